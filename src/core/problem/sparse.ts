@@ -1,0 +1,151 @@
+/** Compressed sparse rows. Each row's columns ascend, and none repeats or holds a zero. */
+export interface SparseMatrix {
+  rowCount: number;
+  columnCount: number;
+  rowStarts: Int32Array;
+  columns: Int32Array;
+  values: Float64Array;
+}
+
+/** Coordinate form, as in SciPy. */
+export interface Triplets {
+  shape: [number, number];
+  rows: ArrayLike<number>;
+  columns: ArrayLike<number>;
+  values: ArrayLike<number>;
+}
+
+/** Collects a matrix row by row. Within a row, the caller adds columns in ascending order. */
+export class SparseBuilder {
+  private readonly rowStarts = [0];
+  private readonly columns: number[] = [];
+  private readonly values: number[] = [];
+
+  add(column: number, value: number): void {
+    if (value === 0) return;
+    this.columns.push(column);
+    this.values.push(value);
+  }
+
+  addRowOf(matrix: SparseMatrix, row: number, factor = 1): void {
+    for (let entry = matrix.rowStarts[row]; entry < matrix.rowStarts[row + 1]; entry++) {
+      this.add(matrix.columns[entry], factor * matrix.values[entry]);
+    }
+  }
+
+  endRow(): void {
+    this.rowStarts.push(this.values.length);
+  }
+
+  build(columnCount: number): SparseMatrix {
+    return {
+      rowCount: this.rowStarts.length - 1,
+      columnCount,
+      rowStarts: new Int32Array(this.rowStarts),
+      columns: new Int32Array(this.columns),
+      values: new Float64Array(this.values),
+    };
+  }
+}
+
+export function fromDense(rows: readonly ArrayLike<number>[], columnCount: number): SparseMatrix {
+  const builder = new SparseBuilder();
+  for (const row of rows) {
+    for (let column = 0; column < columnCount; column++) builder.add(column, row[column]);
+    builder.endRow();
+  }
+  return builder.build(columnCount);
+}
+
+/** Repeated entries are summed. */
+export function fromTriplets({
+  shape: [rowCount, columnCount],
+  rows,
+  columns,
+  values,
+}: Triplets): SparseMatrix {
+  // Two stable bucket passes, by column and then by row, sort the entries in linear time.
+  const loose = transpose(bucket(columnCount, rowCount, columns, rows, values));
+  const builder = new SparseBuilder();
+  for (let row = 0; row < rowCount; row++) {
+    const end = loose.rowStarts[row + 1];
+    for (let entry = loose.rowStarts[row]; entry < end;) {
+      const column = loose.columns[entry];
+      let total = 0;
+      while (entry < end && loose.columns[entry] === column) total += loose.values[entry++];
+      builder.add(column, total);
+    }
+    builder.endRow();
+  }
+  return builder.build(columnCount);
+}
+
+export function toTriplets(matrix: SparseMatrix): Triplets {
+  const rows = new Int32Array(matrix.values.length);
+  for (let row = 0; row < matrix.rowCount; row++)
+    rows.fill(row, matrix.rowStarts[row], matrix.rowStarts[row + 1]);
+  return {
+    shape: [matrix.rowCount, matrix.columnCount],
+    rows,
+    columns: matrix.columns,
+    values: matrix.values,
+  };
+}
+
+export function transpose(matrix: SparseMatrix): SparseMatrix {
+  return bucket(matrix.columnCount, matrix.rowCount, matrix.columns, toTriplets(matrix).rows, matrix.values);
+}
+
+export function identity(size: number): SparseMatrix {
+  const rowStarts = Int32Array.from({ length: size + 1 }, (_, row) => row);
+  const values = new Float64Array(size).fill(1);
+  return { rowCount: size, columnCount: size, rowStarts, columns: rowStarts.slice(0, size), values };
+}
+
+export function multiply(matrix: SparseMatrix, vector: ArrayLike<number>): Float64Array {
+  const { rowCount, rowStarts, columns, values } = matrix;
+  const product = new Float64Array(rowCount);
+  for (let row = 0; row < rowCount; row++) {
+    let total = 0;
+    for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
+      total += values[entry] * vector[columns[entry]];
+    }
+    product[row] = total;
+  }
+  return product;
+}
+
+export function multiplyTransposed(matrix: SparseMatrix, vector: ArrayLike<number>): Float64Array {
+  const { rowCount, rowStarts, columns, values } = matrix;
+  const product = new Float64Array(matrix.columnCount);
+  for (let row = 0; row < rowCount; row++) {
+    const factor = vector[row];
+    if (factor === 0) continue;
+    for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
+      product[columns[entry]] += values[entry] * factor;
+    }
+  }
+  return product;
+}
+
+/** Groups entries by row, keeping their order within each. */
+function bucket(
+  rowCount: number,
+  columnCount: number,
+  entryRows: ArrayLike<number>,
+  entryColumns: ArrayLike<number>,
+  entryValues: ArrayLike<number>,
+): SparseMatrix {
+  const rowStarts = new Int32Array(rowCount + 1);
+  for (let entry = 0; entry < entryRows.length; entry++) rowStarts[entryRows[entry] + 1]++;
+  for (let row = 0; row < rowCount; row++) rowStarts[row + 1] += rowStarts[row];
+  const next = rowStarts.slice(0, rowCount);
+  const columns = new Int32Array(entryRows.length);
+  const values = new Float64Array(entryRows.length);
+  for (let entry = 0; entry < entryRows.length; entry++) {
+    const place = next[entryRows[entry]]++;
+    columns[place] = entryColumns[entry];
+    values[place] = entryValues[entry];
+  }
+  return { rowCount, columnCount, rowStarts, columns, values };
+}

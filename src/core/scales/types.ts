@@ -1,0 +1,36 @@
+import type { Table } from '../table.js';
+
+/** What is known of a case before its costs are. Either part is null where the calibration has none. */
+export interface Context {
+  z: Float64Array | null;
+  prediction: Float64Array | null;
+}
+
+/** The rows of D₁ that a scale is fitted on. */
+export interface ScaleData {
+  z: Table | null;
+  predictions: Table | null;
+  /** Sizes of errors, never negative: |rᵢ| per cost for ĥ, or the one column ‖r‖₂ for ĝ. */
+  targets: Table;
+  /** The quantile to estimate. */
+  coverage: number;
+  seed: number;
+}
+
+/** A candidate scale, fitted on `trainRows` of D₁ and evaluated there and on `heldOutRows`. */
+export interface Fold {
+  trainRows: Int32Array;
+  trainScales: Table;
+  heldOutRows: Int32Array;
+  heldOutScales: Table;
+}
+
+export interface HeldOutRow {
+  /** Null for a row that has no score, which then plays no part in η. */
+  score: number | null;
+  /** What the method wants small, had η been this: the log size of the row's set, or its bound. */
+  lossAt(eta: number): number;
+}
+
+/** How a method rates a candidate scale: one entry for each of the fold's held-out rows. */
+export type Judge = (fold: Fold) => Promise<HeldOutRow[]>;

@@ -1,0 +1,18 @@
+/** The layout of the store, which is part of the stored format. An `id` is `name@version`. */
+export const keys = {
+  blob: (digest: string): string => `blobs/${digest}`,
+  blobUses: (digest: string): string => `blob-uses/${digest}`,
+  model: (name: string): string => `models/${name}`,
+  problem: (name: string): string => `problems/${name}`,
+  calibrationName: (name: string): string => `calibration-names/${name}`,
+  /** Padded, so that byte order is version order. */
+  calibration: (name: string, version: number): string =>
+    `calibrations/${name}@${String(version).padStart(10, '0')}`,
+  idempotency: (keyHash: string): string => `idempotency/${keyHash}`,
+  /** Present while the version's drift alarm is raised. */
+  alarm: (id: string): string => `alarms/${id}`,
+  monitor: (id: string): string => `monitors/${id}`,
+  /** The prefix of all else that is kept about a version's observations. */
+  observations: (id: string): string => `observations/${id}/`,
+  job: (jobId: string): string => `jobs/${jobId}`,
+};

@@ -1,0 +1,29 @@
+/** Changes that land together or not at all. */
+export interface Transaction {
+  /** It lands only if each of these keys still holds this value; undefined stands for no value. */
+  expect?: ReadonlyMap<string, Uint8Array | undefined>;
+  put?: ReadonlyMap<string, Uint8Array>;
+  remove?: readonly string[];
+}
+
+export interface StoreReader {
+  /** The values as they all stood at one moment, in the order of the keys. */
+  get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]>;
+}
+
+/**
+ * An ordered map of bytes with atomic, conditional writes. Versions, pins and observations are built on it
+ * once, for every backend. Keys are ASCII; users' text enters one only as a checked name or a hash.
+ *
+ * A backend that cannot serve throws an `unavailable` Refusal: `store_unavailable` when nothing was written,
+ * `outcome_unknown` when a write may have landed, and `storage_full`.
+ */
+export interface Store extends StoreReader {
+  /** Up to `limit` keys that start with `prefix` and sort after `after`, in byte order. */
+  list(prefix: string, after: string | undefined, limit: number): Promise<string[]>;
+  /** True once the changes are durable; false, with nothing written, when an expectation failed. */
+  commit(transaction: Transaction): Promise<boolean>;
+  /** Resolves if the store can be reached now. */
+  ping(): Promise<void>;
+  close(): Promise<void>;
+}
