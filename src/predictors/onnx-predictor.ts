@@ -1,0 +1,115 @@
+import { checkLimit, type Limits } from '../core/limits.js';
+import { counted, invalid, quoted } from '../core/refusal.js';
+import { emptyTable, rowOf, type Table } from '../core/table.js';
+import type { Predictor } from './index.js';
+import { agree, type Findings } from './probe.js';
+import { checkRowFits, type Runner } from './runner.js';
+import { blamedOperator } from './session.js';
+
+/** A model's inner tensors grow with the batch: a kernel model's hold every row against every training row. */
+const BATCH_ROWS = 256;
+const BATCH_VALUES = 1_000_000;
+
+export class OnnxPredictor implements Predictor {
+  readonly featureCount: number;
+  readonly costCount: number;
+  readonly output: string;
+  private readonly batchRows: number;
+  private callsUnderWay = 0;
+  private onIdle?: () => void;
+  private released?: Promise<void>;
+
+  constructor(
+    private readonly runner: Runner,
+    { costCount, batches }: Findings,
+    private readonly limits: Limits,
+  ) {
+    const { featureCount, fixedRows } = runner.layout;
+    this.featureCount = featureCount;
+    this.costCount = costCount;
+    this.output = runner.output;
+    const fitting = Math.ceil(BATCH_VALUES / Math.max(featureCount, costCount));
+    this.batchRows = batches ? (fixedRows ?? Math.min(BATCH_ROWS, fitting)) : 1;
+  }
+
+  predictRow(z: Float64Array): Promise<Float64Array> {
+    return this.whileLoaded(() => {
+      checkRowFits(this.runner.layout, z, 'z');
+      return this.runAlone(z, 'z');
+    });
+  }
+
+  predictRows(z: Table): Promise<Table> {
+    return this.whileLoaded(async () => {
+      checkLimit(this.limits, 'cells', z.rowCount * this.costCount, 'z');
+      for (let row = 0; row < z.rowCount; row++) checkRowFits(this.runner.layout, rowOf(z, row), `z[${row}]`);
+      const predictions = emptyTable(z.rowCount, this.costCount);
+      for (let first = 0; first < z.rowCount; first += this.batchRows) {
+        const end = Math.min(first + this.batchRows, z.rowCount);
+        const batch = end - first > 1 ? await this.runBatch(z, first, end) : undefined;
+        if (batch) {
+          predictions.values.set(batch, first * this.costCount);
+          continue;
+        }
+        for (let row = first; row < end; row++) {
+          rowOf(predictions, row).set(await this.runAlone(rowOf(z, row), `z[${row}]`));
+        }
+      }
+      return predictions;
+    });
+  }
+
+  release(): Promise<void> {
+    this.released ??= new Promise<void>((resolve) => {
+      this.onIdle = resolve;
+      if (this.callsUnderWay === 0) resolve();
+    }).then(() => this.runner.release());
+    return this.released;
+  }
+
+  private async whileLoaded<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.released) throw new Error('The predictor was used after its release.');
+    this.callsUnderWay++;
+    try {
+      return await work();
+    } finally {
+      if (--this.callsUnderWay === 0) this.onIdle?.();
+    }
+  }
+
+  private async runAlone(z: Float64Array, path: string): Promise<Float64Array> {
+    const output = await this.runner.run(z).catch((error: unknown) => {
+      const operator = blamedOperator(error);
+      throw invalid(
+        'prediction_failed',
+        path,
+        `The model failed on ${path}${operator ? `, in a ${quoted(operator)} node` : ''}. Check that each feature is one that it accepts, such as a known category.`,
+      );
+    });
+    const costCount = output.length / (this.runner.layout.fixedRows ?? 1);
+    if (costCount !== this.costCount) {
+      throw invalid(
+        'prediction_failed',
+        path,
+        `The model gave ${counted(costCount, 'value')} for ${path}, and ${this.costCount} for other rows. Export it with an output of fixed size.`,
+      );
+    }
+    return new Float64Array(output.subarray(0, costCount));
+  }
+
+  /** Undefined where the batch is in doubt: its rows then run alone, which also finds the one at fault. */
+  private async runBatch(z: Table, first: number, end: number): Promise<ArrayLike<number> | undefined> {
+    const { runner, featureCount, costCount } = this;
+    const rowCount = end - first;
+    try {
+      const output = await runner.run(z.values.subarray(first * featureCount, end * featureCount));
+      if (output.length !== (runner.layout.fixedRows ?? rowCount) * costCount) return undefined;
+      // The trial rows were made up, so one real row of each batch is checked as well.
+      const last = await this.runAlone(rowOf(z, end - 1), 'z');
+      if (!agree(last, output.subarray((rowCount - 1) * costCount))) return undefined;
+      return output.subarray(0, rowCount * costCount);
+    } catch {
+      return undefined;
+    }
+  }
+}

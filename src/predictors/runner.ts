@@ -1,0 +1,63 @@
+import type { InferenceSession, Tensor } from 'onnxruntime-node';
+import { invalid, quoted } from '../core/refusal.js';
+import type { InputLayout } from './inputs.js';
+import { FATAL_ONLY, loadRuntime } from './session.js';
+
+/** Runs a session on rows of features, whatever inputs it splits them over. */
+export interface Runner {
+  layout: InputLayout;
+  output: string;
+  /** Rows end to end in, the output's values out. A fixed batch is filled up by repeating the rows. */
+  run(rows: Float64Array): Promise<Float32Array | Float64Array>;
+  release(): Promise<void>;
+}
+
+const RUN_OPTIONS = { logSeverityLevel: FATAL_ONLY } as const;
+
+export async function createRunner(
+  session: InferenceSession,
+  layout: InputLayout,
+  output: string,
+): Promise<Runner> {
+  const ort = await loadRuntime();
+  const { inputs, featureCount, fixedRows } = layout;
+  const fetches = [output];
+
+  async function run(rows: Float64Array): Promise<Float32Array | Float64Array> {
+    const rowCount = fixedRows ?? rows.length / featureCount;
+    const feeds: Record<string, Tensor> = {};
+    let firstFeature = 0;
+    for (const { name, type, element, batch, rowShape, width } of inputs) {
+      const values = new Float64Array(rowCount * width);
+      for (let row = 0; row < rowCount; row++) {
+        const start = ((row * featureCount) % rows.length) + firstFeature;
+        for (let column = 0; column < width; column++) values[row * width + column] = rows[start + column];
+      }
+      feeds[name] = new ort.Tensor(
+        type,
+        element.pack(values),
+        batch === 'none' ? rowShape : [rowCount, ...rowShape],
+      );
+      firstFeature += width;
+    }
+    const results = await session.run(feeds, fetches, RUN_OPTIONS);
+    return results[output].data as Float32Array | Float64Array;
+  }
+
+  return { layout, output, run, release: () => session.release() };
+}
+
+/** Typed arrays round, wrap and overflow without a word, so a row is checked before it is packed. */
+export function checkRowFits({ inputs }: InputLayout, z: Float64Array, path: string): void {
+  let feature = 0;
+  for (const { name, type, element, width } of inputs) {
+    for (const end = feature + width; feature < end; feature++) {
+      if (element.holds(z[feature])) continue;
+      throw invalid(
+        'feature_out_of_range',
+        path,
+        `${path}[${feature}] is ${z[feature]}, but the model's ${type} input ${quoted(name)} takes ${element.takes}.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,79 @@
+import { devNull } from 'node:os';
+import type * as Ort from 'onnxruntime-node';
+import { invalid, quoted, type Refusal } from '../core/refusal.js';
+import { notOnnx } from './file-kind.js';
+
+/** ONNX Runtime logs to stderr, with paths and users' names; at this level it stays silent. */
+export const FATAL_ONLY = 4;
+
+let runtime: Promise<typeof Ort> | undefined;
+
+export function loadRuntime(): Promise<typeof Ort> {
+  runtime ??= (async () => {
+    // Read once, as the native library loads.
+    process.env.ORT_DISABLE_TELEMETRY = '1';
+    const ort = await import('onnxruntime-node');
+    ort.env.logLevel = 'fatal';
+    return ort;
+  })();
+  return runtime;
+}
+
+export async function openSession(bytes: Uint8Array): Promise<Ort.InferenceSession> {
+  const { InferenceSession } = await loadRuntime();
+  try {
+    return await InferenceSession.create(bytes, {
+      // The worker pool spreads work over cores, and one thread sums in one order.
+      intraOpNumThreads: 1,
+      interOpNumThreads: 1,
+      logSeverityLevel: FATAL_ONLY,
+      // External data would be read from the working directory. Nothing can lie under the null device.
+      extra: { session: { model_external_initializers_file_folder_path: devNull } },
+    });
+  } catch (error) {
+    throw explainLoadFailure(String(error));
+  }
+}
+
+/** The operator that an error of ONNX Runtime blames. The rest of its text holds paths, so it is never passed on. */
+export function blamedOperator(error: unknown): string | undefined {
+  const patterns = [/while running (\w+) node/, /Op \((\w+)\)/, /Optype \((\w+)\)/, /operator \((\w+)\)/];
+  return patterns.map((pattern) => pattern.exec(String(error))?.[1]).find(Boolean);
+}
+
+function explainLoadFailure(text: string): Refusal {
+  if (/protobuf parsing failed|No graph was found|does not have a graph|Missing opset/i.test(text)) {
+    return notOnnx();
+  }
+  if (/external.?data|external initializer/i.test(text) || text.includes(devNull)) {
+    return invalid(
+      'model_external_data',
+      'model',
+      'The model keeps its weights in an external data file. Save it as one file: ' +
+        'onnx.save(onnx.load(path), new_path), or torch.onnx.export(..., external_data=False).',
+    );
+  }
+  return invalid('model_unsupported', 'model', describeUnsupported(text));
+}
+
+function describeUnsupported(text: string): string {
+  const irVersion = /IR version: (\d+), max supported IR version: (\d+)/.exec(text);
+  if (irVersion) {
+    return `The model has IR version ${irVersion[1]}, and the newest supported is ${irVersion[2]}. Set model.ir_version = ${irVersion[2]} before saving it.`;
+  }
+  const opset = /Opset (\d+) is under development.*is till opset (\d+)/s.exec(text);
+  if (opset) {
+    return `The model uses opset ${opset[1]}, and the newest supported is ${opset[2]}. Export it with a lower target_opset (skl2onnx) or opset_version (PyTorch).`;
+  }
+  const operator =
+    /([\w.:]{1,200})\(-?\d+\) is not a registered function/.exec(text) ??
+    /(?:No Op registered for|Could not find an implementation for) (\w+)/.exec(text);
+  if (operator) {
+    return `ONNX Runtime has no operator ${quoted(operator[1])} for this model's opset and types. Export it with standard operators, float32 and a recent opset.`;
+  }
+  if (text.includes('Unsupported data type')) {
+    return 'An input or output of the model has a type that is not supported, such as bfloat16. Export it in float32.';
+  }
+  const blamed = blamedOperator(text);
+  return `The model's graph is not valid${blamed ? `, at a ${quoted(blamed)} node` : ''}. onnx.checker.check_model(model, full_check=True) shows where; mend it and export it again.`;
+}
