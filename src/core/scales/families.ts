@@ -1,29 +1,71 @@
+import { addTrees, fitTrees, type Trees } from './boosted.js';
 import { fitConstant, type ConstantScale } from './constant.js';
 import { featuresOf } from './features.js';
-import { boundedScales, fitLinear, linearLogs, type LinearScale } from './linear.js';
-import { trainingSetOf } from './training.js';
+import { addNeighbourhood, fitNeighbourhood, type Neighbourhood } from './kernel.js';
+import { boundedScales, errorsOf, fitLinear, linearLogs, type LinearScale } from './linear.js';
+import { addNetwork, fitNetwork, type Network } from './mlp.js';
+import { trainingSetOf, type TrainingSet } from './training.js';
 import type { Context, ScaleData } from './types.js';
 
 /** From the simplest to the least simple, which is the order `auto` prefers them in. */
 export const SCALE_FAMILIES = ['constant', 'linear', 'mlp', 'boosted', 'kernel'] as const;
 export type ScaleFamily = (typeof SCALE_FAMILIES)[number];
-export type FittedScale = ConstantScale | LinearScale;
 
+/**
+ * A stored format. The last three families correct a linear fit in log space: it carries the trend beyond
+ * the data, and is what they fall back to when the rows show nothing more.
+ */
+export type FittedScale =
+  | ConstantScale
+  | LinearScale
+  | { kind: 'mlp'; linear: LinearScale; network: Network }
+  | { kind: 'boosted'; linear: LinearScale; trees: Trees }
+  | { kind: 'kernel'; linear: LinearScale; neighbourhood: Neighbourhood };
+
+/** Fits any number of families to the same rows, making the linear fit once. */
 export function scaleFitter(data: ScaleData): (kind: ScaleFamily) => FittedScale {
-  return (kind) => (kind === 'constant' ? fitConstant(data) : fitLinear(trainingSetOf(data)));
+  let set: TrainingSet | undefined;
+  let linear: LinearScale | undefined;
+  let remainder: TrainingSet | undefined;
+  return (kind) => {
+    if (kind === 'constant') return fitConstant(data);
+    set ??= trainingSetOf(data);
+    linear ??= fitLinear(set);
+    if (kind === 'linear') return linear;
+    remainder ??= { ...set, logTargets: errorsOf(linear, set) };
+    switch (kind) {
+      case 'mlp':
+        return { kind, linear, network: fitNetwork(remainder) };
+      case 'boosted':
+        return { kind, linear, trees: fitTrees(remainder) };
+      case 'kernel':
+        return { kind, linear, neighbourhood: fitNeighbourhood(remainder) };
+    }
+  };
 }
 
 export function fitScale(kind: ScaleFamily, data: ScaleData): FittedScale {
   return scaleFitter(data)(kind);
 }
 
-export function evaluateScale(scale: FittedScale, context: Context): Float64Array {
-  if (scale.kind === 'constant') return scale.values;
-  const logs = new Float64Array(scale.floors.length);
-  linearLogs(scale, featuresOf(scale.featureMap, context), logs);
-  return boundedScales(scale, logs);
+function linearPartOf(scale: Exclude<FittedScale, ConstantScale>): LinearScale {
+  return scale.kind === 'linear' ? scale : scale.linear;
 }
 
+/** One positive, finite value for each target column. Callers must not change the result. */
+export function evaluateScale(scale: FittedScale, context: Context): Float64Array {
+  if (scale.kind === 'constant') return scale.values;
+  const linear = linearPartOf(scale);
+  const features = featuresOf(linear.featureMap, context);
+  const logs = new Float64Array(linear.floors.length);
+  linearLogs(linear, features, logs);
+  if (scale.kind === 'mlp') addNetwork(scale.network, features, logs);
+  else if (scale.kind === 'boosted') addTrees(scale.trees, features, logs);
+  else if (scale.kind === 'kernel') addNeighbourhood(scale.neighbourhood, features, logs);
+  return boundedScales(linear, logs);
+}
+
+/** Whether `evaluateScale` needs the context's z. */
 export function usesFeatures(scale: FittedScale): boolean {
-  return scale.kind !== 'constant' && scale.featureMap.inputSource === 'z';
+  return scale.kind !== 'constant' && linearPartOf(scale).featureMap.inputSource === 'z';
 }
