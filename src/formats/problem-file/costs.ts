@@ -1,0 +1,89 @@
+import { checkLimit } from '../../core/limits.js';
+import type { ProblemFields } from '../../core/problem/fields.js';
+import { fromTriplets } from '../../core/problem/sparse.js';
+import { invalid, Refusal } from '../../core/refusal.js';
+import { matchNames } from '../names.js';
+import type { Draft, Variable } from './draft.js';
+
+/** Stands for a comma inside brackets while patterns are matched. It is a noncharacter, so no name has it. */
+const INNER_COMMA = '\ufdd0';
+
+/** Divides the file's objective into the costs that are predicted and those that are known. */
+export function splitObjective(
+  draft: Draft,
+  uncertain: string | undefined,
+  keepCosts: boolean,
+): Pick<ProblemFields, 'costMap' | 'knownCosts'> {
+  const variables = [...draft.variables.values()];
+  const columns =
+    uncertain === undefined ? modelledColumns(draft, variables) : matchColumns(uncertain, variables);
+  checkLimit(draft.limits, 'costs', columns.length, 'uncertain');
+
+  const knownCosts = variables.map(({ cost }) => cost);
+  if (!keepCosts) {
+    draft.warn(
+      'costs_dropped',
+      columns.filter((column) => knownCosts[column] !== 0).map((column) => variables[column].name),
+      (list) =>
+        `The file's objective coefficients of ${list} were dropped, as their costs are predicted. Use ?keepCosts=true to add the prediction to them, or ?uncertain= to predict fewer.`,
+    );
+    for (const column of columns) knownCosts[column] = 0;
+  }
+
+  const isIdentity = columns.length === variables.length && columns.every((column, cost) => column === cost);
+  if (isIdentity) return { knownCosts };
+  const costMap = fromTriplets({
+    shape: [columns.length, variables.length],
+    rows: columns.map((_, cost) => cost),
+    columns,
+    values: columns.map(() => 1),
+  });
+  return { knownCosts, costMap };
+}
+
+/** Every variable that the user wrote. */
+function modelledColumns(draft: Draft, variables: Variable[]): number[] {
+  const isHelper = (variable: Variable): boolean => isWritersHelper(draft, variable);
+  const columns = variables.filter((variable) => !isHelper(variable)).map(({ index }) => index);
+  if (columns.length === 0) {
+    throw invalid(
+      'problem_file_invalid',
+      'body',
+      'The file has only constants. Write it after the model is built.',
+    );
+  }
+  draft.warn(
+    'helper_variables',
+    variables.filter(isHelper).map(({ name }) => name),
+    (list) =>
+      `The tool that wrote the file added ${list} to hold a constant or a range, so no cost is predicted for that. Use ?uncertain= to choose otherwise.`,
+  );
+  return columns;
+}
+
+/** Pyomo's and Gurobi's constant, PuLP's filler for an empty expression, and Gurobi's and CPLEX's range slack. */
+function isWritersHelper(draft: Draft, { name, cost, lower, upper }: Variable): boolean {
+  if (name === 'ONE_VAR_CONSTANT' || name === '__dummy') return true;
+  if (name === 'Constant') return lower === 1 && upper === 1;
+  return name.startsWith('Rg') && cost === 0 && draft.rowsByName.get(name.slice(2))?.relation === '=';
+}
+
+/** Indexed names such as `ship[1,2]` hold commas, which must not separate patterns. */
+function matchColumns(patterns: string, variables: Variable[]): number[] {
+  try {
+    const names = variables.map(({ name }) => hideInnerCommas(name));
+    return matchNames(hideInnerCommas(patterns), names, 'uncertain');
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    throw invalid(error.code, 'uncertain', error.message.replaceAll(INNER_COMMA, ','));
+  }
+}
+
+function hideInnerCommas(text: string): string {
+  let depth = 0;
+  return text.replace(/[[\](),]/g, (mark) => {
+    if (mark === ',') return depth > 0 ? INNER_COMMA : mark;
+    depth = Math.max(0, depth + ('[('.includes(mark) ? 1 : -1));
+    return mark;
+  });
+}
