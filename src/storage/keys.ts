@@ -8,6 +8,8 @@ export const keys = {
   /** Padded, so that byte order is version order. */
   calibration: (name: string, version: number): string =>
     `calibrations/${name}@${String(version).padStart(10, '0')}`,
+  /** The prefix of one name's versions, or of all versions. */
+  calibrations: (name?: string): string => (name === undefined ? 'calibrations/' : `calibrations/${name}@`),
   idempotency: (keyHash: string): string => `idempotency/${keyHash}`,
   /** Present while the version's drift alarm is raised. */
   alarm: (id: string): string => `alarms/${id}`,
@@ -15,4 +17,12 @@ export const keys = {
   /** The prefix of all else that is kept about a version's observations. */
   observations: (id: string): string => `observations/${id}/`,
   job: (jobId: string): string => `jobs/${jobId}`,
+  jobPayload: (jobId: string): string => `job-payloads/${jobId}`,
+  jobIdempotency: (keyHash: string): string => `job-idempotency/${keyHash}`,
+  /** Present while the job has that status, so that unfinished jobs can be listed. */
+  openJob: (status: 'queued' | 'running', jobId: string): string => `job-${status}/${jobId}`,
+  /** Changed by every submission, which makes racing ones count the queue in turn. */
+  lastJob: 'job-last',
+  /** Present from the first record that an import writes until its last. */
+  unfinishedImport: 'unfinished-import',
 };

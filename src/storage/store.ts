@@ -3,6 +3,7 @@ export interface Transaction {
   /** It lands only if each of these keys still holds this value; undefined stands for no value. */
   expect?: ReadonlyMap<string, Uint8Array | undefined>;
   put?: ReadonlyMap<string, Uint8Array>;
+  /** Applied before `put`. */
   remove?: readonly string[];
 }
 
@@ -21,7 +22,11 @@ export interface StoreReader {
 export interface Store extends StoreReader {
   /** Up to `limit` keys that start with `prefix` and sort after `after`, in byte order. */
   list(prefix: string, after: string | undefined, limit: number): Promise<string[]>;
-  /** True once the changes are durable; false, with nothing written, when an expectation failed. */
+  /**
+   * True once the changes, and all that was read before them, are durable; false, with nothing written, when
+   * an expectation failed. So commit even when nothing changes before you acknowledge a repeated write: the
+   * first attempt may be readable and not yet replicated.
+   */
   commit(transaction: Transaction): Promise<boolean>;
   /** Resolves if the store can be reached now. */
   ping(): Promise<void>;

@@ -1,0 +1,66 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { decodeRecord, encodeRecord } from './codec.js';
+import { storeUnavailable } from './failures.js';
+import type { Store, StoreReader, Transaction } from './store.js';
+
+const MAX_ATTEMPTS = 200;
+const MAX_PAUSE_MS = 250;
+
+/** A transaction being built: whatever it reads, it expects to be unchanged when it commits. */
+export class Draft {
+  private readonly seen = new Map<string, Uint8Array | undefined>();
+  private readonly changes = new Map<string, Uint8Array | undefined>();
+
+  constructor(private readonly store: StoreReader) {}
+
+  /** The record, with this draft's own changes applied. */
+  async read<Value>(key: string): Promise<Value | undefined> {
+    if (!this.changes.has(key) && !this.seen.has(key)) this.seen.set(key, (await this.store.get([key]))[0]);
+    const bytes = (this.changes.has(key) ? this.changes : this.seen).get(key);
+    return bytes && decodeRecord<Value>(bytes);
+  }
+
+  write(key: string, record: unknown): void {
+    this.changes.set(key, encodeRecord(record));
+  }
+
+  writeBytes(key: string, bytes: Uint8Array): void {
+    this.changes.set(key, bytes);
+  }
+
+  remove(key: string): void {
+    this.changes.set(key, undefined);
+  }
+
+  toTransaction(): Transaction {
+    const put = new Map<string, Uint8Array>();
+    const remove: string[] = [];
+    for (const [key, bytes] of this.changes) {
+      if (bytes) put.set(key, bytes);
+      else remove.push(key);
+    }
+    return { expect: this.seen, put, remove };
+  }
+}
+
+/**
+ * Runs `build` and commits its draft, starting again whenever another writer got in between. A draft with no
+ * changes is committed too, so that an answer never rests on a write that a failover could still undo.
+ */
+export async function transact<Result>(
+  store: Store,
+  build: (draft: Draft) => Promise<Result>,
+): Promise<Result> {
+  for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+    const draft = new Draft(store);
+    const result = await build(draft);
+    if (await store.commit(draft.toTransaction())) return result;
+    await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+  }
+  throw storeUnavailable('too many writers are changing the same record');
+}
+
+export async function readRecord<Value>(store: StoreReader, key: string): Promise<Value | undefined> {
+  const [bytes] = await store.get([key]);
+  return bytes && decodeRecord<Value>(bytes);
+}

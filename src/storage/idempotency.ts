@@ -1,0 +1,40 @@
+import { quoted, Refusal } from '../core/refusal.js';
+import { digestOf } from './codec.js';
+import type { Draft } from './draft.js';
+
+export interface Idempotency {
+  /** The caller's Idempotency-Key: any text. */
+  key: string;
+  /** Tells one request from another. */
+  fingerprint: string;
+}
+
+interface Claim {
+  fingerprint: string;
+  id: string;
+}
+
+/** Idempotency keys, each tied to the id of what its first request made. */
+export class IdempotencyKeys {
+  constructor(private readonly keyOf: (keyHash: string) => string) {}
+
+  storeKey({ key }: Idempotency): string {
+    return this.keyOf(digestOf(key));
+  }
+
+  async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<string | undefined> {
+    const claim = await draft.read<Claim>(this.storeKey(idempotency));
+    if (claim && claim.fingerprint !== idempotency.fingerprint) {
+      const message = `The Idempotency-Key ${quoted(idempotency.key)} was used for a different request, which made ${claim.id}. Send a new key with a new request.`;
+      throw new Refusal('conflict', 'idempotency_mismatch', message);
+    }
+    return claim?.id;
+  }
+
+  /** Returns the store key, which is to be removed with what was made. */
+  claim(draft: Draft, idempotency: Idempotency, id: string): string {
+    const storeKey = this.storeKey(idempotency);
+    draft.write(storeKey, { fingerprint: idempotency.fingerprint, id } satisfies Claim);
+    return storeKey;
+  }
+}

@@ -1,0 +1,157 @@
+import { randomBytes } from 'node:crypto';
+import { counted, Refusal } from '../../core/refusal.js';
+import { readRecord, transact, type Draft } from '../draft.js';
+import { IdempotencyKeys, type Idempotency } from '../idempotency.js';
+import { keys } from '../keys.js';
+import { allKeys, keyBatches } from '../pages.js';
+import type { Store } from '../store.js';
+import type { Owner } from './owner.js';
+import type { Job } from './types.js';
+
+const RETENTION_MS = 7 * 24 * 60 * 60 * 1000;
+export const EXPIRY_SWEEP_MS = 60 * 60 * 1000;
+const JOB_ID = /^[0-9a-f]{32}$/;
+const idempotencyKeys = new IdempotencyKeys(keys.jobIdempotency);
+
+export interface JobRecord extends Job {
+  /** Names the run that may change the job. An earlier run that wakes up finds another name here. */
+  run: string | null;
+  /** Runs that ended without a word, as when their process was killed. */
+  lostRuns: number;
+  committing: boolean;
+  /** The process that alone can run it, where there is no Redis. */
+  owner: Owner | null;
+  updatedAt: number;
+  idempotencyKey: string | null;
+}
+
+export type JobChange = Partial<JobRecord>;
+
+export function isOpen(status: Job['status']): status is 'queued' | 'running' {
+  return status === 'queued' || status === 'running';
+}
+
+export function toJob({ id, status, progress, result, error, createdAt }: JobRecord): Job {
+  return { id, status, progress, result, error, createdAt };
+}
+
+/** The state of every job. It lives in the store, whichever queue hands the jobs out. */
+export class JobRecords {
+  constructor(private readonly store: Store) {}
+
+  /** Ids sort by age. */
+  static newId(): string {
+    return Date.now().toString(16).padStart(12, '0') + randomBytes(10).toString('hex');
+  }
+
+  /** Returns the earlier job instead, if the idempotency key has one. */
+  create(
+    {
+      id,
+      payload,
+      owner,
+      idempotency,
+    }: { id: string; payload: Uint8Array; owner: Owner | null; idempotency?: Idempotency },
+    maxQueued: number,
+  ): Promise<JobRecord> {
+    return transact(this.store, async (draft) => {
+      const earlierId = idempotency && (await idempotencyKeys.madeEarlier(draft, idempotency));
+      const earlier = earlierId && (await readRecord<JobRecord>(this.store, keys.job(earlierId)));
+      if (earlier) return earlier;
+
+      await draft.read(keys.lastJob);
+      const waiting = await this.store.list(keys.openJob('queued', ''), undefined, maxQueued + 1);
+      if (waiting.length >= maxQueued) {
+        const message = `The job queue is full, with ${counted(waiting.length, 'job')} waiting. Try again when one has started, or cancel one.`;
+        throw new Refusal('unavailable', 'queue_full', message);
+      }
+      const record: JobRecord = {
+        id,
+        status: 'queued',
+        progress: 0,
+        result: null,
+        error: null,
+        createdAt: new Date().toISOString(),
+        run: null,
+        lostRuns: 0,
+        committing: false,
+        owner,
+        updatedAt: Date.now(),
+        idempotencyKey: idempotency ? idempotencyKeys.claim(draft, idempotency, id) : null,
+      };
+      draft.write(keys.lastJob, id);
+      draft.writeBytes(keys.jobPayload(id), payload);
+      save(draft, record);
+      return record;
+    });
+  }
+
+  async read(id: string): Promise<JobRecord | undefined> {
+    return JOB_ID.test(id) ? await readRecord<JobRecord>(this.store, keys.job(id)) : undefined;
+  }
+
+  async payload(id: string): Promise<Uint8Array | undefined> {
+    return (await this.store.get([keys.jobPayload(id)]))[0];
+  }
+
+  /** Applies what `decide` returns to a job that has not ended, and gives the job as it then stands. */
+  update(id: string, decide: (record: JobRecord) => JobChange | undefined): Promise<JobRecord | undefined> {
+    return transact(this.store, async (draft) => {
+      const record = await draft.read<JobRecord>(keys.job(id));
+      if (!record || !isOpen(record.status)) return record;
+      const change = decide(record);
+      if (!change) return record;
+      const changed = { ...record, ...change, updatedAt: Date.now() };
+      if (changed.status !== record.status) draft.remove(keys.openJob(record.status, id));
+      save(draft, changed);
+      return changed;
+    });
+  }
+
+  async cancel(id: string): Promise<JobRecord | undefined> {
+    const tooLate = (state: string): Refusal =>
+      new Refusal('conflict', 'job_finished', `Job ${id} ${state}, so there is nothing left to cancel.`);
+    const before = await this.read(id);
+    if (!before) return undefined;
+    const record = await this.update(id, ({ committing }) =>
+      committing ? undefined : { status: 'cancelled' },
+    );
+    if (!record || (record.status === 'cancelled' && isOpen(before.status))) return record;
+    throw tooLate(isOpen(record.status) ? 'is storing its result' : `has already ended as ${record.status}`);
+  }
+
+  /** Oldest first. */
+  async openIds(): Promise<string[]> {
+    const ids = new Set<string>();
+    for (const prefix of [keys.openJob('queued', ''), keys.openJob('running', '')]) {
+      for (const key of await allKeys(this.store, prefix)) ids.add(key.slice(prefix.length));
+    }
+    return [...ids].sort();
+  }
+
+  async removeExpired(): Promise<void> {
+    for await (const batch of keyBatches(this.store, keys.job(''))) {
+      for (const key of batch) {
+        const record = await readRecord<JobRecord>(this.store, key);
+        if (record && Date.now() - Date.parse(record.createdAt) <= RETENTION_MS) return;
+        if (!record || !hasExpired(record)) continue;
+        await transact(this.store, async (draft) => {
+          // Another process may have removed it, and its idempotency key may be in use again.
+          if (!(await draft.read(key))) return;
+          draft.remove(key);
+          if (record.idempotencyKey) draft.remove(record.idempotencyKey);
+        });
+      }
+    }
+  }
+}
+
+function save(draft: Draft, record: JobRecord): void {
+  draft.write(keys.job(record.id), record);
+  if (isOpen(record.status)) draft.write(keys.openJob(record.status, record.id), true);
+  else draft.remove(keys.jobPayload(record.id));
+}
+
+function hasExpired({ status, updatedAt }: JobRecord): boolean {
+  return !isOpen(status) && Date.now() - updatedAt > RETENTION_MS;
+}

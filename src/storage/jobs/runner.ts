@@ -1,0 +1,137 @@
+import { randomUUID } from 'node:crypto';
+import { Refusal } from '../../core/refusal.js';
+import { isOutage } from '../failures.js';
+import type { JobChange, JobRecord, JobRecords } from './records.js';
+import { repeat } from './repeat.js';
+import type { JobQueueOptions } from './types.js';
+
+/** How often a run saves its progress and looks for a cancellation from another process. */
+const WATCH_MS = 250;
+/** A job that kills its process must not take down one replica after another for ever. */
+const MAX_LOST_RUNS = 5;
+
+export function failure(code: string, message: string): JobChange {
+  return { status: 'failed', error: new Refusal('unavailable', code, message).toData() };
+}
+
+/** Runs jobs in this process, and keeps their records. */
+export class JobRunner {
+  private readonly runs = new Map<Run, Promise<void>>();
+  private closed = false;
+
+  constructor(
+    private readonly records: JobRecords,
+    private readonly options: JobQueueOptions,
+    /** What becomes of a job that is stopped through no fault of its own. */
+    private readonly whenInterrupted: (record: JobRecord) => JobChange,
+  ) {}
+
+  /** Takes the job, from any earlier run too, and sees it through. Never rejects. */
+  async run(id: string): Promise<void> {
+    if (this.closed) return;
+    const run = new Run(id, this.records, this.options, this.whenInterrupted);
+    const ended = run.execute().catch(this.options.onError);
+    this.runs.set(run, ended);
+    await ended;
+    this.runs.delete(run);
+  }
+
+  stop(id: string): void {
+    for (const run of this.runs.keys()) if (run.id === id) run.stop();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    for (const run of this.runs.keys()) run.stop();
+    await Promise.all(this.runs.values());
+  }
+}
+
+/** One attempt at one job. */
+class Run {
+  private readonly name = randomUUID();
+  private readonly stopper = new AbortController();
+  private progress = 0;
+  private committing = false;
+
+  constructor(
+    readonly id: string,
+    private readonly records: JobRecords,
+    private readonly options: JobQueueOptions,
+    private readonly whenInterrupted: (record: JobRecord) => JobChange,
+  ) {}
+
+  async execute(): Promise<void> {
+    if (!this.holds(await this.records.update(this.id, (record) => this.take(record)))) return;
+    const stopWatching = repeat(
+      WATCH_MS,
+      () => this.watch(),
+      (error) => {
+        if (!isOutage(error)) this.options.onError(error);
+      },
+    );
+    const ending = await this.runHandler();
+    await stopWatching();
+    await this.update((record) => ending ?? this.whenInterrupted(record));
+  }
+
+  stop(): void {
+    if (this.committing) return;
+    this.stopper.abort(
+      new Refusal('conflict', 'job_stopped', `Job ${this.id} was cancelled or interrupted.`),
+    );
+  }
+
+  private take(record: JobRecord): JobChange {
+    const lostRuns = record.lostRuns + (record.status === 'running' ? 1 : 0);
+    if (lostRuns < MAX_LOST_RUNS) return { status: 'running', run: this.name, progress: 0, lostRuns };
+    const message = `The job was cut off ${lostRuns} times. Check the service's memory and its log, then submit it again.`;
+    return failure('job_interrupted', message);
+  }
+
+  /** How the job ends, or undefined if it was interrupted. */
+  private async runHandler(): Promise<JobChange | undefined> {
+    const { signal } = this.stopper;
+    try {
+      const payload = await this.records.payload(this.id);
+      signal.throwIfAborted();
+      if (!payload) return failure('job_failed', "The job's request is no longer stored. Submit it again.");
+      const result = await this.options.handler(payload, {
+        id: this.id,
+        signal,
+        onProgress: (share) => {
+          if (share > this.progress) this.progress = Math.min(share, 1);
+        },
+        beginCommit: () => this.beginCommit(),
+      });
+      return signal.aborted ? undefined : { status: 'done', progress: 1, result: result ?? null };
+    } catch (error) {
+      if (signal.aborted || isOutage(error)) return undefined;
+      if (error instanceof Refusal) return { status: 'failed', error: error.toData() };
+      this.options.onError(error);
+      return failure('job_failed', "The job failed on an error of the service's own, which is in its log.");
+    }
+  }
+
+  private async beginCommit(): Promise<void> {
+    const { signal } = this.stopper;
+    signal.throwIfAborted();
+    if (!this.holds(await this.update(() => ({ committing: true })))) this.stop();
+    signal.throwIfAborted();
+    this.committing = true;
+  }
+
+  private async watch(): Promise<void> {
+    const record = await this.records.read(this.id);
+    if (!this.holds(record)) this.stop();
+    else if (record?.progress !== this.progress) await this.update(() => ({ progress: this.progress }));
+  }
+
+  private update(decide: (record: JobRecord) => JobChange): Promise<JobRecord | undefined> {
+    return this.records.update(this.id, (record) => (this.holds(record) ? decide(record) : undefined));
+  }
+
+  private holds(record: JobRecord | undefined): boolean {
+    return record?.status === 'running' && record.run === this.name;
+  }
+}

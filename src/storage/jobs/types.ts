@@ -1,0 +1,48 @@
+import type { RefusalData } from '../../core/refusal.js';
+import type { Idempotency } from '../idempotency.js';
+import type { RedisSettings } from '../redis/settings.js';
+import type { Store } from '../store.js';
+
+export interface Job {
+  id: string;
+  status: 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
+  /** From 0 to 1. */
+  progress: number;
+  /** What the handler returned, or null. */
+  result: unknown;
+  error: RefusalData | null;
+  createdAt: string;
+}
+
+export interface RunningJob {
+  id: string;
+  /** Aborted when the job is cancelled or taken over, or the queue closes; never after `beginCommit`. */
+  signal: AbortSignal;
+  onProgress(share: number): void;
+  /** Makes the job uncancellable, or throws if it was cancelled. Call it before any lasting effect. */
+  beginCommit(): Promise<void>;
+}
+
+/** It may run more than once for a job, so its lasting effects must be idempotent by the job's id. */
+export type JobHandler = (payload: Uint8Array, job: RunningJob) => Promise<unknown>;
+
+export interface JobQueue {
+  submit(payload: Uint8Array, idempotency?: Idempotency): Promise<Job>;
+  get(id: string): Promise<Job | undefined>;
+  /** A conflict once the job is storing its result or has ended. */
+  cancel(id: string): Promise<Job | undefined>;
+  /** Stops the running handlers and waits for them. Close the store afterwards. */
+  close(): Promise<void>;
+}
+
+export interface JobQueueOptions {
+  store: Store;
+  redis?: RedisSettings;
+  handler: JobHandler;
+  /** Jobs that this process runs at once. */
+  concurrency: number;
+  /** Jobs that may wait, over all processes. */
+  maxQueued: number;
+  /** Told of failures that no caller is there to see. */
+  onError: (error: unknown) => void;
+}
