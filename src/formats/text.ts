@@ -28,17 +28,22 @@ function iconv(): typeof Iconv {
  * UTF-16, the declared charset, valid UTF-8, Windows-1252.
  */
 export function decodeText(bytes: Uint8Array, charset?: string): string {
+  return decodeOrGuess(bytes, charset).text;
+}
+
+/** `guessed` is true where nothing marked the encoding and Windows-1252 was assumed. */
+export function decodeOrGuess(bytes: Uint8Array, charset?: string): { text: string; guessed: boolean } {
   const declared = declaredEncoding(charset);
   let body = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   const marked = BYTE_ORDER_MARKS.find(([, mark]) => mark.every((byte, index) => bytes[index] === byte));
   if (marked) body = body.subarray(marked[1].length);
 
   const encoding = marked?.[0] ?? unmarkedUtf16(body) ?? declared ?? 'utf-8';
-  if (encoding !== 'utf-8') return iconv().decode(body, encoding);
-  if (!isUtf8(body)) return iconv().decode(body, 'windows-1252');
+  if (encoding !== 'utf-8') return { text: iconv().decode(body, encoding), guessed: false };
+  if (!isUtf8(body)) return { text: iconv().decode(body, 'windows-1252'), guessed: true };
   const text = body.toString('utf8');
   // A tool that adds a mark without looking leaves two.
-  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+  return { text: text.charCodeAt(0) === 0xfeff ? text.slice(1) : text, guessed: false };
 }
 
 function declaredEncoding(charset = ''): string | undefined {

@@ -1,0 +1,149 @@
+import { checkLimit, type Limits } from '../../core/limits.js';
+import { counted, quoted } from '../../core/refusal.js';
+import { usedColumns } from './columns.js';
+import type { Header } from './header.js';
+import { placeOf } from './number-columns.js';
+import { badCsv, type CsvRecord, isBlank, NEWLINE, readRecords } from './records.js';
+
+const QUOTE = 0x22;
+const SPACE = 0x20;
+/** A spreadsheet's height. */
+const MAX_BLANK_ROWS = 2 ** 20;
+const SUMMARY_LABEL = /^((grand |sub)?totals?|sum|average|mean|summe|gesamt|totaal|totale|somme):?$/i;
+
+/** The rows under a header, each checked to line up with it. */
+export class Rows {
+  /** At least the number of rows, and within the limits. */
+  readonly capacity: number;
+  private readonly text: Buffer;
+  private readonly used: Set<number>;
+  /** The header's width without trailing unnamed columns. */
+  private readonly namedWidth: number;
+
+  constructor(
+    text: Buffer,
+    private readonly header: Header,
+    private readonly valuesPerRow: number,
+    private readonly limits: Limits,
+  ) {
+    this.used = new Set(usedColumns(header.roles));
+    this.namedWidth = header.names.findLastIndex(Boolean) + 1;
+    const { rowCount, end } = survey(text, header);
+    this.text = text.subarray(0, end);
+    this.checkSize(rowCount.atLeast);
+    // A value takes a digit and a delimiter, so a small file never earns a large table.
+    const fitting = Math.min((end + 1) / (2 * this.used.size), limits.cells / valuesPerRow, limits.rows);
+    this.capacity = Math.min(rowCount.atMost, Math.floor(fitting));
+  }
+
+  forEach(visit: (cells: string[], line: number) => void): void {
+    const { body, delimiter, line } = this.header;
+    let first: CsvRecord | undefined;
+    let last: CsvRecord | undefined;
+    let rowCount = 0;
+    let blankCount = 0;
+    readRecords(this.text, body, delimiter, this.limits, (record) => {
+      if (isBlank(record.cells)) {
+        if (++blankCount <= MAX_BLANK_ROWS) return true;
+        throw badCsv(
+          'csv_blank_rows',
+          `Over ${MAX_BLANK_ROWS} rows above line ${record.line} are empty. Remove them.`,
+        );
+      }
+      this.checkSize(++rowCount);
+      this.checkWidth(record, (first ??= record));
+      if (record.next.line > record.line + 1) this.checkQuotes(record);
+      visit(record.cells, record.line);
+      last = record;
+      return true;
+    });
+    if (!first || !last) {
+      throw badCsv(
+        'csv_empty',
+        `There are no rows under the header on line ${line}. Add one row per sample.`,
+      );
+    }
+    this.checkNotSummary(last, first);
+  }
+
+  private checkSize(rowCount: number): void {
+    checkLimit(this.limits, 'rows', rowCount, 'The file');
+    checkLimit(this.limits, 'cells', rowCount * this.valuesPerRow, 'The file');
+  }
+
+  /**
+   * A stray or missing delimiter moves every later cell to the wrong column. Extra empty cells are harmless only
+   * if that cannot be their cause: all rows have them, or the last column is one that may not be blank.
+   */
+  private checkWidth({ cells, line }: CsvRecord, first: CsvRecord): void {
+    const { names, delimiter } = this.header;
+    const padded = cells.length >= this.namedWidth && isBlank(cells.slice(this.namedWidth));
+    if (padded && this.used.has(this.namedWidth - 1)) return;
+    const fits = padded || cells.length === names.length;
+    if (fits && cells.length === first.cells.length) return;
+
+    // Of two rows that disagree, the one that also differs from the header is at fault.
+    const faulty = fits && cells.length === names.length ? first : { cells, line };
+    const width = faulty.cells.length;
+    const cure =
+      width < names.length
+        ? `It ends before column ${width + 1} (${quoted(names[width])}). Complete the row, or remove it.`
+        : `Column ${names.length + 1} has no header. Quote any cell that holds ${quoted(delimiter)}, or name every column.`;
+    const message = `Line ${faulty.line} has ${counted(width, 'cell')}, and the header on line ${this.header.line} has ${names.length}. ${cure}`;
+    throw badCsv('csv_row_width', message);
+  }
+
+  /** Two stray quotes make one valid cell out of all the rows between them. */
+  private checkQuotes({ cells, line }: CsvRecord): void {
+    const { names, delimiter } = this.header;
+    const column = cells.findIndex(
+      (cell) => cell.includes('\n') && swallowsRow(cell, delimiter, this.namedWidth),
+    );
+    if (column < 0) return;
+    throw badCsv(
+      'csv_bad_quote',
+      `${placeOf(line, column, names)}: a quote opens a cell that takes in what looks like the next row. ` +
+        'Remove the stray quote, or the line breaks in that cell.',
+    );
+  }
+
+  private checkNotSummary(last: CsvRecord, first: CsvRecord): void {
+    const { names, roles } = this.header;
+    const isLabel = (cell = ''): boolean => SUMMARY_LABEL.test(cell.trim());
+    const column = last.cells.findIndex(
+      (cell, at) => at !== roles.group && isLabel(cell) && !isLabel(first.cells[at]),
+    );
+    if (column < 0) return;
+    const message = `${placeOf(last.line, column, names)}: ${quoted(last.cells[column])} marks a summary, not a sample. Remove the row, or reword the cell.`;
+    throw badCsv('csv_summary_row', message);
+  }
+}
+
+/** From a column of one row to the same column of the next, there are width − 1 delimiters and some numbers. */
+function swallowsRow(cell: string, delimiter: string, width: number): boolean {
+  const pieces = cell.split(delimiter === ',' ? /[,\n]/ : new RegExp(`[\\n\\${delimiter}]`), 4 * width);
+  return pieces.length > width && pieces.some((piece) => /^\s*[-+]?[\d.,]*\d\s*$/.test(piece.slice(0, 40)));
+}
+
+/** Counts the lines that hold something, without parsing them, and finds where the last one ends. */
+function survey(
+  text: Buffer,
+  header: Header,
+): { rowCount: { atLeast: number; atMost: number }; end: number } {
+  const delimiter = header.delimiter.charCodeAt(0);
+  let lineCount = 0;
+  let linesWithDigit = 0;
+  let end = header.body.offset;
+  for (let at = end; at < text.length; at++) {
+    if (text[at] === NEWLINE || text[at] === SPACE || text[at] === delimiter) continue;
+    const lineEnd = text.indexOf(NEWLINE, at);
+    end = lineEnd < 0 ? text.length : lineEnd;
+    lineCount++;
+    while (at < end && (text[at] < 0x30 || text[at] > 0x39)) at++;
+    if (at < end) linesWithDigit++;
+    at = end;
+  }
+  // With quotes a row may span lines, and only parsing tells.
+  const atLeast = text.includes(QUOTE, header.body.offset) ? 0 : linesWithDigit;
+  return { rowCount: { atLeast, atMost: lineCount }, end };
+}

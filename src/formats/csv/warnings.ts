@@ -1,0 +1,51 @@
+import { counted, quoted, type Warning } from '../../core/refusal.js';
+import { indicesByValue, nameKey } from '../names.js';
+import type { Header } from './header.js';
+import type { CsvSamples } from './types.js';
+
+const NAMED_COLUMNS = 50;
+
+export function skippedTitle({ titleLines, line }: Header): Warning[] {
+  if (titleLines.length === 0) return [];
+  const message = `Line ${line} was read as the header, and ${counted(titleLines.length, 'line')} of text above it skipped.`;
+  return [{ code: 'skipped_lines', message }];
+}
+
+export function ignoredColumns(names: readonly string[], ignored: readonly number[]): Warning[] {
+  if (ignored.length === 0) return [];
+  const listed = ignored
+    .slice(0, NAMED_COLUMNS)
+    .map((column) => (names[column] ? quoted(names[column]) : `column ${column + 1} (no name)`));
+  const rest = ignored.length > NAMED_COLUMNS ? ` and ${ignored.length - NAMED_COLUMNS} more` : '';
+  return [{ code: 'ignored_columns', message: `These columns were not used: ${listed.join(', ')}${rest}.` }];
+}
+
+/** Numbers read the same in every code page, so the guess matters only for text that is kept. */
+export function guessedCharset(keptText: readonly string[]): Warning[] {
+  const example = keptText.find((text) => /\P{ASCII}/u.test(text));
+  if (example === undefined) return [];
+  const message = `The file is not UTF-8, and was read as Windows-1252. If ${quoted(example)} is wrong, name the charset in Content-Type.`;
+  return [{ code: 'charset_guessed', message }];
+}
+
+export function similarGroups(labels: readonly string[]): Warning[] {
+  const twins = [...indicesByValue(labels.map(nameKey)).values()].find((indices) => indices.length > 1);
+  if (!twins) return [];
+  const message = `${quoted(labels[twins[0]])} and ${quoted(labels[twins[1]])} are separate groups. Spell them alike if they are one.`;
+  return [{ code: 'similar_groups', message }];
+}
+
+/** A row of totals that has no label to give it away. */
+export function summedLastRow({ costs, residuals, lines }: CsvSamples): Warning[] {
+  const table = costs ?? residuals;
+  if (!table || table.rowCount < 5) return [];
+  const { columnCount, values } = table;
+  const lastRow = values.length - columnCount;
+  for (let column = 0; column < columnCount; column++) {
+    let total = 0;
+    for (let at = column; at < lastRow; at += columnCount) total += values[at];
+    if (!(Math.abs(total - values[lastRow + column]) < 1e-4 * Math.abs(total))) return [];
+  }
+  const message = `Line ${lines.at(-1)} is the sum of the rows above it, and was read as a sample. Remove it if it is a total.`;
+  return [{ code: 'possible_total_row', message }];
+}
