@@ -32,8 +32,12 @@ const FIXED_FIELDS = [
   [49, 61],
 ];
 
-/** Splitting at spaces reads both formats, unless names hold spaces; only then do fixed columns matter. */
 export function readMps(text: string, limits: Limits): Draft {
+  return readEitherLayout(text, limits).finish();
+}
+
+/** Splitting at spaces reads both layouts, unless names hold spaces; only then do fixed columns matter. */
+function readEitherLayout(text: string, limits: Limits): MpsRecords {
   try {
     return readSections(text, limits, 'free');
   } catch (asFree) {
@@ -41,13 +45,13 @@ export function readMps(text: string, limits: Limits): Draft {
     try {
       return readSections(text, limits, 'fixed');
     } catch (asFixed) {
-      // The reading that got further is the likelier format.
+      // The reading that got further is the likelier layout.
       throw asFixed instanceof LineRefusal && asFixed.line <= asFree.line ? asFree : asFixed;
     }
   }
 }
 
-function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): Draft {
+function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): MpsRecords {
   const records = new MpsRecords(limits);
   let section: string | undefined;
   let lastLine = 1;
@@ -85,7 +89,7 @@ function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): D
   if (section === undefined) throw malformed(lastLine, 'the file is empty. Send the text of an MPS file.');
   if (section !== 'ENDATA')
     throw malformed(lastLine, 'the file stops without ENDATA, so it may be cut short. Send all of it.');
-  return records.finish();
+  return records;
 }
 
 function readRecord(records: MpsRecords, section: string, fields: string[], line: number): void {

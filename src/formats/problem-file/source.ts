@@ -43,7 +43,7 @@ export function* linesOf(text: string): Generator<Line> {
     content.lastIndex = start;
     content.test(body);
     const line = body.slice(start, content.lastIndex).trimEnd();
-    if (line !== '') yield { number, text: withPlainSigns(line) };
+    if (line !== '') yield { number, text: normalised(line) };
     lineEnd.lastIndex = content.lastIndex;
     start = lineEnd.test(body) ? lineEnd.lastIndex : body.length;
   }
@@ -70,11 +70,12 @@ export function isInfinity(text: string): boolean {
   return /^[+-]?inf(inity)?$/i.test(text);
 }
 
-/** Word processors change signs, and pasting brings invisible characters that would split one name in two. */
-function withPlainSigns(line: string): string {
-  if (!/[\u200b\ufeff−≤≥]/.test(line)) return line;
+/** Word processors change signs; invisible characters and two spellings of an accent would split a name in two. */
+function normalised(line: string): string {
+  if (!/[\u0080-\uffff]/.test(line)) return line;
   return line
     .replace(/[\u200b\ufeff]/g, '')
+    .normalize('NFC')
     .replaceAll('−', '-')
     .replaceAll('≤', '<=')
     .replaceAll('≥', '>=');
