@@ -38,7 +38,7 @@ export interface ScaleChoice {
 
 type Split = Pick<Fold, 'trainRows' | 'heldOutRows'>;
 
-const FOLD_COUNT = 4;
+const FOLD_COUNT = 3;
 const MIN_ROWS_FOR_LINEAR = 30;
 const MIN_ROWS_FOR_CORRECTIONS = 150;
 /** Cross-validation takes as many rows as hold this many values, within the two limits below. */
@@ -114,7 +114,7 @@ export async function chooseScale(
       const trainScales = scalesAt(scale, data, trainRows);
       const fold = { trainRows, trainScales, heldOutRows, heldOutScales: scalesAt(scale, data, heldOutRows) };
       candidate.pinballTotal += totalPinball(data, fold);
-      candidate.judged.push(...(await judge(fold)));
+      candidate.judged = candidate.judged.concat(await judge(fold));
       onProgress?.(++done / ((splits.length + 1) * candidates.length));
     }
   }

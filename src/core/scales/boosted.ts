@@ -4,7 +4,7 @@ import { quantile } from '../vector.js';
 import { BIN_COUNT, binned, type BinnedFeature } from './bins.js';
 import { OWN_COUNT, type Features } from './features.js';
 import { pinball, pull, smoothingWidth } from './pinball.js';
-import type { TrainingSet } from './training.js';
+import { contextVaries, type TrainingSet } from './training.js';
 
 /**
  * Oblivious trees, shared by all costs: each level of a tree asks one question, and bit `level` of the
@@ -19,7 +19,7 @@ export interface Trees {
   leafValues: Float64Array;
 }
 
-/** One cell is one cost of one row. Common features are binned by row, the rest by cell. */
+/** The cells that one tree is grown on. A cell is one cost of one row. */
 interface Sample {
   rows: Int32Array;
   cells: Int32Array;
@@ -29,13 +29,13 @@ interface Sample {
 
 const DEPTH = 3;
 const LEAF_COUNT = 2 ** DEPTH;
-const MAX_TREES = 120;
-const PATIENCE = 20;
-const LEARNING_RATE = 0.15;
+const MAX_TREES = 80;
+const PATIENCE = 12;
+const LEARNING_RATE = 0.2;
 const VALIDATION_SHARE = 0.2;
 const MAX_VALIDATION_CELLS = 10_000;
 /** Each tree is grown on a sample of about this many cells × features. */
-const VALUES_PER_TREE = 60_000;
+const VALUES_PER_TREE = 40_000;
 const MIN_CELLS_PER_TREE = 300;
 /** A leaf is shrunk as if it also held this many cells with no error. */
 const PRIOR_CELLS = 20;
@@ -60,11 +60,12 @@ export function addTrees(trees: Trees, { common, own }: Features, logs: Float64A
   }
 }
 
+/** Common features are binned by row, the rest by cell. */
 function binFeatures({ common, features, featureMap, logTargets }: TrainingSet): BinnedFeature[] {
   const costCount = logTargets.columnCount;
   const columns = Array.from({ length: common.columnCount }, (_, column) => columnOf(common, column));
   columns.push(logTargets.values.map((_, cell) => cell % costCount));
-  if (featureMap.perCost) {
+  if (featureMap.ownCosts) {
     columns.push(
       logTargets.values.map(
         (_, cell) => features[Math.floor(cell / costCount)].own[OWN_COUNT * (cell % costCount)],
@@ -179,7 +180,8 @@ export function fitTrees(set: TrainingSet): Trees {
     for (let i = 0; i < sampleSize; i++) sample.leaves[i] = cellLeaves[sample.cells[i]];
   };
 
-  const treeLimit = columns.some(({ thresholds }) => thresholds.length > 0) ? MAX_TREES : 0;
+  const treeLimit =
+    contextVaries(set) && columns.some(({ thresholds }) => thresholds.length > 0) ? MAX_TREES : 0;
   let best = { treeCount: 0, loss: validationLoss() };
   for (let treeCount = 1; treeCount <= Math.min(treeLimit, best.treeCount + PATIENCE); treeCount++) {
     const sample = drawSample();

@@ -8,30 +8,44 @@ export interface ConstantScale {
 }
 
 const FLOOR_SHARE = 0.01;
-const ERRORLESS_SHARE = 1e-6;
+const CERTAIN_SHARE = 1e-8;
 
 /** Far enough inside the range of a double that a scale stays positive and finite. */
-export const SMALLEST_SCALE = 1e-300;
+const SMALLEST_SCALE = 1e-300;
 export const LARGEST_SCALE = 1e300;
 
 /** The median of the sizes that are not zero, or 0 where all are. */
 export function typicalSize(values: Float64Array): number {
-  const sizes = values.map(Math.abs).filter((size) => size > 0);
-  return sizes.length > 0 ? quantile(sizes, 0.5) : 0;
+  const sizes = values.map(Math.abs).sort();
+  const zeroCount = sizes.lastIndexOf(0) + 1;
+  return sizes[Math.floor((zeroCount + sizes.length - 1) / 2)];
+}
+
+function geometricMean(values: number[]): number {
+  return Math.exp(mean(values.map(Math.log)));
 }
 
 /** The least that each column's scale may be. */
 export function floorsOf(targets: Table, coverage: number): Float64Array {
-  const floors = Float64Array.from({ length: targets.columnCount }, (_, column) => {
+  const columns = Array.from({ length: targets.columnCount }, (_, column) => {
     const sizes = columnOf(targets, column);
-    // Where errors are too rare to reach the quantile, a tiny scale would let each one inflate η for all costs.
-    const errorShare = sizes.filter((size) => size > 0).length / sizes.length;
-    return typicalSize(sizes) * (errorShare < 1 - coverage + 1e-9 ? 1 : FLOOR_SHARE);
+    const errorShare = sizes.reduce((count, size) => count + Number(size > 0), 0) / sizes.length;
+    return { typical: typicalSize(sizes), rare: errorShare < 1 - coverage + 1e-9 };
   });
-  // A column with no error has no unit of its own, and borrows the others'.
-  const known = floors.filter((floor) => floor > 0);
-  const borrowed = known.length > 0 ? ERRORLESS_SHARE * Math.exp(mean(known.map(Math.log))) : 1;
-  return floors.map((floor) => Math.min(LARGEST_SCALE, Math.max(SMALLEST_SCALE, floor || borrowed)));
+
+  // A column with no error has no unit of its own. Beside columns whose errors are rare, it is taken for one
+  // of them; otherwise for a cost that is certain.
+  const erring = columns.filter(({ typical }) => typical > 0);
+  const rareSizes = erring.filter(({ rare }) => rare).map(({ typical }) => typical);
+  let borrowed = 1;
+  if (rareSizes.length > 0) borrowed = geometricMean(rareSizes);
+  else if (erring.length > 0) borrowed = CERTAIN_SHARE * geometricMean(erring.map(({ typical }) => typical));
+
+  return Float64Array.from(columns, ({ typical, rare }) => {
+    // Where errors are too rare to reach the quantile, a tiny scale would let each one inflate η for all costs.
+    const floor = typical === 0 ? borrowed : rare ? typical : FLOOR_SHARE * typical;
+    return Math.min(LARGEST_SCALE, Math.max(SMALLEST_SCALE, floor));
+  });
 }
 
 export function fitConstant({ targets, coverage }: ScaleData): ConstantScale {

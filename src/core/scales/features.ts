@@ -16,15 +16,15 @@ export interface FeatureMap {
   inputs: Standardiser;
   /** The typical size of each predicted cost; null without predictions. */
   predictionUnits: Float64Array | null;
-  /** Whether there is a target for each predicted cost, which then has features of its own. */
-  perCost: boolean;
+  /** The predicted cost behind each fitted target; null where targets and predictions do not pair up. */
+  ownCosts: Int32Array | null;
   summaries: Standardiser;
 }
 
 export interface Features {
   /** What all costs see: the summaries, then the inputs. */
   common: Float64Array;
-  /** OWN_COUNT values for each target; empty unless `perCost`. */
+  /** OWN_COUNT values for each of `ownCosts`. */
   own: Float64Array;
 }
 
@@ -81,21 +81,24 @@ function rawFeaturesOf(map: Omit<FeatureMap, 'summaries'>, context: Context): Fe
   if (!units) return { common, own: NONE };
 
   const prediction = required(context, 'prediction');
-  const own = map.perCost ? new Float64Array(OWN_COUNT * units.length) : NONE;
-  const largestUnit = map.perCost ? 1 : maxAbs(units) || 1;
+  const { ownCosts } = map;
+  const own = ownCosts ? new Float64Array(OWN_COUNT * ownCosts.length) : NONE;
+  const largestUnit = ownCosts ? 1 : maxAbs(units) || 1;
+  const count = (ownCosts ?? units).length;
   let squares = 0;
   let weights = 0;
-  for (let cost = 0; cost < units.length; cost++) {
+  for (let i = 0; i < count; i++) {
+    const cost = ownCosts ? ownCosts[i] : i;
     if (units[cost] === 0) continue;
     const size = Math.min(RELATIVE_SIZE_LIMIT, Math.abs(prediction[cost]) / units[cost]);
     const logSize = Math.log((size + LOW_KNEE) / (1 + LOW_KNEE));
-    if (map.perCost) {
-      own[OWN_COUNT * cost] = logSize;
-      own[OWN_COUNT * cost + 1] = Math.log((size + 1) / 2);
+    if (ownCosts) {
+      own[OWN_COUNT * i] = logSize;
+      own[OWN_COUNT * i + 1] = Math.log((size + 1) / 2);
     }
     // ‖r‖ adds the costs up in their own units, so its feature does too.
-    const weight = map.perCost ? 1 : (units[cost] / largestUnit) ** 2;
-    common[1] += logSize / units.length;
+    const weight = ownCosts ? 1 : (units[cost] / largestUnit) ** 2;
+    common[1] += logSize / count;
     squares += weight * size * size;
     weights += weight;
   }
@@ -114,7 +117,7 @@ export function contextAt({ z, predictions }: ScaleData, row: number): Context {
   return { z: z && rowOf(z, row), prediction: predictions && rowOf(predictions, row) };
 }
 
-export function fitFeatureMap(data: ScaleData): FeatureMap {
+export function fitFeatureMap(data: ScaleData, fittedColumns: Int32Array): FeatureMap {
   const { z, predictions, targets } = data;
   const standIn = predictions && predictions.columnCount <= MAX_PREDICTIONS_AS_INPUTS ? predictions : null;
   const map: Omit<FeatureMap, 'summaries'> = {
@@ -125,7 +128,7 @@ export function fitFeatureMap(data: ScaleData): FeatureMap {
       Float64Array.from({ length: predictions.columnCount }, (_, cost) =>
         typicalSize(columnOf(predictions, cost)),
       ),
-    perCost: predictions?.columnCount === targets.columnCount,
+    ownCosts: predictions?.columnCount === targets.columnCount ? fittedColumns : null,
   };
   const summaries = buildTable(targets.rowCount, SUMMARY_COUNT, (row) =>
     rawFeaturesOf(map, contextAt(data, row)).common.subarray(0, SUMMARY_COUNT),

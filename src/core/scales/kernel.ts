@@ -1,9 +1,9 @@
 import { buildTable, columnOf, emptyTable, rowOf, type Table } from '../table.js';
-import { range, sum } from '../vector.js';
-import { binned } from './bins.js';
+import { norm, range, sum } from '../vector.js';
 import type { Features } from './features.js';
-import { pinball, pull, smoothingWidth } from './pinball.js';
-import type { TrainingSet } from './training.js';
+import { pinball } from './pinball.js';
+import { promisingFeatureSets } from './relevance.js';
+import { contextVaries, type TrainingSet } from './training.js';
 
 /** A quantile of each cost's errors at kept rows, the anchors, weighted by (1 − (distance / bandwidth)²)³. */
 export interface Neighbourhood {
@@ -23,12 +23,12 @@ const MAX_ANCHORS = 1_000;
 const MIN_ANCHORS = 50;
 const MAX_KEPT_ERRORS = 40_000;
 const BACKGROUND_WEIGHT = 1;
-const FEATURE_COUNTS = [1, 2, 3, 5];
 /** For one feature; they widen with the root of the number of features. */
 const BANDWIDTHS = [0.35, 0.7, 1.4, 2.8];
-const TRIAL_ROWS = 300;
-const TRIAL_COSTS = 8;
-const RELEVANCE_BINS = 6;
+const TRIAL_ROWS = 240;
+const TRIAL_COSTS = 6;
+/** In standard errors. The best of many trials gains a little by chance alone. */
+const CLEAR_GAIN = 2;
 
 function weightsAt(
   { anchors, featureIndices, bandwidth, backgroundWeight }: Neighbourhood,
@@ -66,41 +66,21 @@ export function addNeighbourhood(model: Neighbourhood, { common }: Features, log
   if (model.featureIndices.length > 0) addQuantiles(model, weightsAt(model, common), logs);
 }
 
-/** The common features, from the one whose bins best separate large errors from small. */
-function rankFeatures({ common, logTargets, coverage }: TrainingSet): Int32Array {
-  const { rowCount, columnCount: costCount } = logTargets;
-  const width = smoothingWidth(logTargets.values);
-  const pulls = logTargets.values.map((error) => pull(error, coverage, width));
-  const relevance = Array.from({ length: common.columnCount }, (_, feature) => {
-    const { bins } = binned(columnOf(common, feature), RELEVANCE_BINS);
-    const sums = new Float64Array(RELEVANCE_BINS * costCount);
-    const counts = new Float64Array(RELEVANCE_BINS);
-    for (let row = 0; row < rowCount; row++) {
-      counts[bins[row]]++;
-      for (let cost = 0; cost < costCount; cost++)
-        sums[bins[row] * costCount + cost] += pulls[row * costCount + cost];
-    }
-    // Single precision makes ties of what differs by rounding alone.
-    return Math.fround(
-      sum(sums.map((total, slot) => (total * total) / (counts[Math.floor(slot / costCount)] + 1))),
-    );
-  });
-  return range(common.columnCount).sort((left, right) => relevance[right] - relevance[left] || left - right);
-}
-
-/** The pinball loss of some of the rows and costs, each row left out of its own estimate. */
-function trialLoss(model: Neighbourhood, { features, logTargets, coverage }: TrainingSet): number {
+/** What the model saves in pinball loss on some of the rows and costs, each row left out of its own estimate. */
+function trialGain(
+  model: Neighbourhood,
+  { features, logTargets, coverage }: TrainingSet,
+): { gain: number; noise: number } {
   const logs = new Float64Array(Math.min(TRIAL_COSTS, logTargets.columnCount));
-  let loss = 0;
-  for (let row = 0; row < Math.min(TRIAL_ROWS, logTargets.rowCount); row++) {
-    logs.fill(0);
-    if (model.featureIndices.length > 0) {
-      addQuantiles(model, weightsAt(model, features[row].common).fill(0, row, row + 1), logs);
-    }
+  const gains = new Float64Array(Math.min(TRIAL_ROWS, logTargets.rowCount));
+  for (let row = 0; row < gains.length; row++) {
+    addQuantiles(model, weightsAt(model, features[row].common).fill(0, row, row + 1), logs.fill(0));
     const errors = rowOf(logTargets, row);
-    for (let cost = 0; cost < logs.length; cost++) loss += pinball(errors[cost] - logs[cost], coverage);
+    for (let cost = 0; cost < logs.length; cost++) {
+      gains[row] += pinball(errors[cost], coverage) - pinball(errors[cost] - logs[cost], coverage);
+    }
   }
-  return loss;
+  return { gain: sum(gains), noise: norm(gains) };
 }
 
 export function fitNeighbourhood(set: TrainingSet): Neighbourhood {
@@ -125,10 +105,9 @@ export function fitNeighbourhood(set: TrainingSet): Neighbourhood {
     sortedErrors: emptyTable(0, 0),
     sortedAnchors: new Uint16Array(0),
   };
-  const ranked = rankFeatures(set);
-  let best = { model: none, loss: trialLoss(none, set) };
-  for (const count of FEATURE_COUNTS.filter((count) => count <= ranked.length)) {
-    const featureIndices = ranked.slice(0, count);
+  let best = { model: none, gain: 1e-9 };
+  for (const featureIndices of contextVaries(set) ? promisingFeatureSets(set) : []) {
+    const count = featureIndices.length;
     const anchors = buildTable(anchorCount, count, (row) =>
       Array.from(featureIndices, (i) => features[row].common[i]),
     );
@@ -141,8 +120,8 @@ export function fitNeighbourhood(set: TrainingSet): Neighbourhood {
         sortedErrors,
         sortedAnchors,
       };
-      const loss = trialLoss(model, set);
-      if (loss < best.loss * (1 - 1e-7)) best = { model, loss };
+      const { gain, noise } = trialGain(model, set);
+      if (gain > CLEAR_GAIN * noise && gain > best.gain * (1 + 1e-7)) best = { model, gain };
     }
   }
   return best.model;

@@ -21,14 +21,17 @@ interface Coefficients {
 export interface LinearScale extends Coefficients {
   kind: 'linear';
   featureMap: FeatureMap;
+  /** The target columns that the coefficients, floors and ceilings are for. */
+  fittedColumns: Int32Array;
+  /** The scales of the other columns, in a full-length array; null where all are fitted. */
+  constants: Float64Array | null;
   floors: Float64Array;
   ceilings: Float64Array;
 }
 
 const EVALUATIONS = 40;
 const HEADROOM = 100;
-/** Departures are fitted up to this many rows × costs × features. */
-const MAX_DEPARTURE_WORK = 8_000_000;
+const MAX_DEPARTURES = 10_000;
 /** The summaries and own features start as if this many rows had shown their slopes to be 0. */
 const PRIOR_ROWS = 4;
 
@@ -51,12 +54,14 @@ export function linearLogs(model: Coefficients, { common, own }: Features, logs:
   }
 }
 
-/** Turns values of log(scale / floor) into scales, in place. */
-export function boundedScales({ floors, ceilings }: LinearScale, logs: Float64Array): Float64Array {
+/** Turns values of log(scale / floor) into the scales of all columns. It overwrites `logs`. */
+export function boundedScales(scale: LinearScale, logs: Float64Array): Float64Array {
+  const { fittedColumns, constants, floors, ceilings } = scale;
+  const scales = constants?.slice() ?? logs;
   for (let cost = 0; cost < logs.length; cost++) {
-    logs[cost] = Math.min(ceilings[cost], floors[cost] * Math.exp(Math.max(0, logs[cost])));
+    scales[fittedColumns[cost]] = Math.min(ceilings[cost], floors[cost] * Math.exp(Math.max(0, logs[cost])));
   }
-  return logs;
+  return scales;
 }
 
 /** The transpose of `linearLogs`: adds to each coefficient its features times these weights, one per cost. */
@@ -161,7 +166,7 @@ function weighDepartures(ratios: Coefficients, pulls: Table, set: TrainingSet, o
   for (let cost = 0; cost < pulls.columnCount; cost++) {
     const departures = columnOf(pulls, cost).map((value, row) => value - shared[row]);
     ratios.commonDepartures.set(squaredScores(set.common, departures), cost * set.common.columnCount);
-    if (!set.featureMap.perCost) continue;
+    if (!set.featureMap.ownCosts) continue;
     const own = emptyTable(pulls.rowCount, 1);
     set.features.forEach((features, row) => (own.values[row] = features.own[OWN_COUNT * cost]));
     ratios.ownDepartures[cost] = squaredScores(own, departures)[0];
@@ -175,7 +180,7 @@ function fitCoefficients(set: TrainingSet): Coefficients {
   const { rowCount, columnCount: costCount } = set.logTargets;
   const width = set.common.columnCount;
   const sharedCount = costCount + width + OWN_COUNT;
-  const mayDepart = costCount > 1 && rowCount * costCount * width <= MAX_DEPARTURE_WORK;
+  const mayDepart = costCount > 1 && costCount * width <= MAX_DEPARTURES;
   const ratios = new Float64Array(sharedCount + (mayDepart ? costCount * (1 + width) : 0));
   const ratioViews = viewsOf(ratios, set);
   ratioViews.intercepts.fill(Infinity);
@@ -205,6 +210,8 @@ export function fitLinear(set: TrainingSet): LinearScale {
   return {
     kind: 'linear',
     featureMap: set.featureMap,
+    fittedColumns: set.fittedColumns,
+    constants: set.constants,
     floors: set.floors,
     ceilings: set.floors.map((floor, cost) =>
       Math.min(LARGEST_SCALE, HEADROOM * floor * Math.exp(maxAbs(columnOf(set.logTargets, cost)))),

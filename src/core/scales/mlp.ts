@@ -3,7 +3,7 @@ import { rowOf } from '../table.js';
 import { range } from '../vector.js';
 import { OWN_COUNT, type Features } from './features.js';
 import { pull, smoothingWidth, smoothPinball } from './pinball.js';
-import type { TrainingSet } from './training.js';
+import { contextVaries, type TrainingSet } from './training.js';
 
 /** One layer of ReLU units, run for each cost on the common features and that cost's own. */
 export interface Network {
@@ -25,12 +25,12 @@ interface Parameters extends Network {
 const UNIT_COUNT = 16;
 const BATCH_ROWS = 32;
 const LEARNING_RATE = 0.01;
-const CHECKS = 30;
-const PATIENCE = 8;
+const CHECKS = 20;
+const PATIENCE = 6;
 const MAX_STEPS_PER_CHECK = 100;
 const MIN_STEPS_PER_CHECK = 25;
 /** Rows × (costs + features) that training reads between two checks. */
-const VALUES_PER_CHECK = 100_000;
+const VALUES_PER_CHECK = 80_000;
 const VALIDATION_SHARE = 0.2;
 /** The trained weights are a running average with this decay, which takes out the noise of the batches. */
 const AVERAGING = 0.95;
@@ -203,6 +203,7 @@ export function fitNetwork(set: TrainingSet): Network {
   };
 
   const untrained = networkOf(point, set);
+  if (!contextVaries(set)) return untrained;
   let best = { network: untrained, loss: validationLoss(untrained), check: 0 };
   for (let check = 1; check <= CHECKS && check <= best.check + PATIENCE; check++) {
     for (let step = 0; step < stepsPerCheck; step++) trainOneBatch();

@@ -19,7 +19,7 @@ export function pull(error: number, level: number, width: number): number {
 
 /** A rounding that is narrow beside the spread of these errors. */
 export function smoothingWidth(errors: Float64Array): number {
-  const sample = errors.subarray(0, 4000);
+  const sample = errors.subarray(0, 2000);
   return Math.max(0.02, 0.15 * (quantile(sample, 0.75) - quantile(sample, 0.25)));
 }
 

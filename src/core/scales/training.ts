@@ -1,7 +1,7 @@
 import { seededRandom, shuffled } from '../random.js';
-import { buildTable, rowOf, selectRows, type Table } from '../table.js';
-import { range } from '../vector.js';
-import { floorsOf } from './constant.js';
+import { buildTable, columnOf, emptyTable, selectRows, type Table } from '../table.js';
+import { maxAbs, range } from '../vector.js';
+import { fitConstant, floorsOf, LARGEST_SCALE } from './constant.js';
 import { contextAt, featuresOf, fitFeatureMap, type FeatureMap, type Features } from './features.js';
 import type { ScaleData } from './types.js';
 
@@ -11,6 +11,10 @@ export interface TrainingSet {
   features: Features[];
   /** The common features of all rows, as one table. */
   common: Table;
+  /** The target columns that are fitted. `floors`, `logTargets` and the own features cover these alone. */
+  fittedColumns: Int32Array;
+  /** A constant scale for every column, where some are not fitted. */
+  constants: Float64Array | null;
   floors: Float64Array;
   /** log(target / floor), at least 0. A correction gets these less the linear fit. */
   logTargets: Table;
@@ -36,26 +40,46 @@ export function widthOf({ z, targets }: ScaleData): number {
   return targets.columnCount + (z?.columnCount ?? 0);
 }
 
+/**
+ * The columns whose quantile is above their least value, or all where none is. The others are flat, and
+ * would drag the slopes that the costs share toward 0.
+ */
+function varyingColumns({ targets, coverage }: ScaleData, floors: Float64Array): Int32Array {
+  const varying = range(targets.columnCount).filter((column) => {
+    const sizes = columnOf(targets, column);
+    const least = sizes.reduce((smallest, size) => Math.min(smallest, size));
+    const flatUpTo = Math.max(floors[column], least) * (1 + 1e-9);
+    const above = sizes.reduce((count, size) => count + Number(size > flatUpTo), 0);
+    return above > (1 - coverage) * sizes.length + 1e-9;
+  });
+  return varying.length > 0 ? varying : range(targets.columnCount);
+}
+
+/** False where every row has the same context, so that a correction could only fit noise. */
+export function contextVaries({ common }: TrainingSet): boolean {
+  return maxAbs(common.values) > 0;
+}
+
 export function trainingSetOf(data: ScaleData): TrainingSet {
   const { coverage, seed } = data;
   const rowLimit = Math.min(MAX_ROWS, Math.max(MIN_ROWS, Math.floor(MAX_VALUES / widthOf(data))));
   const rows = shuffled(range(data.targets.rowCount), seededRandom(seed)).subarray(0, rowLimit);
   const sample = selectData(data, rows);
-  const featureMap = fitFeatureMap(sample);
+  const allFloors = floorsOf(sample.targets, coverage);
+  const fittedColumns = varyingColumns(sample, allFloors);
+  const floors = Float64Array.from(fittedColumns, (column) => allFloors[column]);
+  const logTargets = emptyTable(rows.length, floors.length);
+  fittedColumns.forEach((column, cost) => {
+    const logFloor = Math.log(floors[cost]);
+    columnOf(sample.targets, column).forEach((size, row) => {
+      const logSize = Math.log(Math.min(size, LARGEST_SCALE));
+      logTargets.values[row * floors.length + cost] = Math.max(0, logSize - logFloor);
+    });
+  });
+
+  const featureMap = fitFeatureMap(sample, fittedColumns);
   const features = Array.from(rows, (_, row) => featuresOf(featureMap, contextAt(sample, row)));
-  const floors = floorsOf(sample.targets, coverage);
-  const logFloors = floors.map(Math.log);
-  return {
-    featureMap,
-    common: buildTable(rows.length, features[0].common.length, (row) => features[row].common),
-    features,
-    floors,
-    logTargets: buildTable(rows.length, floors.length, (row) =>
-      rowOf(sample.targets, row).map((size, cost) =>
-        Math.max(0, Math.log(Math.min(size, Number.MAX_VALUE)) - logFloors[cost]),
-      ),
-    ),
-    coverage,
-    seed,
-  };
+  const common = buildTable(rows.length, features[0].common.length, (row) => features[row].common);
+  const constants = fittedColumns.length < allFloors.length ? fitConstant(sample).values : null;
+  return { featureMap, features, common, fittedColumns, constants, floors, logTargets, coverage, seed };
 }
