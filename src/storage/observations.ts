@@ -15,7 +15,7 @@ import type { ProblemFields } from '../core/problem/fields.js';
 import { quoted, Refusal } from '../core/refusal.js';
 import { decodeRecord, encodeRecord } from './codec.js';
 import { type Draft, readRecord, transact } from './draft.js';
-import { storeUnavailable } from './failures.js';
+import { isOutage, storeUnavailable } from './failures.js';
 import type { Idempotency } from './idempotency.js';
 import { keys } from './keys.js';
 import { bucketKeys, HASH_BYTES, hashOf, RecentKeys } from './recent-keys.js';
@@ -141,7 +141,7 @@ export class Observations {
       return await writer.runExclusive(() =>
         transact(this.store, build).catch((error: unknown) => {
           // Those in line would each wait out the same outage, and might land long after they were sent.
-          if (error instanceof Refusal && error.kind === 'unavailable') writer.cancel();
+          if (isOutage(error)) writer.cancel();
           throw error;
         }),
       );

@@ -80,10 +80,9 @@ export function findHeader(text: Buffer, options: CsvOptions): Header {
 
   // No line passed. The likeliest one is taken all the same, so that the refusal is about the real fault.
   const likeliest = bestOf(tried, (one) => [
-    Number(one.record.cells.every((cell) => !readNumber(cell))),
+    Number(one.names.every((name) => !readNumber(name))),
+    Math.min(2, one.names.filter((name) => /\p{L}/u.test(name)).length),
     evenWidth(one),
-    Math.min(2, one.names.filter(Boolean).length),
-    Number(one.firstRow?.some(readNumber) ?? false),
     columnsFound(one),
   ]);
   if (unreadable && !(likeliest && columnsFound(likeliest) > 0)) throw unreadable;

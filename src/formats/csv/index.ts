@@ -5,10 +5,17 @@ import { decodeOrGuess } from '../text.js';
 import { NUMERIC_ROLES, numericColumns, usedColumns } from './columns.js';
 import { findHeader, type Header } from './header.js';
 import { NumberColumns, placeOf } from './number-columns.js';
-import { badCsv, normalisedBytes } from './records.js';
+import { badCsv, NEWLINE, normalisedBytes } from './records.js';
 import { Rows } from './rows.js';
 import type { CsvOptions, CsvSamples } from './types.js';
-import { guessedCharset, ignoredColumns, similarGroups, skippedTitle, summedLastRow } from './warnings.js';
+import {
+  gapInLoneColumn,
+  guessedCharset,
+  ignoredColumns,
+  similarGroups,
+  skippedTitle,
+  summedLastRow,
+} from './warnings.js';
 
 export type { CsvOptions, CsvSamples } from './types.js';
 
@@ -23,6 +30,7 @@ export function readSampleCsv(bytes: Uint8Array, options: CsvOptions): CsvSample
   const usedNames = usedColumns(header.roles).map((column) => header.names[column]);
   samples.warnings.push(
     ...skippedTitle(header),
+    ...gapInLoneColumn(header, samples.lines),
     ...ignoredColumns(header.names, ignored),
     ...(guessed ? guessedCharset([...usedNames, ...labels, ...(samples.ids ?? [])]) : []),
     ...similarGroups(labels),
@@ -33,11 +41,16 @@ export function readSampleCsv(bytes: Uint8Array, options: CsvOptions): CsvSample
 
 function readText(bytes: Uint8Array, charset: string | undefined): { text: Buffer; guessed: boolean } {
   const { text, guessed } = decodeOrGuess(bytes, charset);
-  if (!text.includes('\0')) return { text: normalisedBytes(text), guessed };
+  const zero = text.indexOf('\0');
+  if (zero < 0) return { text: normalisedBytes(text), guessed };
+  const line = normalisedBytes(text.slice(0, zero)).reduce(
+    (count, byte) => count + Number(byte === NEWLINE),
+    1,
+  );
   throw new Refusal(
     'unsupported-media',
     'csv_not_text',
-    'The body holds zero bytes, so it is not CSV text. Unpack an archive, and save a workbook as CSV.',
+    `Line ${line} holds a NUL byte, which CSV text never does. Save a workbook as CSV, unpack an archive, or remove the byte.`,
   );
 }
 

@@ -51,6 +51,14 @@ export class ColumnPicker {
     const columns = [...this.names.keys()].filter(
       (column) => !taken.has(column) && prefixOf(this.names[column]) === prefix,
     );
+    // Sorting by name gives z1, z10, z2, which is hardly the order that a model or a problem has.
+    const numbers = this.namesOf(columns).map((name) => Number(/^._?(\d+)$/.exec(name)?.[1]));
+    if (numbers.some((number, position) => number < numbers[position - 1])) {
+      this.warnings.push({
+        code: 'column_order',
+        message: `The columns ${listNames(this.namesOf(columns))} are used in the file's order, not by their numbers. To change that, list them in the query.`,
+      });
+    }
     return columns.length > 0 ? columns : undefined;
   }
 

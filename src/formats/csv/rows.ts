@@ -37,13 +37,14 @@ export class Rows {
   }
 
   forEach(visit: (cells: string[], line: number) => void): void {
-    const { body, delimiter, line } = this.header;
+    const { body, delimiter, line, names } = this.header;
     let first: CsvRecord | undefined;
     let last: CsvRecord | undefined;
     let rowCount = 0;
     let blankCount = 0;
     readRecords(this.text, body, delimiter, this.limits, (record) => {
-      if (isBlank(record.cells)) {
+      // In a file of one column, "" is how writers tell a missing value from an empty line.
+      if (isBlank(record.cells) && (names.length > 1 || record.cells.length > 1)) {
         if (++blankCount <= MAX_BLANK_ROWS) return true;
         throw badCsv(
           'csv_blank_rows',

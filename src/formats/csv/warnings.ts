@@ -49,3 +49,11 @@ export function summedLastRow({ costs, residuals, lines }: CsvSamples): Warning[
   const message = `Line ${lines.at(-1)} is the sum of the rows above it, and was read as a sample. Remove it if it is a total.`;
   return [{ code: 'possible_total_row', message }];
 }
+
+/** With one column, a cell that was left blank cannot be told from an empty line. */
+export function gapInLoneColumn({ names, body }: Header, lines: Int32Array): Warning[] {
+  const row = names.length === 1 ? lines.findIndex((line, at) => line !== body.line + at) : -1;
+  if (row < 0) return [];
+  const message = `Empty lines were skipped, the first being line ${body.line + row}. If it is a missing value, fill it in.`;
+  return [{ code: 'skipped_lines', message }];
+}
