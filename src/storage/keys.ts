@@ -23,6 +23,9 @@ export const keys = {
   openJob: (status: 'queued' | 'running', jobId: string): string => `job-${status}/${jobId}`,
   /** Changed by every submission, which makes racing ones count the queue in turn. */
   lastJob: 'job-last',
-  /** Present from the first record that an import writes until its last. */
-  unfinishedImport: 'unfinished-import',
 };
+
+/** Jobs are work in hand, which a backup leaves out. */
+export function isJobKey(key: string): boolean {
+  return key.startsWith('jobs/') || key.startsWith('job-');
+}

@@ -66,6 +66,7 @@ export class RedisJobQueue implements JobQueue {
       // BullMQ would ask a Redis that refuses writes again at once, without end.
       if (error.name === 'ReplyError') void this.worker.pause(true);
     });
+    this.client.on('ready', () => void this.catchUp().catch(report));
     this.stopChores = [
       repeat(ANNOUNCE_MS, () => this.catchUp(), report),
       repeat(EXPIRY_SWEEP_MS, () => this.records.removeExpired(), report),

@@ -30,7 +30,7 @@ export class JobRunner {
   async run(id: string): Promise<void> {
     if (this.closed) return;
     const run = new Run(id, this.records, this.options, this.whenInterrupted);
-    const ended = run.execute().catch(this.options.onError);
+    const ended = run.execute().catch((error: unknown) => run.report(error));
     this.runs.set(run, ended);
     await ended;
     this.runs.delete(run);
@@ -62,13 +62,13 @@ class Run {
   ) {}
 
   async execute(): Promise<void> {
+    // While replicas lag, each try at taking the job would land unconfirmed and count as a lost run.
+    await this.options.store.commit({});
     if (!this.holds(await this.records.update(this.id, (record) => this.take(record)))) return;
     const stopWatching = repeat(
       WATCH_MS,
       () => this.watch(),
-      (error) => {
-        if (!isOutage(error)) this.options.onError(error);
-      },
+      (error) => this.report(error),
     );
     const ending = await this.runHandler();
     await stopWatching();
@@ -80,6 +80,11 @@ class Run {
     this.stopper.abort(
       new Refusal('conflict', 'job_stopped', `Job ${this.id} was cancelled or interrupted.`),
     );
+  }
+
+  /** An outage shows in the health check, and the job outlives it. */
+  report(error: unknown): void {
+    if (!isOutage(error)) this.options.onError(error);
   }
 
   private take(record: JobRecord): JobChange {

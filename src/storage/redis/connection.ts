@@ -113,7 +113,13 @@ export class Connection {
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
     });
-    this.client.on('error', (error) => (this.lastError = safeMessage(error, settings)));
+    // An attempt's first error is the cause, and those after it are only its effects.
+    let explained = false;
+    for (const stage of ['connecting', 'connect']) this.client.on(stage, () => (explained = false));
+    this.client.on('error', (error) => {
+      if (!explained) this.lastError = safeMessage(error, settings);
+      explained = true;
+    });
     this.client.on('ready', () => {
       this.current = new Session(this.client, settings);
       this.lastError = 'the connection was lost';
