@@ -21,7 +21,45 @@ export function maxAbs(values: ArrayLike<number>): number {
 }
 
 export function norm(values: ArrayLike<number>): number {
-  return Math.sqrt(dot(values, values));
+  const plain = Math.sqrt(dot(values, values));
+  if (plain > 1e-140 && plain < 1e140) return plain;
+  // The squares may have overflowed, or vanished and so hidden a risk.
+  const largest = maxAbs(values);
+  if (largest === 0) return 0;
+  const relative = Array.from(values, (value) => value / largest);
+  return largest * Math.sqrt(dot(relative, relative));
+}
+
+export function scaled(values: Float64Array, factor: number): Float64Array {
+  const result = new Float64Array(values.length);
+  for (let i = 0; i < values.length; i++) result[i] = factor * values[i];
+  return result;
+}
+
+/** left + factor × right. */
+export function added(left: Float64Array, right: ArrayLike<number>, factor = 1): Float64Array {
+  const result = new Float64Array(left.length);
+  for (let i = 0; i < left.length; i++) result[i] = left[i] + factor * right[i];
+  return result;
+}
+
+export function multiplied(left: Float64Array, right: ArrayLike<number>): Float64Array {
+  const result = new Float64Array(left.length);
+  for (let i = 0; i < left.length; i++) result[i] = left[i] * right[i];
+  return result;
+}
+
+export function divided(left: Float64Array, right: ArrayLike<number>): Float64Array {
+  const result = new Float64Array(left.length);
+  for (let i = 0; i < left.length; i++) result[i] = left[i] / right[i];
+  return result;
+}
+
+/** Faster than Array.from, which walks a typed array through its iterator. */
+export function toArray(values: ArrayLike<number>): number[] {
+  const result: number[] = [];
+  for (let i = 0; i < values.length; i++) result.push(values[i]);
+  return result;
 }
 
 export function squaredDistance(left: ArrayLike<number>, right: ArrayLike<number>): number {
@@ -43,4 +81,9 @@ export function range(count: number): Int32Array {
   const indices = new Int32Array(count);
   for (let i = 0; i < count; i++) indices[i] = i;
   return indices;
+}
+
+/** At most `most` indices below `count`, evenly spaced. */
+export function spacedIndices(count: number, most: number): Int32Array {
+  return count <= most ? range(count) : range(most).map((index) => Math.floor((index * count) / most));
 }

@@ -1,0 +1,61 @@
+import { counted, invalid, quoted } from '../refusal.js';
+import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
+
+export interface Certificate {
+  kind: 'set' | 'decision' | 'estimate';
+  requested: number;
+  certified: number | null;
+  confidence: number | null;
+  rank: number | null;
+  sampleSize: number | null;
+}
+
+/** The scores of one group's calibration rows (D₂), ascending. Without groups there is one, labelled null. */
+export interface ScoreGroup {
+  label: string | null;
+  scores: Float64Array;
+}
+
+export interface Threshold {
+  eta: number;
+  certificate: Certificate & { rank: number; sampleSize: number };
+}
+
+export function describeGroup(label: string | null): string {
+  return label === null ? 'this calibration' : `group ${quoted(label)}`;
+}
+
+/** Split conformal prediction: η is the k-th smallest score, and covers a new case with probability k/(n + 1). */
+export function certify(kind: 'set' | 'decision', { label, scores }: ScoreGroup, level: Level): Threshold {
+  const sampleSize = scores.length;
+  const rank = conformalRank(level, sampleSize);
+  if (rank === null) {
+    throw invalid(
+      'too_few_rows',
+      'coverage',
+      `${describeLevel(level)} needs at least ${counted(scoresNeeded(level), 'calibration row')}, and ${describeGroup(label)} has ${sampleSize}. Ask for less, or calibrate on more rows.`,
+    );
+  }
+  const { coverage, confidence } = level;
+  const certified = confidence === null ? rank / (sampleSize + 1) : coverage;
+  return {
+    eta: scores[rank - 1],
+    certificate: { kind, requested: coverage, certified, confidence, rank, sampleSize },
+  };
+}
+
+export function estimateAt(coverage: number): Certificate {
+  return {
+    kind: 'estimate',
+    requested: coverage,
+    certified: null,
+    confidence: null,
+    rank: null,
+    sampleSize: null,
+  };
+}
+
+/** The same figures with the promise taken back. */
+export function withdrawn(certificate: Certificate): Certificate {
+  return { ...certificate, kind: 'estimate', certified: null, confidence: null };
+}

@@ -1,0 +1,73 @@
+import { seededRandom, shuffled } from '../random.js';
+import { counted, invalid, quoted } from '../refusal.js';
+import { range } from '../vector.js';
+import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
+
+export interface SplitSettings {
+  /** The share of rows that fits the shape. 0 where the whole shape is given. */
+  fraction: number;
+  seed: number;
+  shuffle: boolean;
+}
+
+export interface RowGroup {
+  label: string | null;
+  rows: Int32Array;
+}
+
+export interface Split {
+  /** D₁, over all groups. */
+  shapeRows: Int32Array;
+  /** D₂, by group. */
+  calibrationGroups: RowGroup[];
+}
+
+/** Groups in order of first appearance; one group labelled null without labels. */
+export function groupRows(labels: readonly string[] | null, rowCount: number): RowGroup[] {
+  if (labels === null) return [{ label: null, rows: range(rowCount) }];
+  const members = new Map<string, number[]>();
+  labels.forEach((label, row) => {
+    if (!members.get(label)?.push(row)) members.set(label, [row]);
+  });
+  return Array.from(members, ([label, rows]) => ({ label, rows: Int32Array.from(rows) }));
+}
+
+/** The slack keeps 0.29 × 100, a hair under 29 in floating point, from becoming 28. */
+function shapeCount(rowCount: number, fraction: number): number {
+  return Math.floor(fraction * rowCount + 1e-9);
+}
+
+/** Splits within each group, and refuses a group that leaves too few rows to certify the level. */
+export function splitRows(groups: readonly RowGroup[], settings: SplitSettings, level: Level): Split {
+  const { fraction, seed, shuffle } = settings;
+  const random = seededRandom(seed);
+  const shapeRows: number[] = [];
+  const calibrationGroups = groups.map((group) => {
+    const count = shapeCount(group.rows.length, fraction);
+    if (conformalRank(level, group.rows.length - count) === null) throw tooFewRows(group, fraction, level);
+    const order = shuffle && fraction > 0 ? shuffled(group.rows, random) : group.rows;
+    for (const row of order.subarray(0, count)) shapeRows.push(row);
+    return { label: group.label, rows: order.slice(count) };
+  });
+  if (fraction > 0 && shapeRows.length === 0) {
+    throw invalid(
+      'too_few_rows',
+      'split.fraction',
+      `split.fraction ${fraction} leaves no row to fit the shape. Send more rows, raise the fraction, or give a fixed scale.`,
+    );
+  }
+  return { shapeRows: Int32Array.from(shapeRows), calibrationGroups };
+}
+
+function tooFewRows({ label, rows }: RowGroup, fraction: number, level: Level): Error {
+  const needed = scoresNeeded(level);
+  const enough = Math.floor((needed - 1) / (1 - fraction) + 1e-9) + 1;
+  const withShape =
+    fraction > 0 ? `, which is ${enough} in all when a share of ${fraction} fits the shape` : '';
+  const owner = label === null ? 'the request' : `group ${quoted(label)}`;
+  return invalid(
+    'too_few_rows',
+    label === null ? 'residuals' : 'groups',
+    `${describeLevel(level)} needs at least ${counted(needed, 'calibration row')}${withShape}, and ${owner} has ${rows.length}. Send more rows, or ask for less.`,
+  );
+}

@@ -1,0 +1,33 @@
+import type { Warning } from '../refusal.js';
+import { rowOf, type Table } from '../table.js';
+
+/** The least and the greatest value seen in each place. */
+export interface Ranges {
+  least: Float64Array;
+  greatest: Float64Array;
+}
+
+/** Of the range seen. New cases fall a little outside it all the time. */
+const MARGIN = 0.5;
+
+export function rangesOf(table: Table): Ranges {
+  const [least, greatest] = [rowOf(table, 0).slice(), rowOf(table, 0).slice()];
+  for (let cell = 0; cell < table.values.length; cell++) {
+    const column = cell % table.columnCount;
+    least[column] = Math.min(least[column], table.values[cell]);
+    greatest[column] = Math.max(greatest[column], table.values[cell]);
+  }
+  return { least, greatest };
+}
+
+export function unfamiliarContext({ least, greatest }: Ranges, z: Float64Array): Warning | null {
+  for (let feature = 0; feature < z.length; feature++) {
+    const margin = MARGIN * (greatest[feature] - least[feature]);
+    if (z[feature] >= least[feature] - margin && z[feature] <= greatest[feature] + margin) continue;
+    return {
+      code: 'unfamiliar_context',
+      message: `z[${feature}] is ${z[feature]}, far outside the calibration rows, which run from ${least[feature]} to ${greatest[feature]}. The promise is an average over cases like those, and says little about this one.`,
+    };
+  }
+  return null;
+}

@@ -1,0 +1,50 @@
+import type { Warning } from '../refusal.js';
+import type { Samples } from '../samples.js';
+import { columnOf, rowOf, type Table } from '../table.js';
+import { maxAbs, range, spacedIndices } from '../vector.js';
+
+function compareRows(tables: Table[], a: number, b: number): number {
+  for (const { values, columnCount } of tables) {
+    for (let column = 0; column < columnCount; column++) {
+      const difference = values[a * columnCount + column] - values[b * columnCount + column];
+      if (difference !== 0) return difference;
+    }
+  }
+  return 0;
+}
+
+/** About the chance that two unrelated rows agree in this column: its finest step over its middle half. */
+function chanceOfAgreeing(column: Float64Array): number {
+  column.sort();
+  let step = Infinity;
+  for (let row = 1; row < column.length; row++)
+    step = Math.min(step, column[row] - column[row - 1] || Infinity);
+  const middle = column[Math.floor(0.75 * column.length)] - column[Math.floor(0.25 * column.length)];
+  return middle > 0 ? Math.min(1, step / middle) : 1;
+}
+
+/** Copies of a row make the sample look larger than it is. Coarse data repeat by chance, and are let be. */
+export function repeatedRows({ z, residuals }: Samples): Warning | null {
+  const tables = z === null ? [residuals] : [residuals, z];
+  // An exact prediction is common in healthy data, and says nothing about copying.
+  const rows = range(residuals.rowCount).filter((row) => maxAbs(rowOf(residuals, row)) > 0);
+  rows.sort((a, b) => compareRows(tables, a, b) || a - b);
+  const copies = range(rows.length).filter(
+    (place) => place > 0 && compareRows(tables, rows[place - 1], rows[place]) === 0,
+  );
+  if (copies.length < Math.max(3, 0.01 * residuals.rowCount)) return null;
+
+  // Columns may move together, so all but the finest count for half.
+  const chances = tables.map((table) =>
+    Array.from(spacedIndices(table.columnCount, 20), (column) => chanceOfAgreeing(columnOf(table, column))),
+  );
+  const chance = chances
+    .flat()
+    .sort((a, b) => a - b)
+    .reduce((product, next, place) => product * next ** (place === 0 ? 1 : 0.5), 1);
+  if (copies.length < Math.min(0.5 * rows.length ** 2 * chance * 5, rows.length)) return null;
+  return {
+    code: 'repeated_rows',
+    message: `${copies.length} of ${residuals.rowCount} rows repeat an earlier row (row ${rows[copies[0]]} repeats row ${rows[copies[0] - 1]}). Copies make the certificate look better founded than it is: remove them, unless they are separate cases.`,
+  };
+}

@@ -1,0 +1,50 @@
+import { groupRows } from '../conformal/split.js';
+import type { Warning } from '../refusal.js';
+import type { Samples } from '../samples.js';
+import { rowOf } from '../table.js';
+import { dot, mean, norm, range, spacedIndices } from '../vector.js';
+
+const MOST_ROWS = 5_000;
+const MOST_COSTS = 50;
+/** Healthy data pass this many standard errors in any of 52 series about once in 700 times. */
+const STANDARD_ERRORS = 4.2;
+const LEAST_CORRELATION = 0.1;
+
+/** Ranks as shares of the count, centred on zero, with ties sharing theirs. */
+function centredRanks(values: number[]): number[] {
+  const order = range(values.length).sort((a, b) => values[a] - values[b]);
+  const ranks = new Array<number>(values.length);
+  for (let start = 0, end = 0; start < order.length; start = end) {
+    while (end < order.length && values[order[end]] === values[order[start]]) end++;
+    for (const place of order.subarray(start, end)) ranks[place] = (start + end) / 2 / values.length - 0.5;
+  }
+  return ranks;
+}
+
+/** Spearman's correlation of the residuals with row order, within groups, since each has its own promise. */
+export function trendingResiduals({ residuals, groups }: Samples): Warning | null {
+  const kept = spacedIndices(residuals.rowCount, MOST_ROWS);
+  const members = groupRows(groups && Array.from(kept, (row) => groups[row]), kept.length);
+  const ranksOf = (valueAt: (row: number) => number): number[] =>
+    members.flatMap(({ rows }) => centredRanks(Array.from(rows, (place) => valueAt(kept[place]))));
+  const order = ranksOf((row) => row);
+  const series: [string, (residual: Float64Array) => number][] = [
+    ['size of the residuals', norm],
+    ['mean of the residuals', mean],
+    ...Array.from(spacedIndices(residuals.columnCount, MOST_COSTS), (cost): (typeof series)[number] => [
+      `residual of cost ${cost}`,
+      (residual) => residual[cost],
+    ]),
+  ];
+  const threshold = Math.max(LEAST_CORRELATION, STANDARD_ERRORS / Math.sqrt(kept.length - members.length));
+  for (const [name, valueOf] of series) {
+    const ranks = ranksOf((row) => valueOf(rowOf(residuals, row)));
+    const correlation = dot(ranks, order) / (norm(ranks) * norm(order));
+    if (!(Math.abs(correlation) > threshold)) continue;
+    return {
+      code: 'residual_trend',
+      message: `The ${name} ${correlation > 0 ? 'rises' : 'falls'} with row order (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, new cases may not resemble them and the promise can fail: calibrate on recent rows, and report observations.`,
+    };
+  }
+  return null;
+}

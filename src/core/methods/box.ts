@@ -1,0 +1,39 @@
+import type { Uncertainty } from '../problem/uncertainty.js';
+import type { Table } from '../table.js';
+import { added, divided, maxAbs, mean, scaled } from '../vector.js';
+import type { ConformalMethod } from './types.js';
+import { atWorstCase } from './worst-case.js';
+
+export function absoluteErrors(residuals: Table): Table {
+  return { ...residuals, values: residuals.values.map(Math.abs) };
+}
+
+function scoreOf(residual: Float64Array, scales: Float64Array): number {
+  return maxAbs(divided(residual, scales));
+}
+
+/** Algorithm 1: the score is maxᵢ |rᵢ|/ĥᵢ, so the set is f ± ηĥ. */
+export const box: ConformalMethod = {
+  certificateKind: 'set',
+  usesCovariance: false,
+  targets: absoluteErrors,
+
+  measure(_input, _shape, { scales, residual }) {
+    const logSize = mean(scales.map(Math.log));
+    return {
+      score: scoreOf(residual, scales),
+      spread: mean(scales),
+      lossAt: (eta) => Math.log(eta) + logSize,
+    };
+  },
+
+  outlook(_shape, { prediction: centre }, scales, eta) {
+    const uncertainty: Uncertainty = { centre, risk: { kind: 'box', halfWidths: scaled(scales, eta) } };
+    return {
+      uncertainty,
+      set: { shape: 'box', centre, scales, covariance: null, eta },
+      price: atWorstCase(uncertainty),
+      score: (costs) => scoreOf(added(costs, centre, -1), scales),
+    };
+  },
+};

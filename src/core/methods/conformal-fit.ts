@@ -1,0 +1,198 @@
+import { describeGroup, type ScoreGroup } from '../conformal/certificate.js';
+import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
+import { groupRows, type RowGroup, splitRows } from '../conformal/split.js';
+import { type Covariance, givenCovariance, shrunkSecondMoment } from '../covariance.js';
+import { counted, invalid } from '../refusal.js';
+import { contextAt, describeRow, selectContexts } from '../samples.js';
+import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
+import { fixedScale, isGiven, perCost, type Scale, scalesAt } from '../scales/scale.js';
+import type { Judge } from '../scales/types.js';
+import { buildTable, rowOf, selectRows, type Table } from '../table.js';
+import { added, divided, mean, range, spacedIndices } from '../vector.js';
+import { biasAt } from './bias.js';
+import { extentsOf } from './ellipsoid.js';
+import type {
+  ConformalFit,
+  ConformalMethod,
+  ConformalName,
+  FitInput,
+  MeasuredRow,
+  Policy,
+  Profile,
+  Shape,
+} from './types.js';
+
+const PROFILE_ROWS = 400;
+const PROFILE_CELLS = 100_000;
+
+export interface ConformalResult {
+  fit: ConformalFit;
+  splitSizes: { shape: number; calibration: number };
+  /** What `auto` compared; null where the scale was named. */
+  tried: ScaleTrial[] | null;
+}
+
+/** D₁, with its residuals from the centre that the policy uses. */
+interface ShapeData {
+  rows: Int32Array;
+  residuals: Table;
+  policy: Policy | null;
+  /** The covariance of these rows of D₁ over their scales, unless one was given or none is used. */
+  covarianceOf(places: Int32Array, scalesAt: (index: number) => Float64Array): Covariance | null;
+}
+
+function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array): ShapeData {
+  const { settings, samples } = input;
+  const costCount = samples.residuals.columnCount;
+  const { policy, residuals } = method.fitPolicy?.(input, rows) ?? {
+    policy: null,
+    residuals: selectRows(samples.residuals, rows),
+  };
+  const given = settings.covariance && givenCovariance(settings.covariance, costCount);
+  const covarianceOf: ShapeData['covarianceOf'] = (places, scalesAt) => {
+    if (given !== null || !method.usesCovariance) return given;
+    return shrunkSecondMoment(
+      buildTable(places.length, costCount, (index) =>
+        divided(rowOf(residuals, places[index]), scalesAt(index)),
+      ),
+    );
+  };
+  return { rows, residuals, policy, covarianceOf };
+}
+
+function judgeOf(method: ConformalMethod, input: FitInput, data: ShapeData): Judge {
+  const costCount = data.residuals.columnCount;
+  return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
+    const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));
+    const measured = [];
+    for (const [index, place] of heldOutRows.entries()) {
+      const scales = perCost(rowOf(heldOutScales, index), costCount);
+      const row = { row: data.rows[place], scales, residual: rowOf(data.residuals, place) };
+      measured.push(await method.measure(input, { covariance, policy: data.policy }, row));
+    }
+    return measured;
+  };
+}
+
+async function scaleOf(
+  method: ConformalMethod,
+  input: FitInput,
+  data: ShapeData,
+): Promise<{ scale: Scale; tried: ScaleTrial[] | null }> {
+  const { scale, coverage, split } = input.settings;
+  if (scale.kind === 'onnx') return { scale: { kind: 'onnx' }, tried: null };
+  if (scale.kind === 'fixed')
+    return { scale: fixedScale(scale.value, data.residuals.columnCount), tried: null };
+  const { z, predictions } = selectContexts(input.samples, data.rows);
+  const scaleData = { z, predictions, targets: method.targets(data.residuals), coverage, seed: split.seed };
+  if (scale.kind !== 'auto') return { scale: fitScale(scale.kind, scaleData), tried: null };
+  return chooseScale(scaleData, judgeOf(method, input, data), {
+    judgedRows: method.judgedRows?.(input),
+    onProgress: (share) => input.tools.onProgress(0.6 * share),
+  });
+}
+
+async function measureRow(
+  method: ConformalMethod,
+  input: FitInput,
+  shape: Shape,
+  row: number,
+): Promise<MeasuredRow> {
+  const { samples } = input;
+  const context = contextAt(samples, row);
+  const scales = scalesAt(shape.scale, context, samples.residuals.columnCount);
+  const bias = shape.policy?.bias;
+  const residual = bias
+    ? added(rowOf(samples.residuals, row), biasAt(bias, context), -1)
+    : rowOf(samples.residuals, row);
+  const measured = await method.measure(input, shape, { row, scales, residual });
+  if (Number.isFinite(measured.score ?? 0)) return measured;
+  throw invalid(
+    'overflow',
+    `residuals[${row}]`,
+    `The score of ${describeRow(samples.lines, row)} overflows. Use a scale nearer to the size of the residuals.`,
+  );
+}
+
+function scoreGroupOf({ settings }: FitInput, { label, rows }: RowGroup, scores: number[]): ScoreGroup {
+  if (conformalRank(settings, scores.length) !== null)
+    return { label, scores: Float64Array.from(scores).sort() };
+  throw invalid(
+    'too_few_rows',
+    label === null ? 'residuals' : 'groups',
+    `${describeLevel(settings)} needs ${counted(scoresNeeded(settings), 'calibration row')} where the decision takes a risk, and ${describeGroup(label)} has ${scores.length}, of ${rows.length}. Send more rows, or use box or ellipsoid.`,
+  );
+}
+
+function profileOf(
+  { samples }: FitInput,
+  shape: Shape,
+  measured: { row: number; group: number; spread: number }[],
+): Profile {
+  const most = Math.min(PROFILE_ROWS, Math.ceil(PROFILE_CELLS / (samples.z?.columnCount ?? 1)));
+  const kept = Array.from(spacedIndices(measured.length, most), (index) => measured[index]);
+  const { z, predictions, residuals } = samples;
+  const costSpreads = kept.reduce<Float64Array>((total, { row }) => {
+    const scales = scalesAt(shape.scale, contextAt(samples, row), residuals.columnCount);
+    return added(total, extentsOf(scales, shape.covariance), 1 / kept.length);
+  }, new Float64Array(residuals.columnCount));
+  return {
+    z:
+      z &&
+      selectRows(
+        z,
+        kept.map(({ row }) => row),
+      ),
+    meanPredictions: predictions && Float64Array.from(kept, ({ row }) => mean(rowOf(predictions, row))),
+    groups: Int32Array.from(kept, ({ group }) => group),
+    spreads: Float64Array.from(kept, ({ spread }) => spread),
+    costSpreads,
+  };
+}
+
+/** Fits the shape on D₁ alone, and only then scores D₂. */
+export async function fitConformal(
+  name: ConformalName,
+  method: ConformalMethod,
+  input: FitInput,
+): Promise<ConformalResult> {
+  const { samples, settings, tools } = input;
+  const { rowCount, columnCount } = samples.residuals;
+  const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
+  const split = { ...settings.split, fraction: shapeIsGiven ? 0 : settings.split.fraction };
+  const { shapeRows, calibrationGroups } = splitRows(groupRows(samples.groups, rowCount), split, settings);
+
+  const data = shapeDataOf(method, input, shapeRows);
+  const { scale, tried } = await scaleOf(method, input, data);
+  const covariance = data.covarianceOf(range(shapeRows.length), (index) =>
+    scalesAt(scale, contextAt(samples, shapeRows[index]), columnCount),
+  );
+  const shape = { scale, covariance, policy: data.policy };
+
+  // An instance with no solution is a fault in the data, whichever side of the split it fell on.
+  const alsoChecked = samples.instances === null ? [] : shapeRows;
+  const splitSizes = { shape: shapeRows.length, calibration: rowCount - shapeRows.length };
+  let done = 0;
+  const measure = (row: number): Promise<MeasuredRow> => {
+    tools.onProgress(0.6 + (0.4 * done++) / (splitSizes.calibration + alsoChecked.length));
+    return measureRow(method, input, shape, row);
+  };
+  for (const row of alsoChecked) await measure(row);
+
+  const groups = [];
+  const measured = [];
+  for (const [group, members] of calibrationGroups.entries()) {
+    const scores = [];
+    for (const row of members.rows) {
+      const { score, spread } = await measure(row);
+      if (score !== null) scores.push(score);
+      measured.push({ row, group, spread });
+    }
+    groups.push(scoreGroupOf(input, members, scores));
+  }
+  return {
+    fit: { method: name, shape, groups, profile: profileOf(input, shape, measured) },
+    splitSizes,
+    tried,
+  };
+}

@@ -1,0 +1,30 @@
+import { objectiveOf } from '../problem/problem.js';
+import { lossExposure, tailOf, type TailRisk } from '../problem/uncertainty.js';
+import { dot } from '../vector.js';
+import type { KernelMethod } from './types.js';
+
+/** Appendix B.1: the mean of the worst 1 − α of the objective, over the nearby residuals. */
+export const cvar: KernelMethod = {
+  boundKind: 'cvar',
+  tunedOn: ['size', 'mean'],
+
+  outlook(_fit, centre, { residuals, weights }, coverage) {
+    const risk: TailRisk = { kind: 'tail', deviations: residuals, weights, coverage };
+    return {
+      uncertainty: { centre, risk },
+      eta: null,
+      set: null,
+      price(problem, x) {
+        const exposure = lossExposure(problem, x);
+        const { deviation, threshold } = tailOf(risk, exposure);
+        const predicted = objectiveOf(problem, centre, x);
+        return {
+          bound: predicted + problem.sign * dot(deviation, exposure),
+          valueAtRisk: predicted + problem.sign * threshold,
+          worstCase: null,
+        };
+      },
+      score: () => null,
+    };
+  },
+};

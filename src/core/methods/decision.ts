@@ -1,0 +1,158 @@
+import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
+import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
+import { multiply } from '../problem/sparse.js';
+import { type EllipsoidRisk, loadingsOf, lossExposure, type Uncertainty } from '../problem/uncertainty.js';
+import { invalid, type Refusal } from '../refusal.js';
+import { contextAt, describeRow, selectContexts } from '../samples.js';
+import type { Context } from '../scales/types.js';
+import { selectRows } from '../table.js';
+import { added, dot, norm, quantile, scaled } from '../vector.js';
+import { biasAt, fitBias } from './bias.js';
+import { absoluteErrors } from './box.js';
+import { extentsOf } from './ellipsoid.js';
+import type { ConformalMethod, FitInput, Policy, Shape } from './types.js';
+
+const RISK_TOLERANCE = 1e-6;
+const RISKLESS_MARGIN = 10;
+
+/** The prediction, corrected by what D₁ showed of its bias. */
+export function centreOf(
+  policy: Policy | null,
+  context: Context & { prediction: Float64Array },
+): Float64Array {
+  return policy?.bias ? added(context.prediction, biasAt(policy.bias, context)) : context.prediction;
+}
+
+function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
+  if (policy === null) throw new Error('A decision calibration has no policy.');
+  return policy;
+}
+
+/** x minimises centre'y + κσ(y), where σ is the length of y under the unit risk. */
+function policyUncertainty(policy: Policy, centre: Float64Array, unitRisk: EllipsoidRisk): Uncertainty {
+  return { centre, risk: { ...unitRisk, scales: scaled(unitRisk.scales, policy.riskAversion) } };
+}
+
+function spreadOf(unitRisk: EllipsoidRisk, problem: Problem, x: Float64Array): number {
+  return norm(loadingsOf(unitRisk, exposureOf(problem, x)));
+}
+
+/** True for an x that does nothing, whose bets cancel, or that pays only costs which are never mispredicted. */
+function isRiskless(
+  { riskTolerance }: Policy,
+  unitRisk: EllipsoidRisk,
+  problem: Problem,
+  x: Float64Array,
+): boolean {
+  const { costMap } = problem;
+  const sizes = x.map(Math.abs);
+  const gross =
+    costMap === null ? sizes : multiply({ ...costMap, values: costMap.values.map(Math.abs) }, sizes);
+  const extents = extentsOf(unitRisk.scales, unitRisk.covariance);
+  const usual = quantile(extents, 0.75);
+  return (
+    spreadOf(unitRisk, problem, x) <=
+    riskTolerance *
+      dot(
+        gross,
+        extents.map((extent) => Math.max(extent, usual)),
+      )
+  );
+}
+
+/**
+ * The loss beyond the expected, in units of σ. A riskless x has no score, since it would pass for a success and let
+ * the bound fail more often when the policy acts. Its bound has a wide margin of its own, so leaving it out is
+ * safe; and should it break even that margin, it is scored like any other.
+ */
+function scoreOf(
+  policy: Policy,
+  unitRisk: EllipsoidRisk,
+  problem: Problem,
+  x: Float64Array,
+  residual: Float64Array,
+): number | null {
+  const spread = spreadOf(unitRisk, problem, x);
+  if (spread === 0) return null;
+  const score = dot(residual, lossExposure(problem, x)) / spread;
+  return score <= policy.risklessMargin && isRiskless(policy, unitRisk, problem, x) ? null : score;
+}
+
+const CURES: Record<string, string> = {
+  infeasible: 'is infeasible. Mend the problem or that instance, or drop the row',
+  unbounded: 'is unbounded at its prediction. Bound the variables',
+  failed:
+    'gave no answer that passed verification. Rescale the problem so that its numbers are closer in size',
+};
+
+function unsolvedRow({ samples, settings }: FitInput, row: number, status: string): Refusal {
+  const cure =
+    CURES[status] ??
+    `was not solved to gap ${settings.gap} in ${settings.timeLimit} s. Raise timeLimit or gap`;
+  const path = samples.instances === null ? 'problem' : `instances[${row}]`;
+  return invalid('row_unsolved', path, `The problem of ${describeRow(samples.lines, row)} ${cure}.`);
+}
+
+/** Calibrates the one number that matters, the cost of the decision, in place of a set that holds every cost. */
+export const decision: ConformalMethod = {
+  certificateKind: 'decision',
+  usesCovariance: true,
+  targets: absoluteErrors,
+
+  fitPolicy({ samples, settings }, shapeRows) {
+    const residuals = selectRows(samples.residuals, shapeRows);
+    const fitted = settings.biasCorrection ? fitBias(selectContexts(samples, shapeRows), residuals) : null;
+    const riskAversion = Math.max(0, normalQuantile(settings.coverage, 0, 1));
+    return {
+      policy: {
+        riskAversion,
+        riskTolerance: RISK_TOLERANCE,
+        risklessMargin: RISKLESS_MARGIN,
+        bias: fitted?.bias ?? null,
+      },
+      residuals: fitted?.heldOutResiduals ?? residuals,
+    };
+  },
+
+  judgedRows: ({ tools }) => (tools.problemAt(0).integer === null ? 400 : 200),
+
+  async measure(input, shape, { row, scales, residual }) {
+    const { samples, settings, tools } = input;
+    const policy = policyOf(shape);
+    const { z, prediction } = contextAt(samples, row);
+    if (prediction === null) throw new Error('A decision calibration has no predictions.');
+    const centre = centreOf(policy, { z, prediction });
+    const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
+    const problem = tools.problemAt(row);
+    const options = { gap: settings.gap, timeLimit: settings.timeLimit, repeatable: true };
+    const solution = await tools.solve(problem, policyUncertainty(policy, centre, unitRisk), options);
+    if (solution.status !== 'optimal') throw unsolvedRow(input, row, solution.status);
+    const spread = spreadOf(unitRisk, problem, solution.x);
+    const expectedLoss = problem.sign * objectiveOf(problem, centre, solution.x);
+    return {
+      score: scoreOf(policy, unitRisk, problem, solution.x, residual),
+      spread,
+      lossAt: (eta) => expectedLoss + eta * spread,
+    };
+  },
+
+  outlook(shape, instance, scales, eta) {
+    const policy = policyOf(shape);
+    const centre = centreOf(policy, instance);
+    const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
+    return {
+      uncertainty: policyUncertainty(policy, centre, unitRisk),
+      set: null,
+      price(problem, x) {
+        const multiple = isRiskless(policy, unitRisk, problem, x)
+          ? Math.max(eta, policy.risklessMargin)
+          : eta;
+        const bound =
+          objectiveOf(problem, centre, x) + problem.sign * multiple * spreadOf(unitRisk, problem, x);
+        return { bound, worstCase: null, valueAtRisk: null };
+      },
+      score: (costs, chosen) =>
+        chosen && scoreOf(policy, unitRisk, chosen.problem, chosen.x, added(costs, centre, -1)),
+    };
+  },
+};

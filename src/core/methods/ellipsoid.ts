@@ -1,0 +1,51 @@
+import { type Covariance, diagonalOf, whiten } from '../covariance.js';
+import type { Uncertainty } from '../problem/uncertainty.js';
+import { buildTable, rowOf, type Table } from '../table.js';
+import { added, divided, mean, multiplied, norm, scaled } from '../vector.js';
+import type { ConformalMethod } from './types.js';
+import { atWorstCase } from './worst-case.js';
+
+export function errorLengths(residuals: Table): Table {
+  return buildTable(residuals.rowCount, 1, (row) => [norm(rowOf(residuals, row))]);
+}
+
+/** How far the set reaches along each cost at η = 1. */
+export function extentsOf(scales: Float64Array, covariance: Covariance | null): Float64Array {
+  return covariance === null ? scales : multiplied(scales, diagonalOf(covariance.matrix).map(Math.sqrt));
+}
+
+function scoreOf(residual: Float64Array, scales: Float64Array, covariance: Covariance | null): number {
+  const relative = divided(residual, scales);
+  return norm(covariance === null ? relative : whiten(covariance.factor, relative));
+}
+
+/** Algorithm 2: the score is √(r'Σ̂⁻¹r)/ĝ, so the set is the ellipsoid of Σ̂ with radius ηĝ. */
+export const ellipsoid: ConformalMethod = {
+  certificateKind: 'set',
+  usesCovariance: true,
+  targets: errorLengths,
+
+  measure(_input, { covariance }, { scales, residual }) {
+    // The volume is the product of the semi-axes, which the factor's diagonal gives.
+    const axes = covariance === null ? scales : multiplied(scales, diagonalOf(covariance.factor));
+    const logSize = mean(axes.map(Math.log));
+    return {
+      score: scoreOf(residual, scales, covariance),
+      spread: mean(extentsOf(scales, covariance)),
+      lossAt: (eta) => Math.log(eta) + logSize,
+    };
+  },
+
+  outlook({ covariance }, { prediction: centre }, scales, eta) {
+    const uncertainty: Uncertainty = {
+      centre,
+      risk: { kind: 'ellipsoid', scales: scaled(scales, eta), covariance },
+    };
+    return {
+      uncertainty,
+      set: { shape: 'ellipsoid', centre, scales, covariance, eta },
+      price: atWorstCase(uncertainty),
+      score: (costs) => scoreOf(added(costs, centre, -1), scales, covariance),
+    };
+  },
+};

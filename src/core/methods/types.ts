@@ -1,0 +1,178 @@
+import type { Certificate, ScoreGroup } from '../conformal/certificate.js';
+import type { Level } from '../conformal/rank.js';
+import type { SplitSettings } from '../conformal/split.js';
+import type { Covariance } from '../covariance.js';
+import type { Problem } from '../problem/problem.js';
+import type { Solver } from '../problem/solution.js';
+import type { Uncertainty } from '../problem/uncertainty.js';
+import type { Warning } from '../refusal.js';
+import type { Samples } from '../samples.js';
+import type { Scale, ScaleInputs, ScaleSettings } from '../scales/scale.js';
+import type { HeldOutRow } from '../scales/types.js';
+import type { Table } from '../table.js';
+import type { Bias } from './bias.js';
+import type { KernelSettings, Neighbourhood } from './kernel/weights.js';
+
+export const CONFORMAL_METHODS = ['box', 'ellipsoid', 'decision'] as const;
+export const KERNEL_METHODS = ['local', 'cvar', 'dro'] as const;
+export type ConformalName = (typeof CONFORMAL_METHODS)[number];
+export type KernelName = (typeof KERNEL_METHODS)[number];
+export type MethodName = ConformalName | KernelName;
+
+/** How a calibration was asked for, defaults filled in. Kept, so that it can be fitted again on new rows. */
+export interface FitSettings extends Level {
+  method: MethodName;
+  scale: ScaleSettings;
+  covariance: Table | null;
+  split: SplitSettings;
+  kernel: KernelSettings | null;
+  radius: number | null;
+  biasCorrection: boolean;
+  gap: number;
+  timeLimit: number;
+}
+
+export interface FitTools {
+  solve: Solver;
+  /** The problem of a row, for `decision`. */
+  problemAt(row: number): Problem;
+  onProgress(share: number): void;
+}
+
+export interface FitInput {
+  samples: Samples;
+  settings: FitSettings;
+  tools: FitTools;
+}
+
+/** What `decision` adds to a shape to fix how x is chosen. */
+export interface Policy {
+  /** κ: what a unit of risk weighs against a unit of predicted cost. */
+  riskAversion: number;
+  /** An x is riskless when its σ is below this share of what positions of its size usually risk. */
+  riskTolerance: number;
+  /** The least multiple of σ in a riskless x's bound. */
+  risklessMargin: number;
+  bias: Bias | null;
+}
+
+/** Everything that is settled on D₁, before D₂ is seen. */
+export interface Shape {
+  scale: Scale;
+  covariance: Covariance | null;
+  policy: Policy | null;
+}
+
+/** How wide the promise is at η = 1 on some of the calibration rows, for the report. */
+export interface Profile {
+  z: Table | null;
+  meanPredictions: Float64Array | null;
+  groups: Int32Array;
+  /** Per row: the mean half-width over the costs, or for `decision` the σ of its x. */
+  spreads: Float64Array;
+  /** Per cost: its mean half-width. */
+  costSpreads: Float64Array;
+}
+
+export interface ConformalFit {
+  method: ConformalName;
+  shape: Shape;
+  groups: ScoreGroup[];
+  profile: Profile;
+}
+
+export interface KernelFit {
+  method: KernelName;
+  neighbourhood: Neighbourhood;
+  residuals: Table;
+  radius: number | null;
+}
+
+export type Fit = ConformalFit | KernelFit;
+
+/** A new case. */
+export interface Case extends ScaleInputs {
+  prediction: Float64Array;
+}
+
+export interface Pricing {
+  bound: number;
+  worstCase: Float64Array | null;
+  valueAtRisk: number | null;
+}
+
+/** What a calibration says of one case, at one level. */
+export interface Outlook {
+  /** What x is chosen against. */
+  uncertainty: Uncertainty;
+  certificate: Certificate;
+  boundKind: 'quantile' | 'cvar' | 'mean';
+  /** Null where the method has no set. */
+  set: UncertaintySet | null;
+  effectiveSampleSize: number | null;
+  warnings: Warning[];
+  price(problem: Problem, x: Float64Array): Pricing;
+  /** How far out the real costs fell, to compare with `eta`. Null where the method, or this x, has no score. */
+  score(costs: Float64Array, decision: { problem: Problem; x: Float64Array } | null): number | null;
+  eta: number | null;
+}
+
+/** The costs whose score is at most `eta`. */
+export interface UncertaintySet {
+  shape: 'box' | 'ellipsoid';
+  centre: Float64Array;
+  scales: Float64Array;
+  covariance: Covariance | null;
+  eta: number;
+}
+
+export interface MeasuredRow extends HeldOutRow {
+  /** Half the width of the promise at η = 1. */
+  spread: number;
+}
+
+/** One row of the samples under a shape, whose scale need not be the final one. */
+export interface ShapedRow {
+  row: number;
+  scales: Float64Array;
+  /** Actual costs minus the shape's centre. */
+  residual: Float64Array;
+}
+
+/** A method whose size is set by split conformal prediction. */
+export interface ConformalMethod {
+  certificateKind: 'set' | 'decision';
+  usesCovariance: boolean;
+  /** The sizes of error that the scale should follow. */
+  targets(residuals: Table): Table;
+  /** Fixes the policy on D₁, and gives those rows' residuals from its centre as a new row would see them. */
+  fitPolicy?(input: FitInput, shapeRows: Int32Array): { policy: Policy; residuals: Table };
+  /** How many held-out rows `auto` may spend on each family, where rows are dear. */
+  judgedRows?(input: FitInput): number;
+  measure(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): MeasuredRow | Promise<MeasuredRow>;
+  outlook(
+    shape: Shape,
+    instance: Case,
+    scales: Float64Array,
+    eta: number,
+  ): Pick<Outlook, 'uncertainty' | 'set' | 'price' | 'score'>;
+}
+
+/** Residuals near a context, with weights that sum to 1. */
+export interface Neighbours {
+  residuals: Table;
+  weights: Float64Array;
+}
+
+/** A method that estimates from the residuals near the context. */
+export interface KernelMethod {
+  boundKind: Outlook['boundKind'];
+  /** What the kernel must estimate well: the size of the residuals, their mean, or both. */
+  tunedOn: ('size' | 'mean')[];
+  outlook(
+    fit: KernelFit,
+    prediction: Float64Array,
+    neighbours: Neighbours,
+    coverage: number,
+  ): Pick<Outlook, 'uncertainty' | 'set' | 'price' | 'score' | 'eta'>;
+}

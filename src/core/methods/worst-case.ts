@@ -1,0 +1,11 @@
+import { type Uncertainty, worstObjective } from '../problem/uncertainty.js';
+import { added } from '../vector.js';
+import type { Outlook } from './types.js';
+
+/** Prices x at the costs in the set that are worst for it. */
+export function atWorstCase(uncertainty: Uncertainty): Outlook['price'] {
+  return (problem, x) => {
+    const { objective, deviation } = worstObjective(problem, uncertainty, x);
+    return { bound: objective, worstCase: added(uncertainty.centre, deviation), valueAtRisk: null };
+  };
+}

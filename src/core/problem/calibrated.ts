@@ -1,0 +1,172 @@
+import { invalid, Refusal, type Warning } from '../refusal.js';
+import type { ProblemFields } from './fields.js';
+import { toTriplets } from './sparse.js';
+
+const DEFAULTS = {
+  A: null,
+  b: null,
+  relations: '=',
+  ranges: null,
+  lower: 0,
+  upper: null,
+  integer: false,
+  sense: 'min',
+  costMap: null,
+  knownCosts: 0,
+  offset: 0,
+} as const;
+
+/** The fields that change a problem's solution, which its names do not. */
+export type FieldName = keyof typeof DEFAULTS;
+export const FIELD_NAMES = Object.keys(DEFAULTS) as FieldName[];
+
+type Entry = number | string | boolean | null;
+
+/** What one entry of a varying field was seen to be: numbers as a range, and anything else as itself. */
+interface Seen {
+  least: number;
+  greatest: number;
+  others: Entry[];
+}
+
+/** The problem that a `decision` calibration makes its promise for. */
+export interface CalibratedProblem {
+  fields: ProblemFields;
+  /** The fields that `instances` gave, with what was seen at each place, such as "[3]". */
+  varying: { name: FieldName; places: string[]; seen: Seen[] }[];
+}
+
+/** A field by value, however it was written: `rest` is what every place not listed holds. */
+interface Entries {
+  listed: Map<string, Entry>;
+  rest: Entry;
+}
+
+function entriesOf(fields: ProblemFields, name: FieldName): Entries {
+  const value = fields[name] === undefined ? DEFAULTS[name] : fields[name];
+  if (Array.isArray(value))
+    return { listed: new Map(value.map((entry, i) => [`[${i}]`, entry])), rest: DEFAULTS[name] };
+  if (value === null || typeof value !== 'object') return { listed: new Map(), rest: value };
+  const { rows, columns, values } = toTriplets(value);
+  const isIdentity =
+    value.rowCount === value.columnCount &&
+    values.length === value.rowCount &&
+    value.values.every((entry, i) => entry === 1 && rows[i] === i && columns[i] === i);
+  if (name === 'costMap' ? isIdentity : value.rowCount === 0) return { listed: new Map(), rest: null };
+  const listed = new Map<string, Entry>([["'s shape", `${value.rowCount} × ${value.columnCount}`]]);
+  for (let i = 0; i < values.length; i++) listed.set(`[${rows[i]}][${columns[i]}]`, values[i]);
+  return { listed, rest: 0 };
+}
+
+function entryAt({ listed, rest }: Entries, place: string): Entry {
+  const entry = listed.get(place);
+  return entry === undefined ? rest : entry;
+}
+
+/** The place "" stands for the whole of a field that is one value. */
+function placesOf(...all: Entries[]): string[] {
+  const places = new Set(all.flatMap(({ listed }) => [...listed.keys()]));
+  return places.size > 0 ? [...places] : [''];
+}
+
+export function calibratedProblem(
+  fields: ProblemFields,
+  instances: ProblemFields[] | null,
+): CalibratedProblem {
+  const names = FIELD_NAMES.filter((name) => instances?.some((instance) => instance[name] !== undefined));
+  const varying = names.map((name) => {
+    const entriesAt = (instance: ProblemFields): Entries =>
+      entriesOf(instance[name] === undefined ? fields : instance, name);
+    const placeSet = new Set<string>();
+    for (const instance of instances ?? [])
+      for (const place of entriesAt(instance).listed.keys()) placeSet.add(place);
+    const places = placeSet.size > 0 ? [...placeSet] : [''];
+    const seen = places.map((): Seen => ({ least: Infinity, greatest: -Infinity, others: [] }));
+    for (const instance of instances ?? []) {
+      const entries = entriesAt(instance);
+      seen.forEach((sofar, index) => {
+        const entry = entryAt(entries, places[index]);
+        if (typeof entry === 'number')
+          [sofar.least, sofar.greatest] = [Math.min(sofar.least, entry), Math.max(sofar.greatest, entry)];
+        else if (!sofar.others.includes(entry)) sofar.others.push(entry);
+      });
+    }
+    return { name, places, seen };
+  });
+  return { fields, varying };
+}
+
+export function differsFromCalibrated(path: string, difference: string): Refusal {
+  const message = `${difference}. A decision calibration makes its promise for its own problem alone: leave ${path} out, calibrate for this problem, or use a box or ellipsoid calibration, which serves any problem.`;
+  return new Refusal('conflict', 'problem_differs', message, [{ path, message }]);
+}
+
+function checkEqual(name: FieldName, given: Entries, calibrated: Entries): void {
+  const [givenSize, calibratedSize] = [given.listed.size, calibrated.listed.size];
+  const isList = name !== 'A' && name !== 'costMap';
+  if (isList && givenSize > 0 && calibratedSize > 0 && givenSize !== calibratedSize) {
+    throw differsFromCalibrated(
+      name,
+      `${name} has ${givenSize} values, but the calibrated problem's has ${calibratedSize}`,
+    );
+  }
+  for (const place of placesOf(given, calibrated)) {
+    const [now, then] = [entryAt(given, place), entryAt(calibrated, place)];
+    if (now !== then)
+      throw differsFromCalibrated(
+        name,
+        `${name}${place} is ${now}, but in the calibrated problem it is ${then}`,
+      );
+  }
+}
+
+function outsideSeen(
+  { name, places, seen }: CalibratedProblem['varying'][number],
+  given: Entries,
+): Warning | null {
+  const seenAt = new Map(places.map((place, index) => [place, seen[index]]));
+  for (const place of new Set([...places, ...given.listed.keys()])) {
+    if (place === '' && given.listed.size > 0) continue;
+    const { least, greatest, others } = seenAt.get(place) ??
+      seenAt.get('') ?? { least: 0, greatest: 0, others: [] };
+    const entry = entryAt(given, place);
+    if (typeof entry === 'number' ? entry >= least && entry <= greatest : others.includes(entry)) continue;
+    const range = [...(least <= greatest ? [`${least} to ${greatest}`] : []), ...others.map(String)].join(
+      ', ',
+    );
+    return {
+      code: 'unfamiliar_instance',
+      message: `${name}${place} is ${entry}, outside what the calibration's instances showed (${range}). The promise is for problems drawn as those were.`,
+    };
+  }
+  return null;
+}
+
+/**
+ * The fields to solve with: the calibrated ones, and from `given` those that vary. Any other that it gives must
+ * be equal. A `whole` problem also claims the default of each field that it leaves out.
+ */
+export function matchCalibrated(
+  { fields, varying }: CalibratedProblem,
+  given: ProblemFields,
+  whole: boolean,
+): { fields: ProblemFields; warnings: Warning[] } {
+  for (const name of FIELD_NAMES) {
+    if (varying.some((field) => field.name === name) || (given[name] === undefined && !whole)) continue;
+    checkEqual(name, entriesOf(given, name), entriesOf(fields, name));
+  }
+  if (varying.length === 0) return { fields, warnings: [] };
+  const warnings = varying.flatMap((field) => {
+    const { name } = field;
+    if (given[name] !== undefined) return outsideSeen(field, entriesOf(given, name)) ?? [];
+    throw invalid(
+      'missing_field',
+      name,
+      `${name} is missing. It varied in this calibration's instances, so each case must give its own.`,
+    );
+  });
+  return {
+    fields: { ...fields, ...Object.fromEntries(varying.map(({ name }) => [name, given[name]])) },
+    warnings,
+  };
+}

@@ -1,0 +1,24 @@
+import type { Problem } from './problem.js';
+import type { Uncertainty } from './uncertainty.js';
+
+export interface SolveOptions {
+  /** Seconds. */
+  timeLimit: number;
+  /** The relative gap at which an integer search may stop. */
+  gap: number;
+  /** x must depend on the inputs alone, not on the machine's load or on earlier solves. */
+  repeatable: boolean;
+}
+
+export const DEFAULT_TIME_LIMIT = 10;
+export const DEFAULT_GAP = 1e-4;
+
+export type Unsolved = 'infeasible' | 'unbounded' | 'timeout' | 'failed';
+
+/** An x has passed verification. `gap` is null where nothing finite is proven. */
+export type Solution =
+  | { status: 'optimal' | 'feasible'; x: Float64Array; gap: number | null }
+  | { status: Unsolved; x?: undefined };
+
+/** Finds the x whose worst objective over the uncertainty is best. */
+export type Solver = (problem: Problem, uncertainty: Uncertainty, options: SolveOptions) => Promise<Solution>;

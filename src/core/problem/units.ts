@@ -1,0 +1,103 @@
+import { diagonalOf } from '../covariance.js';
+import { added, maxAbs, quantile, scaled, spacedIndices } from '../vector.js';
+import { perVariable, type Problem } from './problem.js';
+import type { Risk, Uncertainty } from './uncertainty.js';
+
+// Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
+
+/** A problem whose x, times `size`, is the original's. */
+export interface Resized {
+  problem: Problem;
+  size: number;
+}
+
+/** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
+function typicalSize(values: ArrayLike<number>): number | null {
+  const sizes: number[] = [];
+  for (let i = 0; i < values.length; i++) {
+    if (values[i] !== 0 && Number.isFinite(values[i])) sizes.push(Math.abs(values[i]));
+  }
+  if (sizes.length === 0) return null;
+  return quantile(
+    sizes.length > 255 ? Array.from(spacedIndices(sizes.length, 255), (i) => sizes[i]) : sizes,
+    0.5,
+  );
+}
+
+/** Scaling by a power of two changes no digit. */
+function powerOfTwoNear(value: number): number {
+  return 2 ** Math.max(-500, Math.min(500, Math.round(Math.log2(value))));
+}
+
+export function resized(problem: Problem): Resized {
+  const { matrix } = problem;
+  const values = matrix.values.slice();
+  const rowLower = problem.rowLower.slice();
+  const rowUpper = problem.rowUpper.slice();
+  for (let row = 0; row < matrix.rowCount; row++) {
+    const [start, end] = [matrix.rowStarts[row], matrix.rowStarts[row + 1]];
+    if (start === end) continue;
+    let smallest = Infinity;
+    let largest = 0;
+    for (let entry = start; entry < end; entry++) {
+      smallest = Math.min(smallest, Math.abs(values[entry]));
+      largest = Math.max(largest, Math.abs(values[entry]));
+    }
+    // The floor keeps a coefficient that is only rounding error from setting the row's unit.
+    const unit = powerOfTwoNear(Math.sqrt(Math.max(smallest, 1e-12 * largest)) * Math.sqrt(largest));
+    for (let entry = start; entry < end; entry++) values[entry] /= unit;
+    rowLower[row] /= unit;
+    rowUpper[row] /= unit;
+  }
+  // Rows and bounds may each be loose, so the smaller of the two sizes is the better guess at x.
+  const guess = Math.min(
+    typicalSize([...rowLower, ...rowUpper]) ?? Infinity,
+    typicalSize([...problem.lower, ...problem.upper]) ?? Infinity,
+  );
+  const size = problem.integer === null && guess < Infinity ? powerOfTwoNear(guess) : 1;
+  return {
+    size,
+    problem: {
+      ...problem,
+      matrix: { ...matrix, values },
+      rowLower: scaled(rowLower, 1 / size),
+      rowUpper: scaled(rowUpper, 1 / size),
+      lower: scaled(problem.lower, 1 / size),
+      upper: scaled(problem.upper, 1 / size),
+      offset: problem.offset / size,
+    },
+  };
+}
+
+function riskSizes(risk: Risk): Float64Array {
+  if (risk.kind === 'box') return risk.halfWidths;
+  if (risk.kind === 'tail') {
+    const { values, columnCount } = risk.deviations;
+    return new Float64Array(columnCount).fill(typicalSize(values) ?? 0);
+  }
+  const variances = risk.covariance && diagonalOf(risk.covariance.matrix);
+  return variances === null ? risk.scales : risk.scales.map((scale, i) => scale * Math.sqrt(variances[i]));
+}
+
+function scaledRisk(risk: Risk, factor: number): Risk {
+  if (risk.kind === 'box') return { ...risk, halfWidths: scaled(risk.halfWidths, factor) };
+  if (risk.kind === 'ellipsoid') return { ...risk, scales: scaled(risk.scales, factor) };
+  return { ...risk, deviations: { ...risk.deviations, values: scaled(risk.deviations.values, factor) } };
+}
+
+/** The same choice, in money where a typical variable costs 1 and with a costMap whose largest entry is near 1. */
+export function repriced(problem: Problem, { centre, risk }: Uncertainty): [Problem, Uncertainty] {
+  const { costMap } = problem;
+  const mapUnit = costMap === null ? 1 : powerOfTwoNear(maxAbs(costMap.values) || 1);
+  const sizes = perVariable(problem, added(centre.map(Math.abs), riskSizes(risk))).map(Math.abs);
+  const unit = typicalSize(added(sizes, problem.knownCosts.map(Math.abs))) ?? 1;
+  return [
+    {
+      ...problem,
+      costMap: costMap && { ...costMap, values: scaled(costMap.values, 1 / mapUnit) },
+      knownCosts: scaled(problem.knownCosts, 1 / unit),
+      offset: problem.offset / unit,
+    },
+    { centre: scaled(centre, mapUnit / unit), risk: scaledRisk(risk, mapUnit / unit) },
+  ];
+}

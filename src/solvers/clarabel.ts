@@ -1,0 +1,89 @@
+import { type CscMatrix, solveConic } from 'cvxjs';
+import type { ConeProgram } from '../core/problem/counterpart.js';
+import { SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
+import { type Budget, type Found, gaveUp, type Outcome, secondsLeft } from './outcome.js';
+
+export interface ConeFound extends Found {
+  /** The w in the unit ball that the optimum is worst at, from the cone's dual. */
+  direction: Float64Array;
+}
+
+export type ConeOutcome = ConeFound | Exclude<Outcome, Found>;
+
+function compressedColumns(matrix: SparseMatrix): CscMatrix {
+  const { rowStarts, columns, values } = transpose(matrix);
+  const [colPtr, rowIdx] = [new Uint32Array(rowStarts.buffer), new Uint32Array(columns.buffer)];
+  return { nrows: matrix.rowCount, ncols: matrix.columnCount, colPtr, rowIdx, values };
+}
+
+/** Clarabel's form is Ax + s = b, with s zero in the first rows, not negative in the next, and in the cone last. */
+function standardForm(program: ConeProgram): {
+  A: SparseMatrix;
+  b: Float64Array;
+  zero: number;
+  nonneg: number;
+} {
+  const { matrix, rowLower, rowUpper, lower, upper, cone } = program;
+  const rows = new SparseBuilder();
+  const b: number[] = [];
+  const addLimits = (limitOf: (lower: number, upper: number) => number, side: number): void => {
+    for (let index = 0; index < matrix.rowCount + lower.length; index++) {
+      const column = index - matrix.rowCount;
+      const limit =
+        column < 0 ? limitOf(rowLower[index], rowUpper[index]) : limitOf(lower[column], upper[column]);
+      if (!Number.isFinite(limit)) continue;
+      if (column < 0) rows.addRowOf(matrix, index, side);
+      else rows.add(column, side);
+      rows.endRow();
+      b.push(side * limit);
+    }
+  };
+  addLimits((least, most) => (least === most ? most : Infinity), 1);
+  const zero = b.length;
+  addLimits((least, most) => (least === most ? Infinity : most), 1);
+  addLimits((least, most) => (least === most ? Infinity : least), -1);
+  const nonneg = b.length - zero;
+  for (let row = 0; row < cone.rowCount; row++) {
+    rows.addRowOf(cone, row, -1);
+    rows.endRow();
+    b.push(0);
+  }
+  return { A: rows.build(lower.length), b: new Float64Array(b), zero, nonneg };
+}
+
+/** Ignores `integer`. The wrapper gives no point for an answer that is only almost within `tolerance`. */
+export async function solveOnClarabel(
+  program: ConeProgram,
+  budget: Budget,
+  tolerance: number,
+): Promise<ConeOutcome> {
+  const { A, b, zero, nonneg } = standardForm(program);
+  const timeLimit = secondsLeft(budget);
+  if (timeLimit <= 0) return { status: 'timeout' };
+  // A value that is not finite would trap the wasm.
+  if (!A.values.every(Number.isFinite) || !program.costs.every(Number.isFinite)) return { status: 'failed' };
+  const size = program.costs.length;
+  const noQuadratic = {
+    nrows: size,
+    ncols: size,
+    colPtr: new Uint32Array(size + 1),
+    rowIdx: new Uint32Array(),
+    values: new Float64Array(),
+  };
+  const cones = { zero, nonneg, soc: [program.cone.rowCount], exp: 0, power: [] };
+  const settings = { timeLimit, tolGapAbs: tolerance, tolGapRel: tolerance };
+  const { status, x, z, objVal } = await solveConic(
+    noQuadratic,
+    program.costs,
+    compressedColumns(A),
+    b,
+    cones,
+    settings,
+  );
+  if (status === 'infeasible' || status === 'unbounded') return { status };
+  if (status !== 'optimal' || x === null || z === null || objVal === null) return gaveUp(budget);
+  const head = zero + nonneg;
+  const direction = z.slice(head + 1).map((price) => -price / z[head]);
+  const floor = objVal + program.offset - tolerance * Math.max(1, Math.abs(objVal));
+  return { status: 'found', x, floor, direction };
+}

@@ -1,0 +1,122 @@
+import type { Highs, Model } from 'highs';
+import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { Constraints } from '../core/problem/problem.js';
+import { discardHighs, loadHighs } from './highs-runtime.js';
+import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
+
+/** Rows and variable bounds that cannot hold together. */
+export interface Conflict {
+  rows: number[];
+  variables: number[];
+}
+
+export function modelOf(highs: Highs, program: LinearProgram): Model {
+  const {
+    rowCount: numRows,
+    columnCount: numCols,
+    rowStarts: starts,
+    columns: indices,
+    values,
+  } = program.matrix;
+  const model = highs.createModel();
+  model.options.set({ output_flag: false, small_matrix_value: 1e-12 });
+  model.passModel({
+    numCols,
+    numRows,
+    offset: program.offset,
+    colCost: program.costs,
+    colLower: program.lower,
+    colUpper: program.upper,
+    rowLower: program.rowLower,
+    rowUpper: program.rowUpper,
+    matrix: { format: 'csr', numRows, numCols, starts, indices, values },
+    integrality: program.integer === null ? undefined : Int32Array.from(program.integer),
+  });
+  return model;
+}
+
+/** Null when HiGHS refuses the numbers or aborts. */
+async function withModel<Result>(
+  program: LinearProgram,
+  use: (model: Model, highs: Highs) => Result,
+): Promise<Result | null> {
+  const highs = await loadHighs();
+  try {
+    const model = modelOf(highs, program);
+    const result = use(model, highs);
+    model.dispose();
+    return result;
+  } catch {
+    // Dropping the instance frees the model too, whatever state it was left in.
+    discardHighs();
+    return null;
+  }
+}
+
+function withoutCosts(constraints: Constraints): LinearProgram {
+  return { ...constraints, costs: new Float64Array(constraints.lower.length), offset: 0 };
+}
+
+export interface HighsSettings {
+  /** A known point, for an integer search to start from. */
+  start?: Float64Array;
+  /** Tighter tolerances, for a problem on which the usual ones gave a point that failed our check. */
+  strict?: boolean;
+}
+
+export async function solveOnHighs(
+  program: LinearProgram,
+  budget: Budget,
+  settings: HighsSettings = {},
+): Promise<Outcome> {
+  const outcome = await withModel(program, (model, { constants }): Outcome => {
+    const seconds = secondsLeft(budget);
+    if (seconds <= 0) return { status: 'timeout' };
+    model.options.set({
+      time_limit: seconds,
+      mip_rel_gap: budget.gap,
+      mip_abs_gap: 1e-7,
+      dual_feasibility_tolerance: 1e-9,
+    });
+    if (settings.strict)
+      model.options.set({ primal_feasibility_tolerance: 1e-10, mip_feasibility_tolerance: 1e-10 });
+    if (settings.start) model.setSolution({ colValue: settings.start });
+    const { modelStatus } = model.run();
+    const statuses = constants.modelStatus;
+    if (modelStatus === statuses.infeasible) return { status: 'infeasible' };
+    if (modelStatus === statuses.unbounded || modelStatus === statuses.unboundedOrInfeasible) {
+      return { status: 'unbounded' };
+    }
+    const hasPoint = Number(model.info.get('primal_solution_status')) === constants.solutionStatus.feasible;
+    if (!hasPoint) return modelStatus === statuses.timeLimit ? { status: 'timeout' } : gaveUp(budget);
+    const lpFloor = modelStatus === statuses.optimal ? model.getObjectiveValue() : -Infinity;
+    const floor = program.integer === null ? lpFloor : Number(model.info.get('mip_dual_bound'));
+    return { status: 'found', x: model.getSolution().colValue, floor };
+  });
+  if (outcome?.status !== 'unbounded') return outcome ?? gaveUp(budget);
+  return program.costs.some((cost) => cost !== 0)
+    ? confirmUnbounded(program, budget)
+    : { status: 'infeasible' };
+}
+
+/** A direction of endless gain makes a problem unbounded only if it has a feasible point. */
+export async function confirmUnbounded(constraints: Constraints, budget: Budget): Promise<Outcome> {
+  const feasibility = await solveOnHighs(withoutCosts(constraints), budget);
+  return feasibility.status === 'found' ? { status: 'unbounded' } : feasibility;
+}
+
+/** An irreducible infeasible set; null if time runs out, or if only the integers make the problem infeasible. */
+export function findConflict(constraints: Constraints, seconds: number): Promise<Conflict | null> {
+  return withModel(withoutCosts({ ...constraints, integer: null }), (model, { constants }) => {
+    model.options.set({
+      time_limit: seconds,
+      iis_time_limit: seconds,
+      iis_strategy: constants.iis.strategyRowPriority,
+    });
+    if (model.run().modelStatus !== constants.modelStatus.infeasible) return null;
+    const { rowIndex, colIndex, colBound } = model.getIis();
+    const variables = colIndex.filter((_, place) => colBound[place] !== constants.iis.boundFree);
+    if (rowIndex.length + variables.length === 0) return null;
+    return { rows: Array.from(rowIndex.sort()), variables: Array.from(variables.sort()) };
+  });
+}

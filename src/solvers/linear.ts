@@ -1,0 +1,71 @@
+import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { Constraints } from '../core/problem/problem.js';
+import { verified } from '../core/problem/verify.js';
+import { dot } from '../core/vector.js';
+import { solveOnGlpk } from './glpk.js';
+import { solveOnHighs } from './highs.js';
+import { type Budget, type Found, gaveUp, isClosed, type Outcome, secondsLeft } from './outcome.js';
+
+/** A vertex is exact but for rounding. */
+export const VERTEX_PRECISION = 1e-12;
+/** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
+const GLPK_MOST_ENTRIES = 5_000;
+const GLPK_MOST_SECONDS = 0.25;
+
+/** The same constraints with every integer fixed at its rounded value in x. */
+export function withIntegersFixed<Program extends Constraints>(program: Program, x: Float64Array): Program {
+  const fix = (bound: number, column: number): number =>
+    program.integer?.[column] ? Math.round(x[column]) : bound;
+  return { ...program, lower: program.lower.map(fix), upper: program.upper.map(fix), integer: null };
+}
+
+/** The point with its integers whole, and the rest solved for again if rounding moved them. */
+async function settled(
+  program: LinearProgram,
+  raw: Float64Array,
+  budget: Budget,
+): Promise<Float64Array | null> {
+  const { integer } = program;
+  if (integer?.includes(0) && raw.some((value, column) => integer[column] && !Number.isInteger(value))) {
+    // One LP more is worth a short overrun: without it a search stopped at its limit could lose its point.
+    const deadline = Math.max(budget.deadline, performance.now() + 250);
+    const rest = await solveLinear(withIntegersFixed(program, raw), { ...budget, deadline });
+    if (rest.status === 'found') return verified(program, rest.x, VERTEX_PRECISION);
+  }
+  return verified(program, raw, VERTEX_PRECISION);
+}
+
+/**
+ * Solves an LP or a MILP to a verified point. GLPK goes first, and whatever it does not prove goes to HiGHS,
+ * which also gives the verdicts of infeasible and unbounded, and the floor of a search that was stopped.
+ */
+export async function solveLinear(program: LinearProgram, budget: Budget): Promise<Outcome> {
+  const lossOf = (x: Float64Array): number => dot(program.costs, x) + program.offset;
+  let best = null as Found | null;
+  let floor = -Infinity;
+  const closes = async (found: Found): Promise<boolean> => {
+    floor = Math.max(floor, found.floor);
+    const x = await settled(program, found.x, budget);
+    if (x !== null && (best === null || lossOf(x) < lossOf(best.x))) best = { ...found, x };
+    return best !== null && isClosed(lossOf(best.x), floor, program.integer === null ? 0 : budget.gap);
+  };
+
+  let closed = false;
+  if (program.matrix.values.length + program.costs.length <= GLPK_MOST_ENTRIES) {
+    const left = secondsLeft(budget);
+    const found = await solveOnGlpk(
+      program,
+      budget.repeatable ? left : Math.min(left / 4, GLPK_MOST_SECONDS),
+      budget.gap,
+    );
+    closed = found !== null && (await closes(found));
+  }
+  for (const strict of [false, true]) {
+    if (closed || secondsLeft(budget) <= 0) break;
+    const start = program.integer === null ? undefined : best?.x;
+    const outcome = await solveOnHighs(program, budget, { start, strict });
+    if (outcome.status === 'found') closed = await closes(outcome);
+    else if (outcome.status === 'unbounded' || (best === null && outcome.status !== 'failed')) return outcome;
+  }
+  return best === null ? gaveUp(budget) : { ...best, floor };
+}

@@ -1,0 +1,31 @@
+import type { Unsolved } from '../core/problem/solution.js';
+
+/** A point, and a proven floor under the best possible loss. */
+export interface Found {
+  status: 'found';
+  x: Float64Array;
+  floor: number;
+}
+
+export type Outcome = Found | { status: Unsolved };
+
+export interface Budget {
+  /** On the clock of performance.now(). */
+  deadline: number;
+  gap: number;
+  repeatable: boolean;
+}
+
+export function secondsLeft({ deadline }: { deadline: number }): number {
+  return (deadline - performance.now()) / 1000;
+}
+
+/** Why a solver came back with nothing, when it does not say. */
+export function gaveUp(budget: Budget): { status: Unsolved } {
+  return { status: secondsLeft(budget) < 0.002 ? 'timeout' : 'failed' };
+}
+
+/** Whether the loss is within the relative gap of the floor, or as near as solvers can tell. */
+export function isClosed(loss: number, floor: number, gap: number): boolean {
+  return loss - floor <= gap * Math.abs(loss) + 1e-6 * Math.max(1, Math.abs(loss));
+}
