@@ -14,8 +14,10 @@ export interface Predictor {
   costCount: number;
   /** The name of the output that holds the costs. */
   output: string;
-  /** Runs the row alone, so the answer repeats to the bit. */
-  predictRow(z: Float64Array): Promise<Float64Array>;
+  /** Whether its rows take long enough to hold up other requests. */
+  readonly isSlow: boolean;
+  /** Runs the row alone, so the answer repeats to the bit. `path` names the row in a refusal. */
+  predictRow(z: Float64Array, path?: string): Promise<Float64Array>;
   /** Agrees with `predictRow` up to rounding. */
   predictRows(z: Table): Promise<Table>;
   /** Frees the model once the predictions under way have finished. */

@@ -9,12 +9,15 @@ import { blamedOperator } from './session.js';
 /** A model's inner tensors grow with the batch: a kernel model's hold every row against every training row. */
 const BATCH_ROWS = 256;
 const BATCH_VALUES = 1_000_000;
+const SLOW_MILLISECONDS = 25;
 
 export class OnnxPredictor implements Predictor {
   readonly featureCount: number;
   readonly costCount: number;
   readonly output: string;
   private readonly batchRows: number;
+  private slowRows = 0;
+  private hasBeenQuick = false;
   private callsUnderWay = 0;
   private onIdle?: () => void;
   private released?: Promise<void>;
@@ -32,10 +35,19 @@ export class OnnxPredictor implements Predictor {
     this.batchRows = batches ? (fixedRows ?? Math.min(BATCH_ROWS, fitting)) : 1;
   }
 
-  predictRow(z: Float64Array): Promise<Float64Array> {
-    return this.whileLoaded(() => {
-      checkRowFits(this.runner.layout, z, 'z');
-      return this.runAlone(z, 'z');
+  get isSlow(): boolean {
+    // A row also waits for whatever else the process is doing, so one quick row clears the model.
+    return !this.hasBeenQuick && this.slowRows >= 3;
+  }
+
+  predictRow(z: Float64Array, path = 'z'): Promise<Float64Array> {
+    return this.whileLoaded(async () => {
+      checkRowFits(this.runner.layout, z, path);
+      const started = performance.now();
+      const prediction = await this.runAlone(z, path);
+      if (performance.now() - started < SLOW_MILLISECONDS) this.hasBeenQuick = true;
+      else this.slowRows++;
+      return prediction;
     });
   }
 

@@ -1,0 +1,338 @@
+import { z } from 'zod';
+import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
+import { SCALE_FAMILIES } from '../core/scales/index.js';
+import {
+  certificate,
+  costTable,
+  features,
+  gap,
+  name,
+  numberList,
+  numbers,
+  pageQuery,
+  probability,
+  rows,
+  table,
+  textList,
+  timeLimit,
+  warnings,
+} from './common.js';
+import { csvShape, inQuery } from './csv.js';
+import { modelPin } from './models.js';
+import { instances, problemOrName } from './problems.js';
+import { oneOrListOf, satisfying } from './readers.js';
+import { readBy } from './validate.js';
+
+const method = z.enum([...CONFORMAL_METHODS, ...KERNEL_METHODS]);
+const scaleKinds = [...SCALE_FAMILIES, 'fixed', 'onnx'] as const;
+const positive = z.number().positive();
+const readScale = satisfying<number>(
+  'a positive number',
+  (value) => typeof value === 'number' && value >= 1e-100 && value <= 1e100,
+);
+
+const scaleModel = name.describe(
+  'A stored model that maps z to a positive scale: one value, or one per cost.',
+);
+const scale = z.discriminatedUnion('kind', [
+  z.strictObject({
+    kind: z
+      .enum(['auto', ...SCALE_FAMILIES])
+      .describe('A family to fit. `auto` chooses among the others by cross-validation.'),
+  }),
+  z.strictObject({
+    kind: z.literal('fixed').describe('A given scale that does not depend on z.'),
+    value: readBy(
+      oneOrListOf(readScale),
+      z.union([positive, z.array(positive)]).describe('One for all costs, or one per cost.'),
+    ),
+  }),
+  z.strictObject({ kind: z.literal('onnx').describe('Your own scale model.'), model: scaleModel }),
+]);
+
+const split = z.strictObject({
+  fraction: probability
+    .describe('The share of rows that fits the shape; the rest set η. Default 0.5.')
+    .optional(),
+  seed: z
+    .int()
+    .min(0)
+    .max(2 ** 32 - 1)
+    .describe('Seeds the shuffle and the fit. Default 0.')
+    .optional(),
+  shuffle: z.boolean().describe('False fits the shape on the first rows. Default true.').optional(),
+});
+
+const bandwidth = positive
+  .describe('In standard deviations of the features. By default chosen by cross-validation.')
+  .optional();
+const neighbours = z
+  .int()
+  .positive()
+  .describe('How many rows. By default chosen by cross-validation.')
+  .optional();
+const kernel = z.discriminatedUnion('kind', [
+  z.strictObject({
+    kind: z.enum(['gaussian', 'uniform']).describe('`gaussian` reaches three bandwidths, and `uniform` one.'),
+    bandwidth,
+  }),
+  z.strictObject({ kind: z.literal('nearest').describe('Equal weights on the nearest rows.'), neighbours }),
+]);
+
+const activate = z
+  .boolean()
+  .describe('False stages the version, to be backtested before it takes traffic. Default true.')
+  .optional();
+
+const plainSettings = {
+  name: name.describe('Posting a name again makes its next version. By default one is generated.').optional(),
+  activate,
+  method: method
+    .describe(
+      '`box` (the default) and `ellipsoid` certify any problem. `decision` certifies one problem, far more tightly. `local`, `cvar` and `dro` give estimates from nearby rows.',
+    )
+    .optional(),
+  coverage: probability.describe('The probability with which the bound is to hold. Default 0.9.').optional(),
+  confidence: probability
+    .describe(
+      'Ask that this very calibration, not only the average one, reach `coverage` with this probability.',
+    )
+    .optional(),
+  model: name
+    .describe('The stored predictor. Without one, each solve brings its own `prediction`.')
+    .optional(),
+  radius: z
+    .number()
+    .min(0)
+    .max(1e100)
+    .describe('For `dro`: ε. By default a bootstrap finds it for each context.')
+    .optional(),
+  gap: gap
+    .describe(
+      "For `decision`: the relative gap of each row's solve, which is part of the policy. Default 1e-4.",
+    )
+    .optional(),
+  timeLimit: timeLimit.describe("For `decision`: seconds for each row's solve. Default 10.").optional(),
+  biasCorrection: z
+    .boolean()
+    .describe(
+      'For `decision`: take out what the shape rows show to be predictable in the residuals. Default true.',
+    )
+    .optional(),
+};
+
+export const calibrationRequest = z
+  .strictObject({
+    ...plainSettings,
+    z: table
+      .describe('One row of features per sample. Needed by a model, and by anything that depends on context.')
+      .optional(),
+    residuals: costTable
+      .describe(
+        'Actual minus predicted costs, one row per sample, on data that the predictor was not trained on. Give these or `costs`.',
+      )
+      .optional(),
+    costs: costTable
+      .describe('The actual costs, one row per sample. They need `model` or `predictions`.')
+      .optional(),
+    predictions: costTable
+      .describe('The predicted costs, one row per sample, where there is no `model`.')
+      .optional(),
+    groups: textList.describe('One label per row. Each group gets its own η and certificate.').optional(),
+    featureNames: textList.describe('With these, `z` may later be sent by name.').optional(),
+    costNames: textList.describe('Names for the costs, by which CSV columns are later matched.').optional(),
+    scale: scale
+      .describe(
+        'How the size of the errors follows the context. Default `{"kind": "auto"}`. A given scale must not come from the rows posted.',
+      )
+      .optional(),
+    covariance: table
+      .describe(
+        'For `ellipsoid` and `decision`: a given Σ̂, which must not come from the rows posted. By default it is fitted.',
+      )
+      .optional(),
+    split: split
+      .describe('How the rows are divided. Where the whole shape is given, every row sets η.')
+      .optional(),
+    kernel: kernel
+      .describe('For `local`, `cvar` and `dro`. By default chosen by cross-validation.')
+      .optional(),
+    problem: problemOrName
+      .describe("For `decision`: a stored problem's name, or a problem. Its content is pinned.")
+      .optional(),
+    instances: instances
+      .describe('For `decision`: one object per row, with the problem fields that vary from case to case.')
+      .optional(),
+  })
+  .meta({ id: 'NewCalibration' });
+export type CalibrationRequest = z.infer<typeof calibrationRequest>;
+
+export const calibrationQuery = z.strictObject({
+  ...inQuery({
+    ...plainSettings,
+    problem: name.describe("For `decision`: a stored problem's name."),
+    'scale.kind': z.enum(['auto', ...scaleKinds]).describe('As `scale.kind` in the body.'),
+    'scale.value': positive.describe('For a `fixed` scale.'),
+    'scale.model': scaleModel,
+    'split.fraction': split.shape.fraction,
+    'split.seed': split.shape.seed,
+    'split.shuffle': split.shape.shuffle,
+    'kernel.kind': z.enum(['gaussian', 'uniform', 'nearest']).describe('As `kernel.kind` in the body.'),
+    'kernel.bandwidth': bandwidth,
+    'kernel.neighbours': neighbours,
+  }),
+  ...csvShape,
+});
+
+export const recalibrationRequest = z
+  .strictObject({
+    window: z.int().positive().describe('How many of the latest observations with full costs to fit on.'),
+    activate,
+  })
+  .meta({ id: 'Recalibration' });
+
+const eta = z.number().nullable();
+const scores = numbers.nullable().describe('The sorted scores, with `?include=scores`.').optional();
+
+export const calibrationAnswer = z
+  .object({
+    id: z.string().describe('`name@version`. It never changes what it answers.'),
+    name: z.string().describe('Alone, it means the active version.'),
+    version: z.int().describe('From 1. A number is never reused.'),
+    active: z.boolean().describe('Whether the name points at this version.'),
+    alarm: z.boolean().describe('Whether the drift alarm is raised, so that solves give estimates.'),
+    createdAt: z.string().describe('ISO 8601, in UTC.'),
+    method: method.describe('The method.'),
+    coverage: z.number().describe('The level that a solve gets unless it asks for another.'),
+    model: modelPin.nullable().describe('The pinned predictor.'),
+    featureCount: z.int().nullable().describe('The length of z; null where the rows had none.'),
+    costCount: z.int().describe('How many costs are predicted.'),
+    rowCount: z.int().describe('How many rows were posted.'),
+    featureNames: z.array(z.string()).nullable().describe('The names of the features, in order.'),
+    costNames: z.array(z.string()).nullable().describe('The names of the costs, in order.'),
+    eta: eta.describe(
+      'η: the multiple of the scale that reaches the coverage. Null with groups, and for kernel methods.',
+    ),
+    certificate: certificate.nullable().describe('Null with groups, each of which has its own.'),
+    groups: z
+      .array(
+        z.object({
+          label: z.string().describe("The group's label."),
+          eta: eta.describe("The group's η."),
+          certificate,
+          scores,
+        }),
+      )
+      .nullable()
+      .describe('One promise per group.'),
+    scale: z
+      .object({
+        kind: z.enum(scaleKinds).describe('The family in use.'),
+        value: z.union([z.number(), numbers]).describe('For `fixed`.').optional(),
+        model: modelPin.describe('For `onnx`.').optional(),
+        tried: z
+          .array(
+            z.object({
+              kind: z.enum(SCALE_FAMILIES).describe('The family.'),
+              loss: z
+                .number()
+                .nullable()
+                .describe(
+                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss.',
+                ),
+              pinballLoss: z.number().nullable().describe('Its held-out pinball loss.'),
+              skipped: z.string().nullable().describe('Why it was not tried.'),
+            }),
+          )
+          .describe('What `auto` compared. It takes the simplest family that no other clearly beats.')
+          .optional(),
+      })
+      .nullable()
+      .describe('Null for kernel methods.'),
+    splitSizes: z
+      .object({
+        shape: z.int().describe('Rows that fitted the shape.'),
+        calibration: z.int().describe('Rows that set η.'),
+      })
+      .nullable()
+      .describe('Null for kernel methods, which use every row.'),
+    kernel: z
+      .object({
+        kind: z.enum(['gaussian', 'uniform', 'nearest']).describe('The kernel.'),
+        bandwidth,
+        neighbours,
+      })
+      .nullable()
+      .describe('The kernel in use, for `local`, `cvar` and `dro`.'),
+    radius: z.number().nullable().describe('For `dro`: ε, where it was given.'),
+    policy: z
+      .object({
+        kappa: z.number().describe('κ: x minimises its expected cost plus κ times its spread.'),
+        gap: z.number().describe('The relative gap that every solve uses.'),
+        biasCorrected: z.boolean().describe('Whether a bias was found and taken out.'),
+        varying: z.array(z.string()).describe('The problem fields that each solve must give.'),
+      })
+      .nullable()
+      .describe('How `decision` chooses x.'),
+    covariance: rows.nullable().describe('Σ̂, with `?include=covariance`.').optional(),
+    scores,
+    warnings,
+  })
+  .meta({ id: 'Calibration' });
+export type CalibrationAnswer = z.infer<typeof calibrationAnswer>;
+/** What is stored of the answer: all that is fixed when the fit ends. */
+export type CalibrationSummary = Omit<
+  CalibrationAnswer,
+  'id' | 'name' | 'version' | 'active' | 'alarm' | 'createdAt'
+>;
+
+export const calibrationListQuery = pageQuery.extend({
+  name: name.describe('List the versions of this name only.').optional(),
+});
+
+export const includeQuery = z.strictObject({
+  include: z
+    .string()
+    .regex(
+      /^(covariance|scores)(,(covariance|scores))*$/,
+      'must be covariance, scores, or both with a comma between.',
+    )
+    .describe('`covariance`, `scores`, or both with a comma between.')
+    .optional(),
+});
+
+export const caseShape = {
+  z: features.describe("The context: features in order, or by the calibration's `featureNames`.").optional(),
+  prediction: numberList
+    .describe(
+      'The predicted costs, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
+    )
+    .optional(),
+  coverage: probability
+    .describe("Another level from the same calibration. Default: the calibration's own.")
+    .optional(),
+  group: z.string().describe("The case's group, for a calibration with groups.").optional(),
+};
+
+export const setRequest = z.strictObject(caseShape).meta({ id: 'Context' });
+export type CaseRequest = z.infer<typeof setRequest>;
+
+export const setAnswer = z
+  .object({
+    shape: z
+      .enum(['box', 'ellipsoid'])
+      .describe(
+        "A box is lower ≤ c ≤ upper. An ellipsoid is (c − centre)' covariance⁻¹ (c − centre) ≤ radius².",
+      ),
+    centre: numbers.describe('The prediction.'),
+    lower: numbers.describe('For a box.').optional(),
+    upper: numbers.describe('For a box.').optional(),
+    covariance: rows.describe('For an ellipsoid.').optional(),
+    radius: z.number().describe('For an ellipsoid.').optional(),
+    effectiveSampleSize: z.number().describe('For `local`: how many rows the estimate is worth.').optional(),
+    calibration: z.string().describe('The version that answered.'),
+    certificate,
+    warnings,
+  })
+  .meta({ id: 'UncertaintySet' });
+export type SetAnswer = z.infer<typeof setAnswer>;

@@ -1,0 +1,57 @@
+import { z } from 'zod';
+import { fromText } from './validate.js';
+
+const columns = (what: string): z.ZodOptional<z.ZodString> =>
+  z
+    .string()
+    .describe(`CSV only: the columns of ${what}, comma-separated, with \`*\` as wildcard.`)
+    .optional();
+const column = (what: string): z.ZodOptional<z.ZodString> =>
+  z.string().describe(`CSV only: the column of ${what}.`).optional();
+
+/** The problem fields that a table can give per row. */
+export const INSTANCE_COLUMN_FIELDS = ['b', 'lower', 'upper', 'knownCosts', 'offset'] as const;
+
+export const csvShape = {
+  zColumns: columns('features (by default those named z, z1, z_…)'),
+  costColumns: columns('actual costs (by default c, c1, c_…)'),
+  residualColumns: columns('residuals (by default r, r1, r_…)'),
+  predictionColumns: columns('predictions'),
+  groupColumn: column('group labels'),
+  idColumn: column('ids'),
+  'instanceColumns.b': columns("each row's `b`"),
+  'instanceColumns.lower': columns("each row's `lower`"),
+  'instanceColumns.upper': columns("each row's `upper`"),
+  'instanceColumns.knownCosts': columns("each row's `knownCosts`"),
+  'instanceColumns.offset': column("each row's `offset`"),
+  delimiter: z.string().describe('CSV only: the field separator. By default it is detected.').optional(),
+  decimal: z
+    .enum(['.', ','])
+    .describe('CSV only: the decimal mark, for a file that leaves it in doubt.')
+    .optional(),
+};
+export const pairColumnShape = { boundColumn: column('bounds'), realisedColumn: column('realised costs') };
+export type CsvQuery = z.infer<z.ZodObject<typeof csvShape & typeof pairColumnShape>>;
+
+/** Fields of the JSON body, as they are given in the query beside a CSV body. Dots stand for nesting. */
+export function inQuery(fields: Record<string, z.ZodType>): Record<string, z.ZodType> {
+  const parameters = Object.entries(fields).map(([key, field]) => {
+    const inner = field instanceof z.ZodOptional ? (field.unwrap() as z.ZodType) : field;
+    const described = inner.describe(`CSV only. ${inner.description ?? ''}`);
+    const isText = inner instanceof z.ZodString || inner instanceof z.ZodEnum;
+    return [key, (isText ? described : fromText(described)).optional()] as const;
+  });
+  return Object.fromEntries(parameters);
+}
+
+/** The query's own fields, nested as the JSON body would have them. */
+export function fieldsInQuery(query: Record<string, unknown>): Record<string, unknown> {
+  const fields: Record<string, unknown> = {};
+  for (const [key, value] of Object.entries(query)) {
+    if (key in csvShape || key in pairColumnShape) continue;
+    const [outer, inner] = key.split('.');
+    fields[outer] =
+      inner === undefined ? value : { ...(fields[outer] as object | undefined), [inner]: value };
+  }
+  return fields;
+}

@@ -1,0 +1,20 @@
+import { z } from 'zod';
+import type { Job } from '../storage/jobs/index.js';
+import { type CalibrationAnswer, calibrationAnswer } from './calibrations.js';
+import { errorAnswer, errorAnswerOf } from './common.js';
+
+export const jobAnswer = z
+  .object({
+    id: z.string().describe("The job's id."),
+    status: z.enum(['queued', 'running', 'done', 'failed', 'cancelled']).describe('Where it stands.'),
+    progress: z.number().describe('From 0 to 1.'),
+    result: calibrationAnswer.nullable().describe('The calibration, once `done`.'),
+    error: errorAnswer.nullable().describe('Why it `failed`.'),
+    createdAt: z.string().describe('ISO 8601, in UTC.'),
+  })
+  .meta({ id: 'Job' });
+export type JobAnswer = z.infer<typeof jobAnswer>;
+
+export function jobAnswerOf({ result, error, ...job }: Job): JobAnswer {
+  return { ...job, result: result as CalibrationAnswer | null, error: error && errorAnswerOf(error) };
+}

@@ -1,0 +1,136 @@
+import { z } from 'zod';
+import {
+  costTable,
+  featureRows,
+  gap,
+  interval,
+  name,
+  numberList,
+  probability,
+  textList,
+  timeLimit,
+  warnings,
+} from './common.js';
+import { csvShape, inQuery, pairColumnShape } from './csv.js';
+import { instances, problemOrName } from './problems.js';
+
+// Cases whose real costs are known: held-out rows for a backtest, and observations for the monitor.
+
+const knownCases = {
+  z: featureRows.describe('One context per case: rows in order, or objects by name.').optional(),
+  costs: costTable.describe('The actual costs, one row per case.').optional(),
+  residuals: costTable.describe('Actual minus predicted, in place of `costs`.').optional(),
+  predictions: costTable.describe('The predicted costs, for a calibration without a model.').optional(),
+  groups: textList.describe('One label per case.').optional(),
+  problem: problemOrName
+    .describe(
+      "A stored problem's name, or a problem, to solve for each case. A `decision` calibration has its own.",
+    )
+    .optional(),
+  instances: instances.describe('One object per case, with the problem fields that vary.').optional(),
+};
+const storedProblem = name.describe("A stored problem's name.");
+
+const evaluationSettings = {
+  coverage: probability
+    .describe("Another level from the same calibration. Default: the calibration's own.")
+    .optional(),
+  gap: gap.describe("The relative gap of each case's solve. Default 1e-4.").optional(),
+  timeLimit: timeLimit.describe("Seconds for each case's solve. Default 10.").optional(),
+};
+
+export const evaluationRequest = z
+  .strictObject({ ...knownCases, ...evaluationSettings })
+  .meta({ id: 'Backtest' });
+export type KnownCasesRequest = z.infer<typeof evaluationRequest>;
+export const evaluationQuery = z.strictObject({
+  ...inQuery({ problem: storedProblem, ...evaluationSettings }),
+  ...csvShape,
+});
+
+const rate = z.number().nullable();
+const figures = z.object({
+  rowCount: z.int().describe('How many cases.'),
+  unsolved: z.int().describe('Cases with no x, which the figures about cost and bound leave out.'),
+  setCoverage: rate.describe('The share of cases whose costs lay in the set. Null where there is no set.'),
+  setCoverageInterval: interval.describe('Its exact 95% interval.'),
+  boundHeld: rate.describe(
+    'The share of solved cases whose real objective was no worse than the bound. Null without a problem.',
+  ),
+  boundHeldInterval: interval.describe('Its exact 95% interval.'),
+  meanCost: rate.describe('The mean real objective.'),
+  meanBound: rate.describe('The mean bound.'),
+  costQuantile: rate.describe('The real objective that a share `coverage` of the cases were no worse than.'),
+});
+export type Figures = z.infer<typeof figures>;
+const compared = figures.extend({
+  nominal: figures
+    .nullable()
+    .describe(
+      'The same for trusting the prediction, with the predicted cost as the bound. Null without a problem.',
+    ),
+});
+
+export const evaluationAnswer = compared
+  .extend({
+    groups: z
+      .array(compared.extend({ label: z.string().describe("The group's label.") }))
+      .nullable()
+      .describe('The same figures by group.'),
+    coverage: z.number().describe('The level that was tested.'),
+    calibration: z.string().describe('The version that was tested.'),
+    warnings,
+  })
+  .meta({ id: 'Evaluation' });
+export type EvaluationAnswer = z.infer<typeof evaluationAnswer>;
+
+const sense = z
+  .enum(['min', 'max'])
+  .describe("For `bounds`: with `max` each is a floor. Default: the problem's sense, else `min`.")
+  .optional();
+
+export const observationRequest = z
+  .strictObject({
+    ...knownCases,
+    bounds: numberList
+      .describe(
+        "The bounds that solves gave at the calibration's own level, where only the decision's cost is ever seen.",
+      )
+      .optional(),
+    realised: numberList.describe('The real objective of each of those decisions.').optional(),
+    sense,
+    ids: textList.describe('One per case. An id seen before is not counted twice.').optional(),
+  })
+  .meta({ id: 'Observations' });
+export type ObservationRequest = z.infer<typeof observationRequest>;
+export const observationQuery = z.strictObject({
+  ...inQuery({ problem: storedProblem, sense }),
+  ...csvShape,
+  ...pairColumnShape,
+});
+
+const monitor = z.object({
+  calibration: z.string().describe('The version that is watched.'),
+  observed: z.int().describe('Observations of every kind.'),
+  scored: z.int().describe('Those with a score: full costs, and for `decision` an x that took a risk.'),
+  covered: z.int().describe('Those whose score was at most η.'),
+  coverage: rate.describe('covered / scored.'),
+  interval: interval.describe('Its exact 95% interval.'),
+  boundsChecked: z.int().describe('Observations whose bound could be compared with a real objective.'),
+  boundsHeld: z.int().describe('Those where it held.'),
+  boundHeld: rate.describe('boundsHeld / boundsChecked.'),
+  boundHeldInterval: interval.describe('Its exact 95% interval.'),
+  alarmRaisedAt: z.int().nullable().describe('`observed` at the moment that the alarm was raised.'),
+  drift: z
+    .object({
+      alarm: z.boolean().describe('Once raised it stays, and solves give estimates.'),
+      evidence: z.number().describe('log₁₀ of the test martingale. The alarm is raised at 2.'),
+    })
+    .describe('Whether new cases still resemble the calibration rows.'),
+});
+export const monitorAnswer = monitor.meta({ id: 'Monitor' });
+export type MonitorAnswer = z.infer<typeof monitorAnswer>;
+
+export const observationAnswer = monitor
+  .extend({ duplicates: z.int().describe('How many in this request had been counted before.'), warnings })
+  .meta({ id: 'Observed' });

@@ -1,0 +1,106 @@
+import { z } from 'zod';
+import { type FieldError, quoted, Refusal } from '../core/refusal.js';
+import { describeValue, Fault, type Reader } from './readers.js';
+
+const MOST_ERRORS = 10;
+
+const HINTS = new Map([
+  [
+    'alpha',
+    'Use coverage, the probability that the bound holds, such as 0.9. The paper calls that α, and most libraries call one minus it α.',
+  ],
+  ['realized', 'It is spelled realised.'],
+  ['neighbors', 'It is spelled neighbours.'],
+]);
+
+/** A field that a reader checks, and that `documented` describes in the OpenAPI document. */
+export function readBy<Value>(read: Reader<Value>, documented: z.ZodType): z.ZodType<Value, unknown> {
+  const { $schema, ...jsonSchema } = z.toJSONSchema(documented);
+  return z
+    .unknown()
+    .meta(jsonSchema)
+    .transform((value, context) => {
+      try {
+        return read(value);
+      } catch (error) {
+        if (!(error instanceof Fault)) throw error;
+        context.issues.push({ code: 'custom', path: error.path, message: error.message, input: value });
+        return z.NEVER;
+      }
+    });
+}
+
+function pathOf(parts: readonly PropertyKey[]): string {
+  const text = parts.map((part) => {
+    if (typeof part === 'number') return `[${part}]`;
+    return /^[\w.-]{1,80}$/.test(String(part)) ? `.${String(part)}` : `[${quoted(String(part))}]`;
+  });
+  return text.join('').replace(/^\./, '');
+}
+
+function requirementOf(issue: z.core.$ZodRawIssue): string | null {
+  const oneOf = (values: readonly unknown[]): string =>
+    `one of ${values.map((value) => JSON.stringify(value)).join(', ')}`;
+  switch (issue.code) {
+    case 'invalid_type': {
+      const names: Record<string, string> = {
+        int: 'a whole number',
+        boolean: 'true or false',
+        object: 'an object',
+        array: 'an array',
+      };
+      return names[issue.expected] ?? `a ${issue.expected}`;
+    }
+    case 'invalid_value':
+      return oneOf(issue.values);
+    case 'too_small':
+      return `${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}${issue.origin === 'string' ? ' characters long' : ''}`;
+    case 'too_big':
+      return `${issue.inclusive ? 'at most' : 'below'} ${issue.maximum}${issue.origin === 'string' ? ' characters long' : ''}`;
+    default:
+      return null;
+  }
+}
+
+/** Continues a sentence that begins with the field's path. */
+function messageOf(issue: z.core.$ZodRawIssue): string {
+  if (issue.code === 'invalid_union' && Array.isArray(issue.options))
+    return `must be one of ${issue.options.join(', ')}.`;
+  return `is ${describeValue(issue.input)}; it must be ${requirementOf(issue) ?? 'as /docs describes it'}.`;
+}
+
+function errorsOf(issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): FieldError[] {
+  if (issue.code !== 'unrecognized_keys') {
+    const path = pathOf([...prefix, ...issue.path]);
+    return [{ path, message: `${path || 'The body'} ${issue.message}` }];
+  }
+  return issue.keys.slice(0, MOST_ERRORS).map((key) => {
+    const path = pathOf([...prefix, ...issue.path, key]);
+    return {
+      path,
+      message: `${path} is not a field of this request. ${HINTS.get(key) ?? 'Check its spelling against /docs.'}`,
+    };
+  });
+}
+
+/** The value as the schema reads it, or a refusal that names each field at fault. */
+export function validate<Value>(
+  schema: z.ZodType<Value>,
+  value: unknown,
+  prefix: readonly PropertyKey[] = [],
+): Value {
+  const result = schema.safeParse(value, { error: messageOf });
+  if (result.success) return result.data;
+  const errors = result.error.issues.flatMap((issue) => errorsOf(issue, prefix)).slice(0, MOST_ERRORS);
+  throw new Refusal('invalid', 'invalid_request', errors.map(({ message }) => message).join(' '), errors);
+}
+
+/** A number or a flag as a query string writes it. Other text is left for the schema to refuse. */
+export function fromText<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema>, unknown> {
+  const convert = (text: unknown): unknown => {
+    if (typeof text !== 'string') return text;
+    if (/^(true|false)$/i.test(text)) return text.toLowerCase() === 'true';
+    return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text;
+  };
+  return z.preprocess(convert, schema).describe(schema.description ?? '');
+}

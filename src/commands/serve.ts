@@ -1,0 +1,54 @@
+import type { Command } from 'commander';
+import { WET_RUSH_HOUR } from '../http/examples.js';
+import { addSettings } from './settings.js';
+
+function welcome(url: string, needsKey: boolean): string {
+  const key = needsKey ? " -H 'authorization: Bearer YOUR_KEY'" : '';
+  return `
+The demo chooses between the motorway, the back roads and the train, given rain and rush hour.
+
+  Explore:  ${url}/docs
+  Or paste: curl ${url}/solve${key} -H 'content-type: application/json' -d '${JSON.stringify(WET_RUSH_HOUR)}'
+
+`;
+}
+
+export function addServeCommand(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('Start the service')
+    .option('--demo', 'Also load the commute demo');
+  const configOf = addSettings(command, () => true);
+  command.action(async ({ demo = false }: { demo?: boolean }) => {
+    const config = configOf();
+    const [{ pino, destination }, { startServer }] = await Promise.all([
+      import('pino').then((module) => module.default),
+      import('../server.js'),
+    ]);
+    // Written off the event loop, in pieces. If nobody reads them, lines are dropped before memory fills.
+    const output = destination({ sync: false, maxLength: 16 * 1024 * 1024, maxWrite: 256 * 1024 });
+    const log = pino({ level: config.logLevel }, output);
+    const starting = startServer(config, { demo, log });
+    let isStopping = false;
+    for (const signal of ['SIGTERM', 'SIGINT']) {
+      process.on(signal, () => {
+        if (isStopping) return;
+        isStopping = true;
+        log.info({ signal }, 'stopping');
+        starting
+          .then((server) => server.stop())
+          .then(
+            () => process.exit(0),
+            () => process.exit(1),
+          );
+      });
+    }
+    const { url } = await starting;
+    log.info(
+      { url, docs: `${url}/docs`, store: config.store.redis ? 'redis' : 'embedded', workers: config.workers },
+      'serving',
+    );
+    const { adminKeys, solveKeys } = config.access;
+    if (demo) output.write(welcome(url, adminKeys.length + solveKeys.length > 0));
+  });
+}

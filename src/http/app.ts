@@ -1,0 +1,84 @@
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import { randomUUID } from 'node:crypto';
+import type { z } from 'zod';
+import { validate } from '../api/validate.js';
+import { guardAccess } from './access.js';
+import { collectBodies } from './body.js';
+import { routeNotFound, sendError } from './errors.js';
+import { serveDocs } from './openapi.js';
+import type { Backend } from './operation.js';
+import { calibrationRoutes } from './routes/calibrations.js';
+import { fittingRoutes } from './routes/fitting.js';
+import { jobRoutes } from './routes/jobs.js';
+import { modelRoutes } from './routes/models.js';
+import { monitoringRoutes } from './routes/monitoring.js';
+import { problemRoutes } from './routes/problems.js';
+import { serviceRoutes } from './routes/service.js';
+import { solveRoutes } from './routes/solve.js';
+
+const ROUTES = [
+  solveRoutes,
+  fittingRoutes,
+  calibrationRoutes,
+  monitoringRoutes,
+  modelRoutes,
+  problemRoutes,
+  jobRoutes,
+  serviceRoutes,
+];
+/** For the whole of a request to arrive. */
+const UPLOAD_MILLISECONDS = 600_000;
+
+/** One line and one count per request, by its route's pattern: a URL holds users' names and data. */
+function recordRequests(app: FastifyInstance, { metrics }: Backend): void {
+  app.decorateRequest('errorCode');
+  app.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-request-id', request.id);
+    done();
+  });
+  app.addHook('onResponse', (request, reply, done) => {
+    const { url: route = 'unmatched', config } = request.routeOptions;
+    const { method, errorCode: code } = request;
+    const { statusCode: status, elapsedTime } = reply;
+    metrics.countRequest(method, route, status, elapsedTime / 1000);
+    const isRoutine = status < 400 && (config.access === 'anyone' || route === '/metrics');
+    request.log[isRoutine ? 'debug' : 'info'](
+      { method, route, status, code, ms: Math.round(elapsedTime * 100) / 100 },
+      'request',
+    );
+    done();
+  });
+}
+
+/** The HTTP application, not yet listening. */
+export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promise<FastifyInstance> {
+  const { limits, access, maxBufferedBytes } = backend.config;
+  const app = Fastify({
+    loggerInstance: log,
+    logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
+    genReqId: ({ headers }) =>
+      /^[\w.:-]{1,128}$/.exec(String(headers['x-request-id'] ?? ''))?.[0] ?? randomUUID(),
+    requestTimeout: UPLOAD_MILLISECONDS,
+    // A request that arrives on an open connection during a stop is served, and its connection then closed.
+    return503OnClosing: false,
+    routerOptions: { maxParamLength: 16_384 },
+    frameworkErrors: sendError,
+  });
+  app.setValidatorCompiler(({ schema }) => (data) => {
+    try {
+      return { value: validate(schema as z.ZodType, data ?? {}) };
+    } catch (error) {
+      return { error: error as Error };
+    }
+  });
+  app.setSerializerCompiler(() => (data) => JSON.stringify(data));
+  app.setErrorHandler(sendError);
+  app.setNotFoundHandler(routeNotFound);
+  recordRequests(app, backend);
+  await guardAccess(app, access);
+  collectBodies(app, limits, maxBufferedBytes);
+  await serveDocs(app);
+  for (const addRoutes of ROUTES) addRoutes(app.withTypeProvider<ZodTypeProvider>(), backend);
+  return app;
+}

@@ -1,0 +1,121 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { IncomingMessage } from 'node:http';
+import { createGunzip } from 'node:zlib';
+import { type Limits, overLimit } from '../core/limits.js';
+import { quoted, Refusal } from '../core/refusal.js';
+import type { Body } from '../services/tasks/context.js';
+import { overloaded } from '../workers/lane.js';
+import type { BodySpec } from './operation.js';
+
+/** What other tools call the same thing. curl -T sends no type at all. */
+const ALIASES = new Map([
+  ['', 'application/octet-stream'],
+  ['application/gzip', 'application/octet-stream'],
+  ['application/x-gzip', 'application/octet-stream'],
+  ['application/csv', 'text/csv'],
+  ['text/tab-separated-values', 'text/csv'],
+]);
+
+function typeOf(request: FastifyRequest, { content }: BodySpec): Omit<Body, 'bytes'> {
+  const header = request.headers['content-type'] ?? '';
+  const stated = header.split(';', 1)[0].trim().toLowerCase();
+  const mediaType = ALIASES.get(stated) ?? stated;
+  if (Object.hasOwn(content, mediaType))
+    return { mediaType, charset: /;\s*charset="?([^";\s]+)/i.exec(header)?.[1] };
+  const accepted = Object.keys(content).join(' or ');
+  throw new Refusal(
+    'unsupported-media',
+    'unsupported_media_type',
+    `Content-Type is ${stated ? quoted(stated) : 'missing'}. Send ${accepted}.`,
+  );
+}
+
+function isGzipped({ headers }: FastifyRequest): boolean {
+  const encoding = headers['content-encoding']?.trim().toLowerCase() || 'identity';
+  if (['identity', 'gzip', 'x-gzip'].includes(encoding)) return encoding !== 'identity';
+  throw new Refusal(
+    'unsupported-media',
+    'unsupported_encoding',
+    `Content-Encoding is ${quoted(encoding)}. Send gzip, or no encoding.`,
+  );
+}
+
+/** Collects a body, calling `admit` with each new total so that it can refuse before more is held. */
+function collect(source: IncomingMessage, gzipped: boolean, admit: (total: number) => void): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const gunzip = gzipped ? source.pipe(createGunzip({ chunkSize: 256 * 1024 })) : null;
+    const stream = gunzip ?? source;
+    let chunks: Buffer[] = [];
+    let total = 0;
+    const fail = (error: unknown): void => {
+      chunks = [];
+      stream.removeAllListeners('data');
+      source.unpipe();
+      gunzip?.destroy();
+      reject(error);
+    };
+    stream.on('data', (chunk: Buffer) => {
+      try {
+        admit((total += chunk.length));
+        chunks.push(chunk);
+      } catch (error) {
+        fail(error);
+      }
+    });
+    stream.on('end', () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+    gunzip?.on('error', () =>
+      fail(
+        new Refusal(
+          'malformed',
+          'malformed_gzip',
+          'The body is marked as gzip, but is not, or is cut short.',
+        ),
+      ),
+    );
+    source.on('error', () =>
+      fail(new Refusal('malformed', 'incomplete_body', 'The connection closed before the body ended.')),
+    );
+  });
+}
+
+/** Every body is collected as bytes, within its route's limit and a budget that all requests share. */
+export function collectBodies(app: FastifyInstance, limits: Limits, maxBufferedBytes: number): void {
+  let buffered = 0;
+  app.addHook('preParsing', async (request, reply) => {
+    const spec = request.routeOptions.config.body;
+    if (spec === undefined) return;
+    const type = typeOf(request, spec);
+    const gzipped = isGzipped(request);
+    let held = 0;
+    const admit = (total: number): void => {
+      if (total > limits[spec.limit])
+        throw overLimit(limits, spec.limit, gzipped ? 'The inflated body' : 'The body');
+      // A body on its own is always let in, so that the budget never makes a size that is allowed impossible.
+      if (buffered - held + total > maxBufferedBytes && buffered > held)
+        throw overloaded('it holds too many request bodies');
+    };
+    admit(Number(request.headers['content-length'] ?? 0));
+    reply.raw.once('close', () => {
+      buffered -= held;
+      held = 0;
+    });
+    const bytes = await collect(request.raw, gzipped, (total) => {
+      admit(total);
+      if (reply.raw.destroyed) return;
+      buffered += total - held;
+      held = total;
+    });
+    request.collected = { ...type, bytes };
+  });
+  app.decorateRequest('collected');
+  // The hook has read whatever is wanted. A body on a route that takes none is ignored.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, _payload, done) => done(null));
+}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** The body, on a route whose config has one. */
+    collected: Body;
+  }
+}

@@ -1,0 +1,110 @@
+import type { Example } from './operation.js';
+
+// Every example works, as it stands, against `ptc serve --demo`.
+
+/** Twenty days of the demo: rain and rush, then minutes by motorway, back roads and train. */
+const DAYS = [
+  [1.0, 0.56, 27.5, 35.9, 36.5],
+  [0.0, 0.03, 19.5, 30.7, 36.6],
+  [7.5, 0.36, 19.3, 36.7, 36.4],
+  [0.0, 0.52, 22.1, 33.4, 36.2],
+  [0.0, 0.65, 28.4, 33.3, 36.0],
+  [4.1, 0.54, 44.2, 35.1, 37.7],
+  [3.1, 0.33, 24.7, 39.5, 36.4],
+  [5.8, 0.57, 25.2, 51.0, 37.9],
+  [0.0, 0.59, 25.9, 35.5, 37.1],
+  [9.3, 0.82, 37.8, 44.2, 36.6],
+  [0.0, 0.9, 24.1, 47.9, 36.3],
+  [0.3, 0.91, 26.2, 34.1, 36.6],
+  [0.7, 0.35, 24.8, 32.0, 35.5],
+  [5.6, 0.21, 24.2, 33.2, 37.4],
+  [0.3, 0.42, 24.5, 32.1, 36.7],
+  [0.0, 0.97, 40.9, 35.1, 41.0],
+  [1.2, 0.8, 25.9, 39.8, 38.0],
+  [3.1, 0.24, 26.6, 32.5, 36.5],
+  [2.8, 0.85, 25.6, 38.8, 39.2],
+  [0.0, 0.48, 23.7, 34.0, 35.5],
+];
+
+const days = { z: DAYS.map((day) => day.slice(0, 2)), costs: DAYS.map((day) => day.slice(2)) };
+const example = (summary: string, value: unknown): Example => ({ summary, value });
+
+export const ONE_ROUTE = { A: [[1, 1, 1]], b: [1] };
+export const WET_RUSH_HOUR = { calibration: 'commute', z: [4, 0.8], ...ONE_ROUTE };
+export const DAYS_CSV = [
+  'z_rain,z_rush,c_motorway,c_back_roads,c_train',
+  ...DAYS.map((day) => day.join(',')),
+  '',
+].join('\n');
+export const RESIDUALS_CSV = ['r_delay', ...DAYS.map((day) => (day[4] - 37).toFixed(1)), ''].join('\n');
+
+export const examples = {
+  solve: {
+    wet: example('Motorway, back roads or train, on a wet rush hour', WET_RUSH_HOUR),
+    dry: example('A dry, quiet day, with a stored problem and z by name', {
+      calibration: 'commute',
+      problem: 'one-route',
+      z: { rain: 0, rush: 0.1 },
+    }),
+    surer: example('At 99% in place of 90%', { ...WET_RUSH_HOUR, coverage: 0.99 }),
+  },
+  batch: {
+    days: example('Three days at once', {
+      calibration: 'commute',
+      problem: 'one-route',
+      items: [{ z: [0, 0.1] }, { z: [1, 0.5] }, { z: [4, 0.8] }],
+    }),
+  },
+  calibrate: {
+    box: example('A box, from twenty days', {
+      name: 'my-commute',
+      coverage: 0.8,
+      model: 'travel-time',
+      ...days,
+    }),
+    decision: example('A tight bound for one problem', {
+      name: 'my-commute',
+      method: 'decision',
+      coverage: 0.8,
+      model: 'travel-time',
+      problem: 'one-route',
+      ...days,
+    }),
+    residuals: example('Residuals alone, with no model', {
+      name: 'my-delays',
+      scale: { kind: 'fixed', value: 1 },
+      residuals: [9, 5, -8, 3, -2, -4, 1, 7, -6],
+    }),
+  },
+  predict: {
+    days: example('A dry day and a wet one', {
+      z: [
+        [0, 0.1],
+        [4, 0.8],
+      ],
+    }),
+  },
+  problem: {
+    route: example('Take exactly one of three routes', {
+      ...ONE_ROUTE,
+      integer: true,
+      variableNames: ['motorway', 'back_roads', 'train'],
+    }),
+  },
+  set: { wet: example('A wet rush hour', { z: [4, 0.8] }) },
+  evaluate: { days: example('Twenty held-out days', { problem: 'one-route', ...days }) },
+  observe: {
+    costs: example('What every route took, on twenty days', {
+      ids: DAYS.map((_, day) => `day-${day + 1}`),
+      ...days,
+    }),
+    realised: example('Only what the chosen route took', {
+      ids: ['monday', 'tuesday'],
+      bounds: [41.9, 24.5],
+      realised: [38.2, 20.1],
+    }),
+  },
+  recalibrate: {
+    staged: example('Stage a version on the twenty observed days', { window: 20, activate: false }),
+  },
+};

@@ -1,0 +1,171 @@
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Repositories, Version } from '../services/records.js';
+import { SOLVE_STAGES, type Solved } from '../services/solved.js';
+import type { Observations } from '../storage/observations.js';
+import type { Store } from '../storage/store.js';
+
+/** Keeps the number of series bounded, however many calibrations there are. */
+const MOST_CALIBRATIONS = 200;
+const MOST_VERSIONS_READ = 20_000;
+const SECONDS = [
+  0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120,
+];
+
+export interface MetricSources {
+  store: Store;
+  calibrations: Repositories['calibrations'];
+  observations: Observations;
+  pending(): { quick: number; heavy: number };
+}
+
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly requests = this.counter('http_requests_total', 'Requests answered.', [
+    'method',
+    'route',
+    'status',
+  ]);
+  private readonly requestSeconds = this.histogram(
+    'http_request_duration_seconds',
+    'Time from a request to its answer.',
+    ['method', 'route'],
+  );
+  private readonly solves = this.counter('solves_total', 'Solves, batch items included.', [
+    'method',
+    'status',
+  ]);
+  private readonly estimates = this.counter(
+    'uncertified_solves_total',
+    'Solves that gave an x with an estimate in place of a certificate.',
+    ['method'],
+  );
+  private readonly stageSeconds = this.histogram(
+    'solve_stage_duration_seconds',
+    'Time in each stage of a solve, in its worker.',
+    ['stage'],
+  );
+  private readonly workersLost = this.counter(
+    'workers_lost_total',
+    'Workers that died, overran their time or crashed.',
+    ['lane', 'reason'],
+  );
+  private readonly pending = this.gauge('tasks_pending', 'Tasks running or waiting.', ['lane']);
+  private readonly storeUp = this.gauge('store_up', 'Whether the store can be reached.', []);
+  private readonly omitted = this.gauge(
+    'calibrations_omitted',
+    `Versions that have no series, past the first ${MOST_CALIBRATIONS}.`,
+    [],
+  );
+  private readonly byVersion = {
+    active: this.versionGauge('active', 'Whether the name points at this version.'),
+    certified: this.versionGauge('certified_coverage', 'The certified level; with groups, the lowest.'),
+    observed: this.versionGauge('observations', 'Observations reported.'),
+    coverage: this.versionGauge('observed_coverage', 'The share of scored observations that were covered.'),
+    coverageUpper: this.versionGauge(
+      'observed_coverage_upper',
+      "The upper end of that share's exact 95% interval.",
+    ),
+    boundHeld: this.versionGauge('bound_held', 'The share of observed decisions whose bound held.'),
+    evidence: this.versionGauge('drift_evidence', 'log10 of the test martingale. The alarm is raised at 2.'),
+    alarm: this.versionGauge('drift_alarm', 'Whether the drift alarm is raised.'),
+  };
+  private refreshing: Promise<void> | undefined;
+
+  constructor(private readonly sources: MetricSources) {
+    collectDefaultMetrics({ register: this.registry, prefix: 'ptc_' });
+    // These are gauges with a counter's name, which Prometheus's own lint refuses. The same figures remain by type.
+    for (const kind of ['handles', 'requests', 'resources'])
+      this.registry.removeSingleMetric(`ptc_nodejs_active_${kind}_total`);
+  }
+
+  countRequest(method: string, route: string, status: number, seconds: number): void {
+    this.requests.inc({ method, route, status });
+    this.requestSeconds.observe({ method, route }, seconds);
+  }
+
+  countSolve({ method, status, isEstimate, seconds }: Solved): void {
+    this.solves.inc({ method, status });
+    if (isEstimate) this.estimates.inc({ method });
+    seconds.forEach((spent, index) => this.stageSeconds.observe({ stage: SOLVE_STAGES[index] }, spent));
+  }
+
+  countLostWorker(lane: string, reason: string): void {
+    this.workersLost.inc({ lane, reason });
+  }
+
+  async text(): Promise<string> {
+    for (const [lane, count] of Object.entries(this.sources.pending())) this.pending.set({ lane }, count);
+    // Where the store is out of reach, the figures about calibrations stay as last read.
+    await (this.refreshing ??= this.readStore()
+      .then(
+        () => this.storeUp.set(1),
+        () => this.storeUp.set(0),
+      )
+      .finally(() => (this.refreshing = undefined)));
+    return this.registry.metrics();
+  }
+
+  private async versions(): Promise<Version[]> {
+    const versions: Version[] = [];
+    let after: string | undefined;
+    do {
+      const page = await this.sources.calibrations.list({ limit: 500, after });
+      versions.push(...page.items);
+      after = page.next ?? undefined;
+    } while (after !== undefined && versions.length < MOST_VERSIONS_READ);
+    return versions;
+  }
+
+  private async readStore(): Promise<void> {
+    await this.sources.store.ping();
+    const versions = await this.versions();
+    // The cap falls last on a raised alarm, and before that on what takes traffic.
+    const importance = ({ active, alarm }: Version): number => 2 * Number(active) + Number(alarm);
+    const shown = versions
+      .sort((a, b) => importance(b) - importance(a) || b.createdAt.localeCompare(a.createdAt))
+      .slice(0, MOST_CALIBRATIONS);
+    const readings = await Promise.all(shown.map(({ id }) => this.sources.observations.read(id)));
+    for (const gauge of Object.values(this.byVersion)) gauge.reset();
+    this.omitted.set(versions.length - shown.length);
+    shown.forEach(({ name, version, active, summary }, index) => {
+      const { observed, coverage, interval, boundHeld, drift } = readings[index];
+      const levels = (summary.groups ?? [summary]).flatMap(({ certificate }) => certificate?.certified ?? []);
+      const values: Record<keyof Metrics['byVersion'], number | null> = {
+        active: Number(active),
+        certified: levels.length > 0 ? Math.min(...levels) : null,
+        observed,
+        coverage,
+        coverageUpper: interval && interval[1],
+        boundHeld,
+        evidence: drift.evidence,
+        alarm: Number(drift.alarm),
+      };
+      for (const [key, gauge] of Object.entries(this.byVersion)) {
+        const value = values[key as keyof typeof values];
+        if (value !== null) gauge.set({ calibration: name, version }, value);
+      }
+    });
+  }
+
+  private counter(name: string, help: string, labelNames: string[]): Counter {
+    return new Counter({ name: `ptc_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private histogram(name: string, help: string, labelNames: string[]): Histogram {
+    return new Histogram({
+      name: `ptc_${name}`,
+      help,
+      labelNames,
+      buckets: SECONDS,
+      registers: [this.registry],
+    });
+  }
+
+  private gauge(name: string, help: string, labelNames: string[]): Gauge {
+    return new Gauge({ name: `ptc_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private versionGauge(name: string, help: string): Gauge {
+    return this.gauge(`calibration_${name}`, help, ['calibration', 'version']);
+  }
+}

@@ -1,0 +1,139 @@
+import swagger, { type SwaggerTransform, type SwaggerTransformObject } from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import type { FastifyContextConfig, FastifyInstance } from 'fastify';
+import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
+import { z } from 'zod';
+import { VERSION } from '../package.js';
+
+type Json = Record<string, unknown>;
+
+const DESCRIPTION = `Turns a cost predictor into decisions with a certified risk.
+
+Start with **POST /solve**: its examples work against the demo as they stand.
+
+Requests reject unknown fields. Answers may gain fields and enum values, so clients should ignore those they do not know. A figure that does not apply is null. Bodies may be gzipped.`;
+
+const TAGS = {
+  Solve: 'Decisions.',
+  Calibrations: 'How wrong a predictor is, learned from validation rows.',
+  Monitoring: 'Whether the promise still holds.',
+  Models: 'ONNX predictors.',
+  Problems: 'Constraints, stored once.',
+  Jobs: 'Long fits.',
+  Service: 'Health and metrics.',
+};
+
+const errorResponse = (description: string): Json => ({
+  description,
+  content: { 'application/problem+json': { schema: { $ref: '#/components/schemas/Error' } } },
+});
+const CLIENT_ERROR = errorResponse(
+  '400 malformed, 401 no key, 403 not allowed, 404 not found, 409 conflict, 413 over a limit, 415 wrong media type, 422 invalid content, or 429 over the rate.',
+);
+const UNAVAILABLE = errorResponse(
+  'The store is out of reach or full, or the service is overloaded. See `Retry-After`.',
+);
+
+function requestBodyOf({ content }: NonNullable<FastifyContextConfig['body']>): Json {
+  const media = Object.entries(content).map(([mediaType, { schema, examples }]) => {
+    const raw = mediaType.startsWith('text/') ? { type: 'string' } : { type: 'string', format: 'binary' };
+    const reference = schema && { $ref: `#/components/schemas/${z.globalRegistry.get(schema)?.id}Input` };
+    return [mediaType, { schema: reference ?? raw, examples }] as const;
+  });
+  return { required: true, content: Object.fromEntries(media) };
+}
+
+/** Adds what a route says in its config, because the HTTP process does not check it. */
+function complete(operation: Json, { body, headers = {}, access }: FastifyContextConfig): void {
+  if (body) operation.requestBody = requestBodyOf(body);
+  const described = Object.entries(headers).map(([name, description]) => ({
+    in: 'header',
+    name,
+    description,
+    schema: { type: 'string' },
+  }));
+  if (described.length > 0)
+    operation.parameters = [...((operation.parameters as Json[] | undefined) ?? []), ...described];
+  operation.responses = { ...(operation.responses as Json), 503: UNAVAILABLE, '4XX': CLIENT_ERROR };
+  // Keys are optional here, since a service may run without them.
+  if (access !== 'anyone') operation.security = [{ key: [] }, {}];
+}
+
+/** zod closes an answer's objects, but answers may gain fields. */
+function opened<Value>(value: Value): Value {
+  return JSON.parse(
+    JSON.stringify(value, (key, entry: unknown) =>
+      key === 'additionalProperties' && entry === false ? undefined : entry,
+    ),
+  ) as Value;
+}
+
+/** The schemas that the paths lead to. Each named zod schema is emitted for input and for output, and most are only one. */
+function reachable(paths: unknown, schemas: Json): Json {
+  const names = new Set<string>();
+  const visit = (value: unknown): void => {
+    for (const [, name] of JSON.stringify(value).matchAll(/#\/components\/schemas\/(\w+)/g)) {
+      if (names.has(name)) continue;
+      names.add(name);
+      visit(schemas[name]);
+    }
+  };
+  visit(paths);
+  return Object.fromEntries(
+    [...names].sort().map((name) => [name, name.endsWith('Input') ? schemas[name] : opened(schemas[name])]),
+  );
+}
+
+/** Register it before the routes, which it collects as they are added. */
+export async function serveDocs(app: FastifyInstance): Promise<void> {
+  const configs = new Map<string | undefined, FastifyContextConfig>();
+  const transform: SwaggerTransform = (route) => {
+    configs.set(route.schema?.operationId, route.route.config ?? {});
+    return jsonSchemaTransform(route);
+  };
+  const transformObject: SwaggerTransformObject = (source) => {
+    const document = jsonSchemaTransformObject(source) as {
+      paths: Record<string, Record<string, Json>>;
+      components: { schemas: Json };
+    };
+    for (const operation of Object.values(document.paths).flatMap((methods) => Object.values(methods))) {
+      operation.responses = opened(operation.responses);
+      complete(operation, configs.get(operation.operationId as string) ?? {});
+    }
+    document.components.schemas = reachable(document.paths, document.components.schemas);
+    return document as ReturnType<SwaggerTransformObject>;
+  };
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'predict-then-calibrate',
+        version: VERSION,
+        description: DESCRIPTION,
+        license: { name: 'MIT', identifier: 'MIT' },
+      },
+      tags: Object.entries(TAGS).map(([name, description]) => ({ name, description })),
+      components: {
+        securitySchemes: {
+          key: {
+            type: 'http',
+            scheme: 'bearer',
+            description: 'An admin key or a solve key, where the service has keys.',
+          },
+        },
+      },
+    },
+    transform,
+    transformObject,
+  });
+  await app.register(async (docs) => {
+    docs.addHook('onRoute', (route) => void (route.config = { ...route.config, access: 'anyone' }));
+    await docs.register(swaggerUi, {
+      routePrefix: '/docs',
+      uiConfig: { validatorUrl: null, layout: 'BaseLayout', defaultModelsExpandDepth: 0 },
+      theme: { title: 'predict-then-calibrate' },
+    });
+    docs.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
+    docs.get('/', { schema: { hide: true } }, async (_request, reply) => reply.redirect('/docs'));
+  });
+}

@@ -1,0 +1,137 @@
+import {
+  calibrationAnswer,
+  calibrationListQuery,
+  includeQuery,
+  setAnswer,
+  setRequest,
+} from '../../api/calibrations.js';
+import { DEFAULT_PAGE_SIZE, pageOf } from '../../api/common.js';
+import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../api/outcomes.js';
+import { calibrationAnswerOf } from '../../services/calibrating.js';
+import { laneFor } from '../../services/runner.js';
+import { DAYS_CSV, examples } from '../examples.js';
+import {
+  answer,
+  type App,
+  type Backend,
+  idParameter,
+  jsonBody,
+  noContent,
+  noQuery,
+  rowsBody,
+  sendJson,
+  signalOf,
+} from '../operation.js';
+
+const tags = ['Calibrations'];
+
+export function calibrationRoutes(app: App, { calibrations, runner }: Backend): void {
+  app.get('/calibrations', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'listCalibrations',
+      tags,
+      summary: 'List every version',
+      querystring: calibrationListQuery,
+      response: { 200: answer(pageOf(calibrationAnswer), 'A page.') },
+    },
+    async handler({ query: { limit = DEFAULT_PAGE_SIZE, after, name } }) {
+      const { items, next } = await calibrations.list({ limit, after }, name);
+      return { items: items.map(calibrationAnswerOf), next };
+    },
+  });
+
+  app.get('/calibrations/:id', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'getCalibration',
+      tags,
+      summary: 'Describe a version',
+      params: idParameter('commute'),
+      querystring: includeQuery,
+      response: { 200: answer(calibrationAnswer, 'The version.') },
+    },
+    async handler({ params, query: { include } }) {
+      const calibration = calibrationAnswerOf(await calibrations.require(params.id));
+      if (include === undefined) return calibration;
+      return {
+        ...calibration,
+        ...(await runner.run(
+          'showParts',
+          { id: calibration.id, include: include.split(',') },
+          { lane: 'heavy' },
+        )),
+      };
+    },
+  });
+
+  app.post('/calibrations/:id/set', {
+    config: { access: 'solve', body: jsonBody(setRequest, examples.set) },
+    schema: {
+      operationId: 'getSet',
+      tags,
+      summary: 'The uncertainty set for a context',
+      description: 'For use in another solver. `decision`, `cvar` and `dro` have no set, and answer 409.',
+      params: idParameter('commute'),
+      querystring: noQuery,
+      response: { 200: answer(setAnswer, 'The set and its certificate.') },
+    },
+    async handler({ params, collected: body }, reply) {
+      return sendJson(
+        reply,
+        await runner.run('showSet', { reference: params.id, body }, { lane: laneFor(body.bytes.length) }),
+      );
+    },
+  });
+
+  app.post('/calibrations/:id/evaluate', {
+    config: { access: 'solve', body: rowsBody(evaluationRequest, examples.evaluate, DAYS_CSV) },
+    schema: {
+      operationId: 'evaluate',
+      tags,
+      summary: 'Backtest on held-out cases',
+      description:
+        'Solves each case as `/solve` would, beside simply trusting the prediction. Nothing is stored.',
+      params: idParameter('commute'),
+      querystring: evaluationQuery,
+      response: { 200: answer(evaluationAnswer, 'How the calibration did.') },
+    },
+    async handler(request, reply) {
+      const input = { reference: request.params.id, body: request.collected, query: request.query };
+      return sendJson(
+        reply,
+        await runner.run('evaluate', input, { lane: 'long', signal: signalOf(request, reply) }),
+      );
+    },
+  });
+
+  app.post('/calibrations/:id/activate', {
+    schema: {
+      operationId: 'activate',
+      tags,
+      summary: 'Release a version, or roll back to it',
+      description: 'Points the name at this version. The id must have its `@version`.',
+      params: idParameter('commute@1'),
+      querystring: noQuery,
+      response: { 200: answer(calibrationAnswer, 'The version, now active.') },
+    },
+    handler: async ({ params }) => calibrationAnswerOf(await calibrations.activate(params.id)),
+  });
+
+  app.delete('/calibrations/:id', {
+    schema: {
+      operationId: 'deleteCalibration',
+      tags,
+      summary: 'Delete a version',
+      description:
+        'With its observations. The id must have its `@version`, and the active version goes last.',
+      params: idParameter('my-commute@1'),
+      querystring: noQuery,
+      response: noContent,
+    },
+    async handler({ params }, reply) {
+      await calibrations.delete(params.id);
+      return reply.code(204).send();
+    },
+  });
+}

@@ -1,0 +1,124 @@
+import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../api/common.js';
+import {
+  type ModelAnswer,
+  modelAnswer,
+  modelQuery,
+  predictAnswer,
+  predictRequest,
+} from '../../api/models.js';
+import { type ModelInfo, notStored } from '../../services/records.js';
+import type { Named } from '../../storage/named.js';
+import { digestOf } from '../../storage/codec.js';
+import { examples } from '../examples.js';
+import {
+  answer,
+  type App,
+  type Backend,
+  jsonBody,
+  nameParameter,
+  noContent,
+  noQuery,
+  sendJson,
+  signalOf,
+} from '../operation.js';
+
+const tags = ['Models'];
+
+function modelAnswerOf({ name, digest, info }: Named<ModelInfo>): ModelAnswer {
+  return { name, digest, ...info };
+}
+
+export function modelRoutes(app: App, { models, runner, store }: Backend): void {
+  app.put('/models/:name', {
+    config: { body: { limit: 'modelBytes', content: { 'application/octet-stream': {} } } },
+    schema: {
+      operationId: 'putModel',
+      tags,
+      summary: 'Store an ONNX predictor',
+      description:
+        'It is run once, to find its sizes. Calibrations pin a model by digest, so replacing or deleting the name never changes what they answer.',
+      params: nameParameter('my-model'),
+      querystring: modelQuery,
+      response: { 200: answer(modelAnswer, 'Replaced.'), 201: answer(modelAnswer, 'Stored.') },
+    },
+    async handler(request, reply) {
+      const { name } = request.params;
+      const { bytes } = request.collected;
+      await store.ping();
+      const info = await runner.run(
+        'inspectModel',
+        { bytes, output: request.query.output },
+        { lane: 'heavy', signal: signalOf(request, reply) },
+      );
+      const { created } = await models.put(name, info, bytes);
+      return reply.code(created ? 201 : 200).send(modelAnswerOf({ name, digest: digestOf(bytes), info }));
+    },
+  });
+
+  app.get('/models', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'listModels',
+      tags,
+      summary: 'List the models',
+      querystring: pageQuery,
+      response: { 200: answer(pageOf(modelAnswer), 'A page.') },
+    },
+    async handler({ query: { limit = DEFAULT_PAGE_SIZE, after } }) {
+      const { items, next } = await models.list({ limit, after });
+      return { items: items.map(modelAnswerOf), next };
+    },
+  });
+
+  app.get('/models/:name', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'getModel',
+      tags,
+      summary: 'Describe a model',
+      params: nameParameter('travel-time'),
+      querystring: noQuery,
+      response: { 200: answer(modelAnswer, 'The model.') },
+    },
+    async handler({ params: { name } }) {
+      const model = await models.get(name);
+      if (model === undefined) throw notStored('model', name);
+      return modelAnswerOf(model);
+    },
+  });
+
+  app.post('/models/:name/predict', {
+    config: { access: 'solve', body: jsonBody(predictRequest, examples.predict) },
+    schema: {
+      operationId: 'predict',
+      tags,
+      summary: 'Run a model',
+      params: nameParameter('travel-time'),
+      querystring: noQuery,
+      response: { 200: answer(predictAnswer, 'The predicted costs.') },
+    },
+    async handler(request, reply) {
+      const input = { name: request.params.name, body: request.collected };
+      return sendJson(
+        reply,
+        await runner.run('predict', input, { lane: 'heavy', signal: signalOf(request, reply) }),
+      );
+    },
+  });
+
+  app.delete('/models/:name', {
+    schema: {
+      operationId: 'deleteModel',
+      tags,
+      summary: "Delete a model's name",
+      description: 'Calibrations that pin the model go on using it.',
+      params: nameParameter('my-model'),
+      querystring: noQuery,
+      response: noContent,
+    },
+    async handler({ params: { name } }, reply) {
+      if (!(await models.delete(name))) throw notStored('model', name);
+      return reply.code(204).send();
+    },
+  });
+}

@@ -1,0 +1,102 @@
+import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../api/common.js';
+import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../api/problems.js';
+import { notStored } from '../../services/records.js';
+import { laneFor } from '../../services/runner.js';
+import { examples } from '../examples.js';
+import {
+  answer,
+  type App,
+  type Backend,
+  nameParameter,
+  noContent,
+  noQuery,
+  sendJson,
+  signalOf,
+} from '../operation.js';
+
+const tags = ['Problems'];
+
+export function problemRoutes(app: App, { problems, runner, store }: Backend): void {
+  app.put('/problems/:name', {
+    config: {
+      body: {
+        limit: 'uploadBytes',
+        content: {
+          'application/json': { schema: problemRequest, examples: examples.problem },
+          'text/plain': {},
+          'application/octet-stream': {},
+        },
+      },
+    },
+    schema: {
+      operationId: 'putProblem',
+      tags,
+      summary: 'Store a problem',
+      description:
+        "As JSON, or as an MPS or LP file with `?format=`. A file's objective becomes `knownCosts` and `offset`.",
+      params: nameParameter('my-routes'),
+      querystring: problemQuery,
+      response: { 200: answer(problemSummary, 'Replaced.'), 201: answer(problemSummary, 'Stored.') },
+    },
+    async handler(request, reply) {
+      const { params, query, collected: body } = request;
+      await store.ping();
+      // A small file may be a large one gzipped.
+      const lane = body.mediaType === 'application/json' ? laneFor(body.bytes.length) : 'heavy';
+      const { info, content } = await runner.run(
+        'readProblem',
+        { body, query },
+        { lane, signal: signalOf(request, reply) },
+      );
+      const { created } = await problems.put(params.name, info, content);
+      return reply.code(created ? 201 : 200).send({ name: params.name, ...info });
+    },
+  });
+
+  app.get('/problems', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'listProblems',
+      tags,
+      summary: 'List the problems',
+      querystring: pageQuery,
+      response: { 200: answer(pageOf(problemSummary), 'A page.') },
+    },
+    async handler({ query: { limit = DEFAULT_PAGE_SIZE, after } }) {
+      const { items, next } = await problems.list({ limit, after });
+      return { items: items.map(({ name, info }) => ({ name, ...info })), next };
+    },
+  });
+
+  app.get('/problems/:name', {
+    config: { access: 'solve' },
+    schema: {
+      operationId: 'getProblem',
+      tags,
+      summary: 'Read a problem',
+      params: nameParameter('one-route'),
+      querystring: noQuery,
+      response: { 200: answer(problemAnswer, 'Its fields.') },
+    },
+    async handler({ params: { name } }, reply) {
+      if ((await problems.get(name)) === undefined) throw notStored('problem', name);
+      return sendJson(reply, await runner.run('showProblem', name, { lane: 'quick' }));
+    },
+  });
+
+  app.delete('/problems/:name', {
+    schema: {
+      operationId: 'deleteProblem',
+      tags,
+      summary: 'Delete a problem',
+      description: 'A `decision` calibration keeps its own copy.',
+      params: nameParameter('my-routes'),
+      querystring: noQuery,
+      response: noContent,
+    },
+    async handler({ params: { name } }, reply) {
+      if (!(await problems.delete(name))) throw notStored('problem', name);
+      return reply.code(204).send();
+    },
+  });
+}

@@ -1,0 +1,151 @@
+import type { FastifyBaseLogger } from 'fastify';
+import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkExposure, type Config } from './config.js';
+import { Refusal } from './core/refusal.js';
+import { buildApp } from './http/app.js';
+import { Metrics } from './http/metrics.js';
+import type { Backend } from './http/operation.js';
+import { loadDemo, registerModels } from './preload.js';
+import { Calibrating } from './services/calibrating.js';
+import { repositoriesOn } from './services/records.js';
+import { isOutage } from './storage/failures.js';
+import { openJobQueue } from './storage/jobs/index.js';
+import { LastSeenStore } from './storage/last-seen.js';
+import { Observations } from './storage/observations.js';
+import { openStore } from './storage/open.js';
+import { stopping } from './workers/lane.js';
+import { Pool } from './workers/pool.js';
+
+const RETRY_MILLISECONDS = 500;
+
+export interface Server {
+  url: string;
+  /** Finishes the requests in flight, for as long as the settings allow, and lets go of everything. */
+  stop(): Promise<void>;
+}
+
+async function openBackend(
+  config: Config,
+  log: FastifyBaseLogger,
+  checkState: () => void,
+): Promise<Backend & { close(): Promise<void> }> {
+  const { workers, maxQueue, maxWaitSeconds, cacheBytes, limits } = config;
+  const store = new LastSeenStore(await openStore(config.store), cacheBytes);
+  const repositories = repositoriesOn(store);
+  const { calibrations } = repositories;
+  const observations = new Observations(store);
+  const metrics = new Metrics({
+    store,
+    calibrations,
+    observations,
+    pending: () => ({ quick: pool.quick.pending, heavy: pool.heavy.pending }),
+  });
+  const pool: Pool = new Pool({
+    workers,
+    maxQueue,
+    maxWaitSeconds,
+    cacheBytes,
+    limits,
+    store,
+    onWorkerLost(lane, reason, detail) {
+      metrics.countLostWorker(lane, reason);
+      log.warn({ lane, reason, detail }, 'a worker was lost');
+    },
+  });
+  // Reading a new version back has it remembered, so that it solves even if the store goes down next.
+  const calibrating = new Calibrating(calibrations, pool, ({ id }) =>
+    calibrations.find(id).then(
+      () => {},
+      () => {},
+    ),
+  );
+  const jobs = await openJobQueue({
+    store,
+    redis: config.store.redis,
+    handler: calibrating.runJob,
+    concurrency: Math.max(1, workers - 1),
+    maxQueued: maxQueue,
+    onError: (error) => log.warn({ reason: (error as Error).message }, 'the job queue had a fault'),
+  });
+  await pool.quick.ready;
+  return {
+    ...repositories,
+    config,
+    store,
+    observations,
+    runner: pool,
+    calibrating,
+    jobs,
+    metrics,
+    async checkReady() {
+      await store.ping();
+      checkState();
+    },
+    async close() {
+      await jobs.close();
+      await pool.close();
+      await store.close();
+    },
+  };
+}
+
+export async function startServer(
+  config: Config,
+  options: { demo: boolean; log: FastifyBaseLogger },
+): Promise<Server> {
+  const { log } = options;
+  checkExposure(config);
+  if (config.modelsDir !== null && !existsSync(config.modelsDir))
+    throw new Error(`PTC_MODELS_DIR is ${config.modelsDir}, which does not exist.`);
+  let state: 'loading' | 'serving' | 'stopping' = 'loading';
+  const backend = await openBackend(config, log, () => {
+    if (state === 'stopping') throw stopping();
+    if (state === 'loading')
+      throw new Refusal(
+        'unavailable',
+        'starting',
+        'The service is still registering its models. Try again shortly.',
+      );
+  });
+  const app = await buildApp(backend, log);
+  // Kept-alive connections would otherwise hold a stop open once their last answer is sent.
+  app.addHook('onSend', (_request, reply, _payload, done) => {
+    if (state === 'stopping') reply.header('connection', 'close');
+    done();
+  });
+
+  /** False while the store is out of reach. */
+  async function preload(): Promise<boolean> {
+    try {
+      await registerModels(backend, log);
+      if (options.demo) await loadDemo(backend);
+    } catch (error) {
+      if (isOutage(error)) return false;
+      // A full store can still answer solves.
+      log.error({ reason: (error as Error).message }, 'not everything was loaded at start');
+    }
+    if (state === 'loading') state = 'serving';
+    return true;
+  }
+  async function preloadLater(): Promise<void> {
+    log.warn('the store is out of reach; not ready until it is back');
+    while (state === 'loading' && !(await preload())) await sleep(RETRY_MILLISECONDS);
+  }
+
+  async function stop(): Promise<void> {
+    state = 'stopping';
+    const patience = setTimeout(() => app.server.closeAllConnections(), 1000 * config.stopSeconds);
+    await app.close();
+    clearTimeout(patience);
+    await backend.close();
+  }
+
+  try {
+    if (!(await preload())) void preloadLater();
+    return { url: await app.listen({ port: config.port, host: config.host }), stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}

@@ -1,0 +1,70 @@
+import { setImmediate } from 'node:timers/promises';
+import { batchItem, batchRequest } from '../../api/solve.js';
+import { validate } from '../../api/validate.js';
+import { checkLimit } from '../../core/limits.js';
+import { invalid, Refusal, type RefusalData } from '../../core/refusal.js';
+import type { Solved } from '../solved.js';
+import { type Body, jsonOf, type TaskContext } from './context.js';
+import { solveChecked } from './solve.js';
+
+/** A batch as JSON text, which is cheaper to pass between processes than the values are. */
+export interface BatchPart {
+  shared: string;
+  items: string[];
+  /** The place of the first of `items` in the request. */
+  first: number;
+}
+
+export type ItemResult = Solved | { refusal: RefusalData };
+
+/** JSON.stringify would turn a number that overflowed into null, which in a bound means something else. */
+function textOf(value: unknown): string {
+  const text = JSON.stringify(value);
+  if (!text.includes('null')) return text;
+  return JSON.stringify(value, (_, entry: unknown) =>
+    typeof entry === 'number' && !Number.isFinite(entry) ? String(entry) : entry,
+  );
+}
+
+export async function splitBatch({ limits, catalog }: TaskContext, body: Body): Promise<BatchPart> {
+  const raw = jsonOf(body, limits);
+  const { items, calibration } = validate(batchRequest, raw);
+  checkLimit(limits, 'batchItems', items.length, 'items');
+  // One version answers the whole batch, even if the name moves meanwhile.
+  const pinned = calibration === undefined ? undefined : (await catalog.calibration(calibration)).version.id;
+  return {
+    shared: textOf({ ...(raw as object), calibration: pinned, items: undefined }),
+    items: items.map(textOf),
+    first: 0,
+  };
+}
+
+export async function solveBatchPart(
+  context: TaskContext,
+  { shared, items, first }: BatchPart,
+): Promise<ItemResult[]> {
+  const common = validate(batchItem, JSON.parse(shared));
+  const results: ItemResult[] = [];
+  for (const [index, text] of items.entries()) {
+    // Single solves that share this worker get their turn.
+    if (index % 4 === 3) await setImmediate();
+    const started = performance.now();
+    try {
+      const { calibration, ...request } = {
+        ...common,
+        ...validate(batchItem, JSON.parse(text), ['items', first + index]),
+      };
+      if (calibration === undefined)
+        throw invalid(
+          'missing_field',
+          'calibration',
+          'calibration is missing. Give it beside items, or in each item.',
+        );
+      results.push(await solveChecked(context, { calibration, ...request }, started));
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      results.push({ refusal: error.toData() });
+    }
+  }
+  return results;
+}

@@ -1,0 +1,146 @@
+import type { CaseRequest } from '../../api/calibrations.js';
+import type { Features } from '../../api/readers.js';
+import { withdrawn } from '../../core/conformal/certificate.js';
+import { unfamiliarContext } from '../../core/diagnostics/novelty.js';
+import { dependsOnFeatures, groupIndexOf, outlookOf } from '../../core/methods/index.js';
+import type { Case, Outlook } from '../../core/methods/types.js';
+import { counted, invalid, quoted, type Warning } from '../../core/refusal.js';
+import { listNames, nameKey } from '../../formats/names.js';
+import { keptOrder } from '../../formats/csv/kept-names.js';
+import type { LoadedCalibration } from '../catalog.js';
+import type { CalibrationContent, ModelPin } from '../records.js';
+import { leaveQuickLane, type TaskContext } from './context.js';
+import { type ModelRole, runOnRow } from './models.js';
+import { checkCostCount } from './rows.js';
+
+/** One case as a request gives it, with the paths by which a refusal names its parts. */
+export interface GivenCase {
+  z?: Features | Float64Array;
+  prediction?: ArrayLike<number>;
+  paths: { z: string; prediction: string };
+}
+
+const SINGLE_PATHS = { z: 'z', prediction: 'prediction' };
+
+function orderedFeatures(
+  { names, featureRanges }: CalibrationContent,
+  z: Features | Float64Array,
+  path: string,
+): Float64Array | null {
+  // A calibration whose rows had no z makes no use of one.
+  if (featureRanges === null) return null;
+  if (Array.isArray(z) || z instanceof Float64Array) {
+    const count = featureRanges.least.length;
+    if (z.length === count) return new Float64Array(z);
+    throw invalid(
+      'size_mismatch',
+      path,
+      `${path} has ${counted(z.length, 'value')}, but the calibration has ${counted(count, 'feature')}. Give one value per feature.`,
+    );
+  }
+  const kept = names.featureNames;
+  if (kept === null)
+    throw invalid(
+      'no_feature_names',
+      path,
+      `${path} is given by name, but the calibration has no featureNames. Send an array.`,
+    );
+  const [given, values] = [Object.keys(z), Object.values(z)];
+  const order = keptOrder(given, kept);
+  if (order !== undefined) return Float64Array.from(order, (place) => values[place]);
+  const lacking = (names: string[], others: string[]): string | undefined => {
+    const keys = new Set(others.map(nameKey));
+    return names.find((name) => !keys.has(nameKey(name)));
+  };
+  const [missing, unknown] = [lacking(kept, given), lacking(given, kept)];
+  const faults = [
+    missing !== undefined && `lacks ${quoted(missing)}`,
+    unknown !== undefined && `has the unknown ${quoted(unknown)}`,
+  ];
+  throw invalid(
+    'feature_names_differ',
+    path,
+    `${path} ${faults.filter(Boolean).join(' and ') || 'names a feature twice'}. The features are ${listNames(kept)}.`,
+  );
+}
+
+/** Runs the calibration's models on a case. A given prediction stands in for the model's. */
+export async function resolveCase(
+  context: TaskContext,
+  content: CalibrationContent,
+  given: GivenCase,
+): Promise<Case> {
+  const { paths } = given;
+  const z = given.z === undefined ? null : orderedFeatures(content, given.z, paths.z);
+  const missingZ = (user: string): Error =>
+    invalid(
+      'missing_field',
+      paths.z,
+      `${paths.z} is missing, and ${user} needs it. Send the case's features.`,
+    );
+  const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
+    if (z === null) throw missingZ(`the calibration's ${role}`);
+    const predictor = await context.catalog.predictor(pin);
+    if (predictor.isSlow) leaveQuickLane(context);
+    return runOnRow(predictor, role, z, paths.z);
+  };
+  let prediction;
+  if (given.prediction !== undefined) {
+    checkCostCount(given.prediction.length, paths.prediction, content.costCount, 'the calibration');
+    prediction = new Float64Array(given.prediction);
+  } else if (content.model !== null) prediction = await run(content.model, 'model');
+  else
+    throw invalid(
+      'missing_field',
+      paths.prediction,
+      `${paths.prediction} is missing, and this calibration has no model to make one. Send the predicted costs.`,
+    );
+  if (z === null && dependsOnFeatures(content.fit)) throw missingZ('this calibration');
+  return { z, prediction, givenScale: content.scaleModel && (await run(content.scaleModel, 'scale model')) };
+}
+
+/** Gives an outlook an estimate in place of its certificate, and says why. */
+export function withdraw(outlook: Outlook, warning: Warning): void {
+  outlook.certificate = withdrawn(outlook.certificate);
+  outlook.warnings.push(warning);
+}
+
+/** The outlook for a request about one case, with all that undercuts its promise. */
+export async function outlookFor(
+  context: TaskContext,
+  calibration: LoadedCalibration,
+  request: CaseRequest,
+): Promise<{ instance: Case; outlook: Outlook }> {
+  const { version, content, isStale } = calibration;
+  const { fit, settings, featureRanges } = content;
+  const group = groupIndexOf(fit, request.group ?? null, 'group');
+  const instance = await resolveCase(context, content, {
+    z: request.z,
+    prediction: request.prediction,
+    paths: SINGLE_PATHS,
+  });
+  const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
+  const outlook = outlookOf(fit, instance, level, group);
+  if (content.model !== null && request.prediction !== undefined) {
+    withdraw(outlook, {
+      code: 'what_if',
+      message:
+        "prediction replaces the model's, whose errors are the ones that were calibrated. The bound is an estimate.",
+    });
+  }
+  if (version.alarm) {
+    withdraw(outlook, {
+      code: 'drift',
+      message: `Observations no longer resemble the calibration rows of ${version.id}, so the bound is an estimate. Recalibrate on recent observations.`,
+    });
+  }
+  const unfamiliar = featureRanges && instance.z && unfamiliarContext(featureRanges, instance.z);
+  if (unfamiliar) outlook.warnings.push(unfamiliar);
+  if (isStale) {
+    outlook.warnings.push({
+      code: 'store_unreachable',
+      message: 'The store is out of reach, so this is the version, and the state of its alarm, as last seen.',
+    });
+  }
+  return { instance, outlook };
+}

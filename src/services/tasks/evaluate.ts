@@ -1,0 +1,126 @@
+import { type EvaluationAnswer, evaluationRequest, type Figures } from '../../api/outcomes.js';
+import { exactInterval } from '../../core/conformal/interval.js';
+import { groupRows } from '../../core/conformal/split.js';
+import { checkLimit } from '../../core/limits.js';
+import { objectiveOf } from '../../core/problem/problem.js';
+import { certain } from '../../core/problem/uncertainty.js';
+import { mean, quantile } from '../../core/vector.js';
+import type { TaskContext } from './context.js';
+import { boundHolds, type KnownCase, knownCasesOf } from './known-cases.js';
+import { solveInLane, solveOptionsOf } from './posed.js';
+import { readRows, type RowsInput } from './rows.js';
+import type { SolveOptions } from '../../core/problem/solution.js';
+
+/** What one way of deciding came to on one case. */
+interface Trial {
+  inSet: boolean | null;
+  /** Null without a problem. */
+  result: { sign: number; cost: number; bound: number } | 'unsolved' | null;
+}
+
+async function trialsOf(
+  context: TaskContext,
+  known: KnownCase,
+  options: SolveOptions,
+): Promise<{ robust: Trial; nominal: Trial }> {
+  const { instance, costs, outlook, posed } = known;
+  const inSet = outlook.set && (outlook.score(costs, null) ?? Infinity) <= outlook.set.eta;
+  if (posed === null) return { robust: { inSet, result: null }, nominal: { inSet: null, result: null } };
+  const { problem } = posed;
+  const resultOf = (x: Float64Array | undefined, boundOf: (x: Float64Array) => number): Trial['result'] =>
+    x === undefined
+      ? 'unsolved'
+      : { sign: problem.sign, cost: objectiveOf(problem, costs, x), bound: boundOf(x) };
+  const robust = await solveInLane(context, problem, outlook, options);
+  const nominal = await solveInLane(context, problem, { uncertainty: certain(instance.prediction) }, options);
+  return {
+    robust: { inSet, result: resultOf(robust.x, (x) => outlook.price(problem, x).bound) },
+    nominal: {
+      inSet: null,
+      result: resultOf(nominal.x, (x) => objectiveOf(problem, instance.prediction, x)),
+    },
+  };
+}
+
+function rateOf(outcomes: boolean[]): [number | null, [number, number] | null] {
+  const successes = outcomes.filter(Boolean).length;
+  return outcomes.length === 0
+    ? [null, null]
+    : [successes / outcomes.length, exactInterval(successes, outcomes.length)];
+}
+
+function figuresOf(trials: Trial[], coverage: number): Figures {
+  const solved = trials.flatMap(({ result }) => (result === null || result === 'unsolved' ? [] : [result]));
+  const [setCoverage, setCoverageInterval] = rateOf(trials.flatMap(({ inSet }) => inSet ?? []));
+  const [boundHeld, boundHeldInterval] = rateOf(
+    solved.map(({ sign, cost, bound }) => boundHolds(sign, cost, bound)),
+  );
+  const [first] = solved;
+  return {
+    rowCount: trials.length,
+    unsolved: trials.filter(({ result }) => result === 'unsolved').length,
+    setCoverage,
+    setCoverageInterval,
+    boundHeld,
+    boundHeldInterval,
+    meanCost: first ? mean(solved.map(({ cost }) => cost)) : null,
+    meanBound: first ? mean(solved.map(({ bound }) => bound)) : null,
+    costQuantile: first
+      ? first.sign *
+        quantile(
+          solved.map(({ cost }) => first.sign * cost),
+          coverage,
+        )
+      : null,
+  };
+}
+
+export async function evaluate(
+  context: TaskContext,
+  input: RowsInput & { reference: string },
+): Promise<string> {
+  const { catalog, limits } = context;
+  context.allow(limits.fitSeconds);
+  const { version, content } = await catalog.calibration(input.reference);
+  const rows = readRows(input, evaluationRequest, content.names, limits);
+  const { request, warnings } = rows;
+  checkLimit(limits, 'groups', new Set(request.groups).size, 'groups');
+  const options = solveOptionsOf(context, content, request);
+  const cases = await knownCasesOf(context, content, rows);
+  if (content.model !== null && request.predictions !== undefined) {
+    warnings.push({
+      code: 'what_if',
+      message: "predictions replace the model's, so this is not a test of what solves would give.",
+    });
+  }
+
+  const trials: { robust: Trial; nominal: Trial }[] = [];
+  for (let row = 0; row < cases.rowCount; row++)
+    trials.push(await trialsOf(context, await cases.at(row), options));
+  const coverage = request.coverage ?? content.settings.coverage;
+  const compared = (some: typeof trials): Figures & { nominal: Figures | null } => ({
+    ...figuresOf(
+      some.map(({ robust }) => robust),
+      coverage,
+    ),
+    nominal:
+      some[0].nominal.result === null
+        ? null
+        : figuresOf(
+            some.map(({ nominal }) => nominal),
+            coverage,
+          ),
+  });
+  const groups = request.groups && groupRows(request.groups, cases.rowCount);
+  return JSON.stringify({
+    ...compared(trials),
+    groups:
+      groups?.map(({ label, rows }) => ({
+        label: label ?? '',
+        ...compared(Array.from(rows, (row) => trials[row])),
+      })) ?? null,
+    coverage,
+    calibration: version.id,
+    warnings,
+  } satisfies EvaluationAnswer);
+}

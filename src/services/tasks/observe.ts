@@ -1,0 +1,186 @@
+import { type ObservationRequest, observationRequest } from '../../api/outcomes.js';
+import type { MonitorBasis, Outcome } from '../../core/conformal/monitor.js';
+import { checkLimit } from '../../core/limits.js';
+import { isConformal, thresholdOf } from '../../core/methods/index.js';
+import type { ConformalFit } from '../../core/methods/types.js';
+import { objectiveOf } from '../../core/problem/problem.js';
+import type { SolveOptions } from '../../core/problem/solution.js';
+import { invalid, type Warning } from '../../core/refusal.js';
+import { describeRow } from '../../core/samples.js';
+import type { Observed } from '../../storage/observations.js';
+import { type CalibrationContent, notMonitored, type Version } from '../records.js';
+import { leaveQuickLane, type TaskContext } from './context.js';
+import { boundHolds, type KnownCase, knownCasesOf } from './known-cases.js';
+import { solveInLane, solveOptionsOf } from './posed.js';
+import { namedOrGiven } from './problems.js';
+import { commonRowCount, readRows, type RowsInput, type RowsRead } from './rows.js';
+
+const QUICK_ROWS = 20;
+
+export interface Scored {
+  version: Pick<Version, 'id' | 'name' | 'version'>;
+  basis: MonitorBasis;
+  batch: Observed[];
+  warnings: Warning[];
+}
+
+/** How many of the ascending scores are below the value, or with `orEqual` at most it. */
+function countBelow(scores: Float64Array, value: number, orEqual: boolean): number {
+  let [low, high] = [0, scores.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (scores[middle] < value || (orEqual && scores[middle] === value)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Whether each reported bound held; null where none were reported. */
+async function reportedBounds(
+  context: TaskContext,
+  content: CalibrationContent,
+  request: ObservationRequest,
+): Promise<boolean[] | null> {
+  const { bounds, realised } = request;
+  if (bounds === undefined && realised === undefined) return null;
+  if (bounds === undefined || realised === undefined) {
+    const path = bounds === undefined ? 'bounds' : 'realised';
+    throw invalid(
+      'missing_field',
+      path,
+      `${path} is missing. bounds and realised go together, one of each per decision.`,
+    );
+  }
+  const fields =
+    content.problem?.fields ??
+    (request.problem === undefined ? null : await namedOrGiven(context, request.problem));
+  const sense = request.sense ?? fields?.sense ?? 'min';
+  return bounds.map((bound, row) => boundHolds(sense === 'max' ? -1 : 1, realised[row], bound));
+}
+
+async function outcomeOf(
+  context: TaskContext,
+  fit: ConformalFit,
+  known: KnownCase,
+  options: SolveOptions,
+  rowName: string,
+): Promise<Outcome> {
+  const { costs, outlook, posed, groupIndex } = known;
+  let chosen = null;
+  if (posed !== null) {
+    const { problem } = posed;
+    const solution = await solveInLane(context, problem, outlook, options);
+    if (fit.method === 'decision' && solution.status !== 'optimal') {
+      throw invalid(
+        'row_unsolved',
+        'instances',
+        `The problem of ${rowName} came out ${solution.status}, so it has no decision to score. Leave that row out.`,
+      );
+    }
+    if (solution.x !== undefined) chosen = { problem, x: solution.x };
+  }
+  const score = outlook.score(costs, chosen);
+  if (score === null) return { kind: 'riskless' };
+  const { scores } = fit.groups[groupIndex];
+  const below = countBelow(scores, score, false);
+  return {
+    kind: 'score',
+    group: groupIndex,
+    score,
+    below,
+    tied: countBelow(scores, score, true) - below,
+    referenceSize: scores.length,
+    covered: score <= (outlook.eta ?? -Infinity),
+    boundHeld:
+      chosen &&
+      boundHolds(
+        chosen.problem.sign,
+        objectiveOf(chosen.problem, costs, chosen.x),
+        outlook.price(chosen.problem, chosen.x).bound,
+      ),
+  };
+}
+
+async function scoreCosts(
+  context: TaskContext,
+  content: CalibrationContent,
+  fit: ConformalFit,
+  rows: RowsRead<ObservationRequest>,
+  held: boolean[] | null,
+): Promise<Observed[]> {
+  const { request, instances, csv } = rows;
+  if (content.model !== null && request.predictions !== undefined) {
+    throw invalid(
+      'conflicting_fields',
+      'predictions',
+      "predictions is given, but this calibration's promise is about its own model's. Leave it out.",
+    );
+  }
+  const cases = await knownCasesOf(context, content, rows);
+  if (cases.rowCount > QUICK_ROWS) leaveQuickLane(context);
+  const options = solveOptionsOf(context, content, {});
+  const varying = content.problem?.varying.map(({ name }) => name) ?? [];
+  const batch = [];
+  for (let row = 0; row < cases.rowCount; row++) {
+    const known = await cases.at(row);
+    const outcome = await outcomeOf(context, fit, known, options, describeRow(csv?.lines ?? null, row));
+    if (held !== null && outcome.kind === 'score') outcome.boundHeld = held[row];
+    const sample = {
+      z: known.instance.z,
+      costs: known.costs,
+      prediction: content.model === null ? known.instance.prediction : null,
+      group: fit.groups[known.groupIndex].label,
+      instance:
+        instances && varying.length > 0
+          ? Object.fromEntries(varying.map((name) => [name, known.posed?.fields[name]]))
+          : null,
+    };
+    batch.push({ id: request.ids?.[row], outcome, sample });
+  }
+  return batch;
+}
+
+/** Scores what really happened. The HTTP process then records it, so that running this twice does no harm. */
+export async function scoreObservations(
+  context: TaskContext,
+  input: RowsInput & { reference: string },
+): Promise<Scored> {
+  const { catalog, limits } = context;
+  context.allow(limits.fitSeconds);
+  const { version, content } = await catalog.calibration(input.reference);
+  const { fit, settings } = content;
+  if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
+  const rows = readRows(input, observationRequest, content.names, limits);
+  const { costs, residuals, bounds, realised, ids } = rows.request;
+  const held = await reportedBounds(context, content, rows.request);
+  if (!costs && !residuals && !held)
+    throw invalid(
+      'missing_field',
+      'costs',
+      "costs is missing. Send the actual costs, or bounds and realised where only the decision's cost is seen.",
+    );
+  checkLimit(
+    limits,
+    'observations',
+    commonRowCount({ costs, residuals, bounds, realised, ids }, limits),
+    'The request',
+  );
+
+  const batch =
+    costs || residuals
+      ? await scoreCosts(context, content, fit, rows, held)
+      : (held ?? []).map((kept, row): Observed => ({
+          id: ids?.[row],
+          outcome: { kind: 'bound', held: kept },
+        }));
+  const ranks = fit.groups
+    .map((group) => thresholdOf(fit, group, settings).certificate)
+    .map(({ rank, sampleSize }) => ({ rank, sampleSize }));
+  const seed = Number.parseInt(version.digest.slice(-7), 16);
+  return {
+    version: { id: version.id, name: version.name, version: version.version },
+    basis: { seed, ranks },
+    batch,
+    warnings: rows.warnings,
+  };
+}

@@ -1,0 +1,62 @@
+// The entry point of a worker process.
+import { Refusal } from '../core/refusal.js';
+import { Catalog } from '../services/catalog.js';
+import { type TaskContext, TooHeavy } from '../services/tasks/context.js';
+import { tasks } from '../services/tasks/index.js';
+import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
+import { RemoteStore } from './remote-store.js';
+
+const { limits, cacheBytes, isQuick } = JSON.parse(process.argv[2]) as WorkerSettings;
+// A failed send means that the service has gone, and nobody is left to work for.
+const outbox = new Outbox<FromWorker>((messages) =>
+  process.send?.(messages, (error) => error && process.exit()),
+);
+const store = new RemoteStore(outbox);
+const catalog = new Catalog(store, limits, cacheBytes);
+let seenRevision = 0;
+let running = 0;
+
+function contextOf(id: number): TaskContext {
+  let reported = 0;
+  return {
+    catalog,
+    limits,
+    isQuick,
+    allow(seconds, fallback) {
+      if (!isQuick) outbox.postNow({ type: 'allow', id, seconds, fallback });
+    },
+    onProgress(share) {
+      if (share >= reported + 0.01) outbox.postNow({ type: 'progress', id, share: (reported = share) });
+    },
+  };
+}
+
+function endOf(id: number, error: unknown): TaskEnd {
+  if (error instanceof TooHeavy) return { type: 'too-heavy', id };
+  if (error instanceof Refusal) return { type: 'refused', id, refusal: error.toData() };
+  return { type: 'crashed', id, stack: (error instanceof Error && error.stack) || String(error) };
+}
+
+async function run({ id, name, input, revision }: Extract<ToWorker, { type: 'run' }>): Promise<void> {
+  if (revision !== seenRevision) catalog.forgetNames();
+  seenRevision = revision;
+  running++;
+  try {
+    const task = tasks[name] as (context: TaskContext, input: unknown) => Promise<unknown>;
+    outbox.post({ type: 'done', id, output: await task(contextOf(id), input) });
+  } catch (error) {
+    outbox.post(endOf(id, error));
+  }
+  if (--running === 0) catalog.releaseEvicted();
+}
+
+process.on('message', (messages: ToWorker[]) => {
+  for (const message of messages) {
+    if (message.type === 'run') void run(message);
+    else store.receive(message);
+  }
+});
+process.on('disconnect', () => process.exit());
+// Ctrl-C and some supervisors signal the whole group. The service ends its workers once requests have finished.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
+outbox.postNow({ type: 'ready' });

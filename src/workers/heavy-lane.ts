@@ -1,0 +1,148 @@
+import { Refusal } from '../core/refusal.js';
+import { overloaded, type PoolSettings, stopping, workerSettingsOf } from './lane.js';
+import type { TaskEnd } from './protocol.js';
+import { type Task, Worker } from './worker.js';
+
+/** For reading a request, until its task asks for the time that it needs. */
+const FIRST_SECONDS = 120;
+const IDLE_MILLISECONDS = 60_000;
+/** A process that has fitted keeps the memory that the fit took, so it is let go sooner. */
+const IDLE_AFTER_LONG_MILLISECONDS = 5_000;
+
+interface Slot {
+  worker: Worker;
+  task: Task | null;
+  /** Ends the worker: at its task's time limit, or when it has been idle. */
+  timer?: NodeJS.Timeout;
+}
+
+function workerDied(): Refusal {
+  return new Refusal(
+    'unavailable',
+    'worker_died',
+    'The process working on this request died, and nothing was stored. Send it again; if that fails too, it may need more memory than there is.',
+  );
+}
+
+function tookTooLong(seconds: number): Refusal {
+  const message = `The work was stopped after ${seconds} s, and nothing was stored. Send less, use a faster model, or raise PTC_MAX_FIT_SECONDS or PTC_MAX_SOLVE_SECONDS.`;
+  return new Refusal('too-large', 'took_too_long', message);
+}
+
+/** Workers that take one task each, started when needed, and killed when a task overruns or is cancelled. */
+export class HeavyLane {
+  private readonly slots = new Set<Slot>();
+  private readonly queue = new Map<Task, NodeJS.Timeout | undefined>();
+  private isClosed = false;
+
+  constructor(private readonly settings: PoolSettings) {}
+
+  get pending(): number {
+    return this.queue.size + [...this.slots].filter(({ task }) => task !== null).length;
+  }
+
+  submit(task: Task): void {
+    const { maxQueue, maxWaitSeconds } = this.settings;
+    const { signal, isPatient } = task.options;
+    if (this.isClosed) return task.reject(stopping());
+    if (signal?.aborted) return task.reject(signal.reason);
+    if (!isPatient && this.queue.size >= maxQueue)
+      return task.reject(overloaded('its queue of long work is full'));
+    const giveUp = (): void => this.drop(task, overloaded(`no worker came free in ${maxWaitSeconds} s`));
+    this.queue.set(task, isPatient ? undefined : setTimeout(giveUp, 1000 * maxWaitSeconds));
+    if (signal) this.watch(task, signal);
+    this.dispatch();
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const task of this.queue.keys()) this.drop(task, stopping());
+    await Promise.all([...this.slots].map(({ worker }) => (worker.kill(), worker.exited)));
+  }
+
+  private watch(task: Task, signal: AbortSignal): void {
+    const onAbort = (): void => {
+      if (this.queue.has(task)) return this.drop(task, signal.reason);
+      // Shorter work is left to finish, which is cheaper than a new process.
+      if (task.options.lane !== 'long') return;
+      task.reject(signal.reason);
+      [...this.slots].find((slot) => slot.task === task)?.worker.kill();
+    };
+    signal.addEventListener('abort', onAbort, { once: true });
+    const { resolve, reject } = task;
+    task.resolve = (output) => (signal.removeEventListener('abort', onAbort), resolve(output));
+    task.reject = (error) => (signal.removeEventListener('abort', onAbort), reject(error));
+  }
+
+  private dequeue(task: Task): void {
+    clearTimeout(this.queue.get(task));
+    this.queue.delete(task);
+  }
+
+  private drop(task: Task, reason: unknown): void {
+    this.dequeue(task);
+    task.reject(reason);
+  }
+
+  /** Each kind may use every core, and there is one process more, so that neither ever shuts the other out. */
+  private dispatch(): void {
+    const { workers } = this.settings;
+    for (const task of this.queue.keys()) {
+      const busy = [...this.slots].flatMap((slot) => slot.task ?? []);
+      if (busy.length > workers || this.isClosed) return;
+      const isLong = task.options.lane === 'long';
+      if (busy.filter(({ options }) => (options.lane === 'long') === isLong).length >= workers) continue;
+      const slot = [...this.slots].find((slot) => slot.task === null) ?? this.add();
+      this.dequeue(task);
+      slot.task = task;
+      this.allow(slot, FIRST_SECONDS, undefined);
+      slot.worker.start(task);
+    }
+  }
+
+  private allow(slot: Slot, seconds: number, fallback: unknown): void {
+    clearTimeout(slot.timer);
+    slot.timer = setTimeout(() => {
+      if (fallback === undefined) slot.task?.reject(tookTooLong(seconds));
+      else slot.task?.resolve(fallback);
+      this.settings.onWorkerLost('heavy', 'overran', `${slot.task?.name} took over ${seconds} s`);
+      slot.worker.kill();
+    }, 1000 * seconds);
+  }
+
+  private finish(slot: Slot, task: Task, end: TaskEnd): void {
+    slot.task = null;
+    clearTimeout(slot.timer);
+    slot.timer = setTimeout(
+      () => slot.worker.kill(),
+      task.options.lane === 'long' ? IDLE_AFTER_LONG_MILLISECONDS : IDLE_MILLISECONDS,
+    );
+    if (end.type === 'done') task.resolve(end.output);
+    else if (end.type === 'refused') task.reject(Refusal.from(end.refusal));
+    else {
+      this.settings.onWorkerLost('heavy', 'crashed', end.type === 'crashed' ? end.stack : end.type);
+      task.reject(new Error(`The ${task.name} task crashed.`));
+      slot.worker.kill();
+    }
+    this.dispatch();
+  }
+
+  private add(): Slot {
+    const { settings } = this;
+    const worker = new Worker(workerSettingsOf(settings, false), settings.store, {
+      onHeard: () => {},
+      onAllow: (seconds, fallback) => this.allow(slot, seconds, fallback),
+      onEnd: (task, end) => this.finish(slot, task, end),
+      onExit: (unfinished, cause) => {
+        clearTimeout(slot.timer);
+        this.slots.delete(slot);
+        if (cause !== null) settings.onWorkerLost('heavy', 'died', cause);
+        for (const task of unfinished) task.reject(this.isClosed ? stopping() : workerDied());
+        this.dispatch();
+      },
+    });
+    const slot: Slot = { worker, task: null };
+    this.slots.add(slot);
+    return slot;
+  }
+}

@@ -1,0 +1,126 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { setPriority } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { Refusal } from '../core/refusal.js';
+import type { RunOptions, TaskName } from '../services/runner.js';
+import { storeUnavailable } from '../storage/failures.js';
+import type { LastSeenStore } from '../storage/last-seen.js';
+import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
+
+const ENTRY = fileURLToPath(new URL('./child.js', import.meta.url));
+/** Heavy work yields the cores to quick solves and to the HTTP process. */
+const HEAVY_NICENESS = 5;
+
+export interface Task {
+  id: number;
+  name: TaskName;
+  input: unknown;
+  options: RunOptions;
+  resolve(output: unknown): void;
+  reject(error: unknown): void;
+}
+
+export interface WorkerEvents {
+  /** Any sign of life, the first of which is that it has started. */
+  onHeard(): void;
+  onEnd(task: Task, end: TaskEnd): void;
+  onAllow?(seconds: number, fallback: unknown): void;
+  /** With the tasks that it had not finished. `cause` is null where we ended it. */
+  onExit(unfinished: Task[], cause: string | null): void;
+}
+
+/** Keys and passwords are not a worker's business: it runs users' models. */
+function environment(): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_)/.test(name)));
+}
+
+/** One child process, and the tasks that it has been given. */
+export class Worker {
+  readonly tasks = new Map<number, Task>();
+  readonly exited: Promise<void>;
+  isReady = false;
+  private readonly child: ChildProcess;
+  private readonly outbox: Outbox<ToWorker>;
+  private isGone = false;
+
+  constructor(
+    settings: WorkerSettings,
+    private readonly store: LastSeenStore,
+    private readonly events: WorkerEvents,
+  ) {
+    // Its output is dropped: solvers print users' numbers, and logs must not hold those.
+    this.child = fork(ENTRY, [JSON.stringify(settings)], {
+      serialization: 'advanced',
+      stdio: 'ignore',
+      env: environment(),
+      execArgv: [],
+    });
+    this.outbox = new Outbox((messages) => this.child.send(messages, () => {}));
+    this.child.on('message', (messages: FromWorker[]) =>
+      messages.forEach((message) => this.receive(message)),
+    );
+    this.exited = new Promise((resolve) => {
+      const onGone = (cause: string): void => {
+        this.leave(cause);
+        resolve();
+      };
+      this.child.on('exit', (code, signal) => onGone(signal ?? `exit code ${code}`));
+      this.child.on('error', (error) => onGone(error.message));
+    });
+    try {
+      if (!settings.isQuick && this.child.pid) setPriority(this.child.pid, HEAVY_NICENESS);
+    } catch {
+      // The service itself already runs at a lower priority than that.
+    }
+  }
+
+  start(task: Task): void {
+    this.tasks.set(task.id, task);
+    this.outbox.post({
+      type: 'run',
+      id: task.id,
+      name: task.name,
+      input: task.input,
+      revision: this.store.revision,
+    });
+  }
+
+  kill(): void {
+    this.child.kill('SIGKILL');
+    this.leave(null);
+  }
+
+  private leave(cause: string | null): void {
+    if (this.isGone) return;
+    this.isGone = true;
+    const unfinished = [...this.tasks.values()];
+    this.tasks.clear();
+    this.events.onExit(unfinished, cause);
+  }
+
+  private receive(message: FromWorker): void {
+    if (this.isGone) return;
+    this.isReady = true;
+    this.events.onHeard();
+    if (message.type === 'ready') return;
+    if (message.type === 'recall') return void this.recall(message.id, message.keys);
+    const task = this.tasks.get(message.id);
+    if (task === undefined) return;
+    if (message.type === 'progress') task.options.onProgress?.(message.share);
+    else if (message.type === 'allow') this.events.onAllow?.(message.seconds, message.fallback);
+    else {
+      this.tasks.delete(message.id);
+      this.events.onEnd(task, message);
+    }
+  }
+
+  private async recall(id: number, keys: readonly string[]): Promise<void> {
+    try {
+      this.outbox.postNow({ type: 'recalled', id, recalled: await this.store.recall(keys) });
+    } catch (error) {
+      const refusal = error instanceof Refusal ? error : storeUnavailable('it could not be read');
+      this.outbox.postNow({ type: 'not-recalled', id, refusal: refusal.toData() });
+    }
+    if (!this.isGone) this.events.onHeard();
+  }
+}

@@ -1,0 +1,109 @@
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+
+export const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
+
+export interface Reply {
+  status: number;
+  headers: Headers;
+  text: string;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- tests reach into answers freely
+  body: any;
+}
+
+/** The built service, as its own process on a free loopback port. */
+export interface Service {
+  url: string;
+  dataDir: string;
+  process: ChildProcess;
+  /** All that it has printed. */
+  output(): string;
+  /** Text and bytes are sent as they are, and anything else as JSON. */
+  send(request: string, body?: unknown, headers?: Record<string, string>): Promise<Reply>;
+  /** The answer's body; throws unless the status is a success. */
+  ok(request: string, body?: unknown, headers?: Record<string, string>): Promise<Reply['body']>;
+  workerPids(): number[];
+  /** Resolves with the exit code. The data folder stays. */
+  signal(signal: NodeJS.Signals): Promise<number | null>;
+  stop(): Promise<void>;
+}
+
+/** The environment without any setting that the person running the tests may have. */
+export function cleanEnvironment(): NodeJS.ProcessEnv {
+  return Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name)),
+  );
+}
+
+export async function startService(env: Record<string, string> = {}, args: string[] = []): Promise<Service> {
+  const home = mkdtempSync(join(tmpdir(), 'ptc-test-'));
+  const dataDir = env.PTC_DATA_DIR ?? join(home, 'store');
+  const child = spawn(process.execPath, [CLI, 'serve', ...args], {
+    cwd: home,
+    env: { ...cleanEnvironment(), PORT: '0', PTC_WORKERS: '1', PTC_DATA_DIR: dataDir, ...env },
+  });
+  const exited = once(child, 'close').then(([code]) => code as number | null);
+  let output = '';
+  const keep = (text: string): void => void (output.length < 20_000_000 && (output += text));
+  child.stderr.on('data', (chunk) => keep(String(chunk)));
+  const url = await new Promise<string>((resolve, reject) => {
+    createInterface(child.stdout).on('line', (line) => {
+      keep(`${line}\n`);
+      if (line.includes('"msg":"serving"')) resolve((JSON.parse(line) as { url: string }).url);
+    });
+    void exited.then(() => reject(new Error(`The service ended before it served:\n${output}`)));
+  });
+
+  async function send(request: string, body?: unknown, headers: Record<string, string> = {}): Promise<Reply> {
+    const [method, path] = request.split(' ');
+    const isBytes = body instanceof Uint8Array;
+    const response = await fetch(url + path, {
+      method,
+      headers: {
+        ...(body !== undefined && {
+          'content-type': isBytes ? 'application/octet-stream' : 'application/json',
+        }),
+        ...headers,
+      },
+      body: isBytes ? new Uint8Array(body) : typeof body === 'string' ? body : JSON.stringify(body),
+    });
+    const text = await response.text();
+    const isJson = /json/.test(response.headers.get('content-type') ?? '');
+    return {
+      status: response.status,
+      headers: response.headers,
+      text,
+      body: isJson ? (JSON.parse(text) as unknown) : undefined,
+    };
+  }
+
+  const signal = (name: NodeJS.Signals): Promise<number | null> => (child.kill(name), exited);
+  return {
+    url,
+    dataDir,
+    process: child,
+    output: () => output,
+    send,
+    async ok(request, body, headers) {
+      const reply = await send(request, body, headers);
+      if (reply.status >= 300)
+        throw new Error(`${request} gave ${reply.status}: ${reply.text.slice(0, 500)}`);
+      return reply.body as unknown;
+    },
+    workerPids: () =>
+      execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' })
+        .split('\n')
+        .map((line) => line.trim().split(/\s+/).map(Number))
+        .flatMap(([pid, parent]) => (parent === child.pid ? [pid] : [])),
+    signal,
+    async stop() {
+      await signal('SIGTERM');
+      rmSync(home, { recursive: true, force: true });
+    },
+  };
+}
