@@ -36,6 +36,12 @@ export function scaled(values: Float64Array, factor: number): Float64Array {
   return result;
 }
 
+export function absolute(values: Float64Array): Float64Array {
+  const result = new Float64Array(values.length);
+  for (let i = 0; i < values.length; i++) result[i] = Math.abs(values[i]);
+  return result;
+}
+
 /** left + factor × right. */
 export function added(left: Float64Array, right: ArrayLike<number>, factor = 1): Float64Array {
   const result = new Float64Array(left.length);

@@ -1,7 +1,12 @@
 import { type CscMatrix, solveConic } from 'cvxjs';
+import { setFlagsFromString } from 'node:v8';
 import type { ConeProgram } from '../core/problem/counterpart.js';
 import { SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
 import { type Budget, type Found, gaveUp, type Outcome, secondsLeft } from './outcome.js';
+
+// Node 20 aborts the process if it must undo an optimisation that inlined a call into wasm returning an object,
+// which every call to Clarabel is. That happens after some thousands of solves.
+if (process.versions.v8.startsWith('11.')) setFlagsFromString('--no-turbo-inline-js-wasm-calls');
 
 export interface ConeFound extends Found {
   /** The w in the unit ball that the optimum is worst at, from the cone's dual. */

@@ -38,6 +38,7 @@ class ConeSearch {
   async run(relaxation: ConeFound | null): Promise<Outcome> {
     if (relaxation !== null) {
       this.floor = relaxation.floor;
+      this.offer(relaxation.x);
       this.cutAtDual(relaxation);
     }
     const verdict = await this.approximate(relaxation?.x);

@@ -5,6 +5,7 @@ import { dot } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
 import { solveOnHighs } from './highs.js';
 import { type Budget, type Found, gaveUp, isClosed, type Outcome, secondsLeft } from './outcome.js';
+import { solveSmallLinear } from './small/vertex.js';
 
 /** A vertex is exact but for rounding. */
 export const VERTEX_PRECISION = 1e-12;
@@ -35,11 +36,21 @@ async function settled(
   return verified(program, raw, VERTEX_PRECISION);
 }
 
-/**
- * Solves an LP or a MILP to a verified point. GLPK goes first, and whatever it does not prove goes to HiGHS,
- * which also gives the verdicts of infeasible and unbounded, and the floor of a search that was stopped.
- */
+/** Solves an LP or a MILP to a verified point. */
 export async function solveLinear(program: LinearProgram, budget: Budget): Promise<Outcome> {
+  const relaxed = solveSmallLinear(program);
+  const vertex = relaxed && verified(program, relaxed.x, VERTEX_PRECISION);
+  // With integers too: many such problems, a shortest path among them, have whole vertices.
+  if (vertex && isClosed(dot(program.costs, vertex) + program.offset, relaxed.floor, 0))
+    return { ...relaxed, x: vertex };
+  return solveOnLibraries(program, budget);
+}
+
+/**
+ * GLPK goes first, and whatever it does not prove goes to HiGHS, which also gives the verdicts of infeasible and
+ * unbounded, and the floor of a search that was stopped.
+ */
+export async function solveOnLibraries(program: LinearProgram, budget: Budget): Promise<Outcome> {
   const lossOf = (x: Float64Array): number => dot(program.costs, x) + program.offset;
   let best = null as Found | null;
   let floor = -Infinity;

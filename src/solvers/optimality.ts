@@ -1,6 +1,5 @@
 import type { LinearProgram } from '../core/problem/counterpart.js';
-
-const TOLERANCE = 1e-7;
+import { absolute } from '../core/vector.js';
 
 /** The loss that a price leaves to be gained: it pushes the value toward a bound that it has not reached. */
 function slackWorth(price: number, value: number, lower: number, upper: number): number {
@@ -11,10 +10,15 @@ function slackWorth(price: number, value: number, lower: number, upper: number):
  * Whether these row prices prove x optimal, by a duality gap near zero. Each tolerance is relative to the terms
  * that it judges, so a badly scaled column cannot hide below a solver's absolute one.
  */
-export function isOptimal(program: LinearProgram, x: Float64Array, rowPrices: Float64Array): boolean {
+export function isOptimal(
+  program: LinearProgram,
+  x: Float64Array,
+  rowPrices: Float64Array,
+  tolerance = 1e-9,
+): boolean {
   const { rowStarts, columns, values, rowCount } = program.matrix;
   const reducedCosts = program.costs.slice();
-  const termSizes = program.costs.map(Math.abs);
+  const termSizes = absolute(program.costs);
   let gap = 0;
   let size = 0;
   for (let row = 0; row < rowCount; row++) {
@@ -35,5 +39,5 @@ export function isOptimal(program: LinearProgram, x: Float64Array, rowPrices: Fl
     if (Math.abs(reducedCosts[column]) <= 1e-10 * termSizes[column] + 1e-14) continue;
     gap += slackWorth(reducedCosts[column], x[column], program.lower[column], program.upper[column]);
   }
-  return gap <= TOLERANCE * size + 1e-14;
+  return gap <= tolerance * size + 1e-14;
 }

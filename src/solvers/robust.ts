@@ -61,8 +61,9 @@ export async function solveRobust(
     gap,
     repeatable: options.repeatable,
   };
-  const { problem: sized, size } = prepare(original);
-  if (original.integer !== null && crossedBound(sized) >= 0) return { status: 'infeasible' };
+  const sized = prepare(original);
+  const { size } = sized;
+  if (original.integer !== null && crossedBound(sized.problem) >= 0) return { status: 'infeasible' };
   const [problem, uncertainty] = repriced(sized, given);
   if (!Number.isFinite(maxAbs(uncertainty.centre) + maxAbs(problem.knownCosts) + problem.offset)) {
     return { status: 'failed' };

@@ -1,5 +1,6 @@
 import { rowOf } from '../table.js';
-import { added, scaled } from '../vector.js';
+import { added, maxAbs, scaled } from '../vector.js';
+import { perConstraints } from './memo.js';
 import { type Constraints, perVariable, type Problem } from './problem.js';
 import { identity, SparseBuilder, type SparseMatrix } from './sparse.js';
 import type { BoxRisk, EllipsoidRisk, TailRisk, Uncertainty } from './uncertainty.js';
@@ -88,30 +89,39 @@ function exposureSign({ costMap, lower, upper }: Problem, cost: number): number 
   return least >= 0 ? 1 : most <= 0 ? -1 : 0;
 }
 
-/** f'y + Σ hᵢ|yᵢ|. Where yᵢ has one sign the width joins its cost; only the others need a variable for |yᵢ|. */
-export function boxProgram(problem: Problem, { centre, risk }: Uncertainty<BoxRisk>): LinearProgram {
-  const costs = centre.slice();
-  const twoSided: number[] = [];
-  for (let cost = 0; cost < costs.length; cost++) {
-    if (risk.halfWidths[cost] === 0) continue;
-    const side = exposureSign(problem, cost);
-    if (side === 0) twoSided.push(cost);
-    else costs[cost] += problem.sign * side * risk.halfWidths[cost];
-  }
-  const program = nominalProgram(problem, costs);
-  if (twoSided.length === 0) return program;
-
-  const builder = new ProgramBuilder(program);
+/** The sign of each yᵢ, and the constraints with a variable for |yᵢ| wherever it can take both. */
+const boxLayoutOf = perConstraints((problem: Problem): { sides: Int8Array; extended: Constraints | null } => {
+  const sides = new Int8Array(problem.costCount).map((_, cost) => exposureSign(problem, cost));
+  if (!sides.includes(0)) return { sides, extended: null };
+  const builder = new ProgramBuilder(nominalProgram(problem, new Float64Array(problem.costCount)));
   const costMap = problem.costMap ?? identity(problem.costCount);
-  for (const cost of twoSided) {
-    const size = builder.addVariable(risk.halfWidths[cost], 0);
+  sides.forEach((known, cost) => {
+    if (known !== 0) return;
+    const size = builder.addVariable(0, 0);
     for (const side of [1, -1]) {
       builder.rows.addRowOf(costMap, cost, side);
       builder.rows.add(size, -1);
       builder.endRow(-Infinity, 0);
     }
-  }
-  return builder.build();
+  });
+  return { sides, extended: builder.build() };
+});
+
+/** f'y + Σ hᵢ|yᵢ|. Where yᵢ has one sign, its width simply joins its cost. */
+export function boxProgram(problem: Problem, { centre, risk }: Uncertainty<BoxRisk>): LinearProgram {
+  const { halfWidths } = risk;
+  if (maxAbs(halfWidths) === 0) return nominalProgram(problem, centre);
+  const { sides, extended } = boxLayoutOf(problem);
+  const worst = new Float64Array(centre.length);
+  for (let cost = 0; cost < worst.length; cost++)
+    worst[cost] = centre[cost] + problem.sign * sides[cost] * halfWidths[cost];
+  const program = nominalProgram(problem, worst);
+  if (extended === null) return program;
+  const costs = new Float64Array(extended.lower.length);
+  costs.set(program.costs);
+  for (let cost = 0, helper = problem.variableCount; cost < sides.length; cost++)
+    if (sides[cost] === 0) costs[helper++] = halfWidths[cost];
+  return { ...extended, costs, offset: program.offset };
 }
 
 /** Gives y variables of its own, so that dense rows over the costs leave a sparse costMap sparse. Returns the first. */

@@ -1,27 +1,24 @@
 import { diagonalOf } from '../covariance.js';
-import { added, maxAbs, quantile, scaled, spacedIndices } from '../vector.js';
+import { absolute, added, maxAbs, scaled } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
 import type { Risk, Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
 
-/** A problem whose x, times `size`, is the original's. */
+/** A problem whose x, times `size`, is the original's, and whose costs are the original's times `mapUnit`. */
 export interface Resized {
   problem: Problem;
   size: number;
+  mapUnit: number;
 }
 
 /** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
 function typicalSize(values: ArrayLike<number>): number | null {
-  const sizes: number[] = [];
-  for (let i = 0; i < values.length; i++) {
-    if (values[i] !== 0 && Number.isFinite(values[i])) sizes.push(Math.abs(values[i]));
-  }
-  if (sizes.length === 0) return null;
-  return quantile(
-    sizes.length > 255 ? Array.from(spacedIndices(sizes.length, 255), (i) => sizes[i]) : sizes,
-    0.5,
-  );
+  const sizes = new Float64Array(values.length);
+  let count = 0;
+  for (let i = 0; i < values.length; i++)
+    if (values[i] !== 0 && Number.isFinite(values[i])) sizes[count++] = Math.abs(values[i]);
+  return count === 0 ? null : sizes.subarray(0, count).sort()[(count - 1) >> 1];
 }
 
 /** Scaling by a power of two changes no digit. */
@@ -30,7 +27,7 @@ function powerOfTwoNear(value: number): number {
 }
 
 export function resized(problem: Problem): Resized {
-  const { matrix } = problem;
+  const { matrix, costMap } = problem;
   const values = matrix.values.slice();
   const rowLower = problem.rowLower.slice();
   const rowUpper = problem.rowUpper.slice();
@@ -55,10 +52,13 @@ export function resized(problem: Problem): Resized {
     typicalSize([...problem.lower, ...problem.upper]) ?? Infinity,
   );
   const size = problem.integer === null && guess < Infinity ? powerOfTwoNear(guess) : 1;
+  const mapUnit = costMap === null ? 1 : powerOfTwoNear(maxAbs(costMap.values) || 1);
   return {
     size,
+    mapUnit,
     problem: {
       ...problem,
+      costMap: costMap && { ...costMap, values: scaled(costMap.values, 1 / mapUnit) },
       matrix: { ...matrix, values },
       rowLower: scaled(rowLower, 1 / size),
       rowUpper: scaled(rowUpper, 1 / size),
@@ -85,19 +85,15 @@ function scaledRisk(risk: Risk, factor: number): Risk {
   return { ...risk, deviations: { ...risk.deviations, values: scaled(risk.deviations.values, factor) } };
 }
 
-/** The same choice, in money where a typical variable costs 1 and with a costMap whose largest entry is near 1. */
-export function repriced(problem: Problem, { centre, risk }: Uncertainty): [Problem, Uncertainty] {
-  const { costMap } = problem;
-  const mapUnit = costMap === null ? 1 : powerOfTwoNear(maxAbs(costMap.values) || 1);
-  const sizes = perVariable(problem, added(centre.map(Math.abs), riskSizes(risk))).map(Math.abs);
-  const unit = typicalSize(added(sizes, problem.knownCosts.map(Math.abs))) ?? 1;
+/** The same choice, in money where a typical variable costs 1. */
+export function repriced(
+  { problem, mapUnit }: Resized,
+  { centre, risk }: Uncertainty,
+): [Problem, Uncertainty] {
+  const sizes = absolute(perVariable(problem, added(absolute(centre), riskSizes(risk))));
+  const unit = typicalSize(added(absolute(problem.knownCosts), sizes, mapUnit)) ?? 1;
   return [
-    {
-      ...problem,
-      costMap: costMap && { ...costMap, values: scaled(costMap.values, 1 / mapUnit) },
-      knownCosts: scaled(problem.knownCosts, 1 / unit),
-      offset: problem.offset / unit,
-    },
+    { ...problem, knownCosts: scaled(problem.knownCosts, 1 / unit), offset: problem.offset / unit },
     { centre: scaled(centre, mapUnit / unit), risk: scaledRisk(risk, mapUnit / unit) },
   ];
 }

@@ -1,0 +1,89 @@
+import { nominalProgram } from '../../core/problem/counterpart.js';
+import { exposureOf, perVariable, type Problem } from '../../core/problem/problem.js';
+import {
+  deviationAt,
+  type EllipsoidRisk,
+  loadingsOf,
+  type Uncertainty,
+} from '../../core/problem/uncertainty.js';
+import { verified } from '../../core/problem/verify.js';
+import { added, dot, maxAbs, norm, scaled } from '../../core/vector.js';
+import type { ConeFound } from '../clarabel.js';
+import { isOptimal } from '../optimality.js';
+import { type Corner, Mixture } from './mixture.js';
+import { freshTableau } from './vertex.js';
+
+/** Duality gaps, relative to the loss: where the search stops, and the most that is accepted if it stalls sooner. */
+const TARGET_GAP = 1e-11;
+const ACCEPTED_GAP = 1e-8;
+/** Of a typical risk: how much the cone's tip is rounded, and how near it a mixture is taken to be on it. */
+const ROUNDING = 1e-7;
+const NEAR_TIP = 1e-4;
+const BLEND_PRECISION = 1e-11;
+const MOST_COSTS = 500;
+
+/**
+ * Simplicial decomposition, for a small continuous problem with one cone. The optimum is a mixture of a few vertices.
+ * Each round prices the variables at the worst costs for the mixture so far, and the simplex method finds the
+ * cheapest vertex at those prices. That vertex's loss there is a floor under every x, so the answer proves itself
+ * when its own loss meets the floor. Null where it does not, which leaves the problem to Clarabel.
+ */
+export function solveSmallCone(
+  problem: Problem,
+  { centre, risk }: Uncertainty<EllipsoidRisk>,
+): ConeFound | null {
+  const tableau = problem.costCount <= MOST_COSTS ? freshTableau(problem) : null;
+  if (tableau === null) return null;
+  const program = nominalProgram(problem, centre);
+  const cornerAt = (x: Float64Array): Corner => ({
+    x,
+    cost: dot(program.costs, x),
+    loadings: loadingsOf(risk, exposureOf(problem, x)),
+  });
+  if (!tableau.minimise(program.costs)) return null;
+  let corner = cornerAt(tableau.point());
+  const typicalRisk = norm(corner.loadings) || 1;
+  const mixture = new Mixture(problem.costCount, typicalRisk ** 2, ROUNDING * typicalRisk);
+
+  let prices = program.costs;
+  let direction = mixture.direction;
+  for (let left = 50 + 10 * problem.costCount; left > 0; left--) {
+    if (!mixture.improve(corner)) return null;
+    const length = norm(mixture.direction);
+    direction = length > 1 ? scaled(mixture.direction, 1 / length) : mixture.direction;
+    prices = added(program.costs, perVariable(problem, deviationAt(risk, direction)));
+    if (!tableau.minimise(prices)) return null;
+    const x = tableau.point();
+    // Every corner in the mixture costs the same at these prices, so one that costs no less has nothing to add.
+    const least = mixture.corners.reduce(
+      (lowest, held) => Math.min(lowest, held.cost + dot(direction, held.loadings)),
+      Infinity,
+    );
+    if (dot(prices, x) >= least - TARGET_GAP * (Math.abs(least) + typicalRisk)) break;
+    corner = cornerAt(x);
+  }
+
+  const cheapest = tableau.point();
+  if (!isOptimal({ ...program, costs: prices }, cheapest, tableau.rowPrices(), ACCEPTED_GAP / 10))
+    return null;
+  const floor = dot(prices, cheapest);
+  // On the tip the best x takes no risk at all, and the rounding must not pass for a small bet.
+  const isOnTip =
+    norm(mixture.blend(mixture.weights, 'loadings', new Float64Array(problem.costCount))) <
+    NEAR_TIP * typicalRisk;
+  const blended = mixture.blend(
+    isOnTip ? mixture.safest : mixture.weights,
+    'x',
+    new Float64Array(problem.variableCount),
+  );
+  // Corners that cancel leave rounding error of their own size, however small the blend.
+  const noise = BLEND_PRECISION * Math.min(1, Math.max(...mixture.corners.map((held) => maxAbs(held.x))));
+  for (let i = 0; i < blended.length; i++) if (Math.abs(blended[i]) <= noise) blended[i] = 0;
+  const x = verified(problem, blended, BLEND_PRECISION);
+  if (x === null) return null;
+  const { cost, loadings } = cornerAt(x);
+  const gap = cost + norm(loadings) - floor;
+  if (!(gap <= ACCEPTED_GAP * Math.min(Math.abs(floor) + typicalRisk, 10 * Math.max(1, Math.abs(floor)))))
+    return null;
+  return { status: 'found', x, floor: floor + program.offset, direction };
+}

@@ -1,0 +1,172 @@
+import { dot } from '../../core/vector.js';
+
+/** A vertex, with its linear cost a and its loadings w. */
+export interface Corner {
+  x: Float64Array;
+  cost: number;
+  loadings: Float64Array;
+}
+
+/** A corner this near the others' affine hull, in squared relative length, is taken to lie in it. */
+const DEPENDENT = 1e-13;
+
+/**
+ * The best mixture of some corners: weights λ ≥ 0 that sum to 1 and minimise a'λ + √(‖Wλ‖² + ε²). This is Wolfe's
+ * nearest-point method with a linear term. The tiny ε rounds the cone's tip, so that a direction exists there too.
+ *
+ * Let G = W'W + ρ11', which is positive definite while the loadings are affinely independent. Ignoring λ ≥ 0, the
+ * optimality conditions give λ = λ₀ − σd, with σ the risk, λ₀ ∝ G⁻¹1 the least risky mixture, and d = G⁻¹a less its
+ * part along λ₀. Since Wλ₀ and Wd are orthogonal, σ² = (‖Wλ₀‖² + ε²)/(1 − a'd). If a'd ≥ 1, the cost falls along −d
+ * faster than the risk grows, without end.
+ */
+export class Mixture {
+  readonly corners: Corner[] = [];
+  readonly weights: number[] = [];
+  /** λ₀. */
+  readonly safest: number[] = [];
+  /** Wλ/σ: the gradient of the risk, in the unit ball. */
+  readonly direction: Float64Array;
+  /** Rows of the lower triangles of G and of its Cholesky factor. */
+  private readonly gram: number[][] = [];
+  private readonly factor: number[][] = [];
+
+  constructor(
+    size: number,
+    private readonly rho: number,
+    private readonly epsilon: number,
+  ) {
+    this.direction = new Float64Array(size);
+  }
+
+  /** Adds a corner that lowers the loss, and finds the best mixture. False where rounding got in the way. */
+  improve(corner: Corner): boolean {
+    let weight = this.corners.length === 0 ? 1 : 0;
+    for (
+      let combination = this.append(corner, weight);
+      combination !== null;
+      combination = this.append(corner, weight)
+    ) {
+      // The corner's risk is that of this combination of the others, at a lower cost: trade them for it.
+      const traded = this.advance(
+        combination.map((share) => -share),
+        Infinity,
+      );
+      if (traded === null) return false;
+      weight += traded;
+    }
+    while (this.corners.length > 0) {
+      const step = this.affineStep();
+      const length = this.advance(step.change, step.reach);
+      if (length === null) return false;
+      if (length === step.reach) return true;
+    }
+    return false;
+  }
+
+  /** Σ weights × a part of each corner, added to `total`. */
+  blend(weights: number[], part: 'x' | 'loadings', total: Float64Array): Float64Array {
+    for (let j = 0; j < weights.length; j++) {
+      const values = part === 'x' ? this.corners[j].x : this.corners[j].loadings;
+      const weight = weights[j];
+      for (let i = 0; i < total.length; i++) total[i] += weight * values[i];
+    }
+    return total;
+  }
+
+  /** Null once it is added. A corner in the others' affine hull is not, and its coordinates there are returned. */
+  private append(corner: Corner, weight: number): number[] | null {
+    const products = this.corners.map(({ loadings }) => dot(loadings, corner.loadings) + this.rho);
+    const own = dot(corner.loadings, corner.loadings) + this.rho;
+    const row = this.forward(products.slice());
+    const rest = own - sumOfSquares(row);
+    if (!(rest > DEPENDENT * own)) return this.backward(row);
+    products.push(own);
+    row.push(Math.sqrt(rest));
+    this.gram.push(products);
+    this.factor.push(row);
+    this.corners.push(corner);
+    this.weights.push(weight);
+    return null;
+  }
+
+  /** The way from the weights to the best mixture of any sign, which is `reach` steps of `change` away. */
+  private affineStep(): { change: number[]; reach: number } {
+    const { corners, weights, safest, direction } = this;
+    // Costs are taken relative to one of them, which changes nothing but the rounding.
+    const ones = this.forward(corners.map(() => 1));
+    const costs = this.forward(corners.map(({ cost }) => cost - corners[0].cost));
+    const onesSquared = sumOfSquares(ones);
+    let along = 0;
+    for (let j = 0; j < ones.length; j++) along += (ones[j] * costs[j]) / onesSquared;
+    for (let j = 0; j < ones.length; j++) costs[j] -= along * ones[j];
+    const slope = sumOfSquares(costs);
+    const d = this.backward(costs);
+    if (slope >= 1) return { change: d.map((entry) => -entry), reach: Infinity };
+
+    this.backward(ones);
+    safest.length = ones.length;
+    for (let j = 0; j < ones.length; j++) safest[j] = ones[j] / onesSquared;
+    this.blend(safest, 'loadings', direction.fill(0));
+    const risk = Math.sqrt((dot(direction, direction) + this.epsilon ** 2) / (1 - slope));
+    for (let i = 0; i < direction.length; i++) direction[i] /= risk;
+    const away = d.map((entry) => -entry);
+    this.blend(away, 'loadings', direction);
+    return { change: away.map((entry, j) => safest[j] + risk * entry - weights[j]), reach: 1 };
+  }
+
+  /** Moves the weights until `reach`, or until one is zero and its corner goes. Returns how far; null if without end. */
+  private advance(change: number[], reach: number): number | null {
+    const { weights } = this;
+    let length = reach;
+    let blocking = -1;
+    for (let j = 0; j < weights.length; j++) {
+      if (change[j] >= 0 || !(weights[j] < -length * change[j])) continue;
+      length = -weights[j] / change[j];
+      blocking = j;
+    }
+    if (length === Infinity) return null;
+    for (let j = 0; j < weights.length; j++) weights[j] = Math.max(0, weights[j] + length * change[j]);
+    if (blocking >= 0) this.remove(blocking);
+    return length;
+  }
+
+  private remove(index: number): void {
+    const { gram, factor } = this;
+    for (const list of [this.corners, this.weights, gram]) list.splice(index, 1);
+    factor.length = index;
+    for (let j = index; j < gram.length; j++) {
+      gram[j].splice(index, 1);
+      const row = this.forward(gram[j].slice(0, j));
+      row.push(Math.sqrt(gram[j][j] - sumOfSquares(row)));
+      factor.push(row);
+    }
+  }
+
+  /** Solves with the factor, in place. */
+  private forward(values: number[]): number[] {
+    for (let j = 0; j < values.length; j++) {
+      const row = this.factor[j];
+      let rest = values[j];
+      for (let i = 0; i < j; i++) rest -= row[i] * values[i];
+      values[j] = rest / row[j];
+    }
+    return values;
+  }
+
+  /** Solves with the factor's transpose, in place. */
+  private backward(values: number[]): number[] {
+    for (let j = values.length - 1; j >= 0; j--) {
+      const row = this.factor[j];
+      const value = (values[j] /= row[j]);
+      for (let i = 0; i < j; i++) values[i] -= row[i] * value;
+    }
+    return values;
+  }
+}
+
+/** Apart from `dot`, which stays fast by seeing only typed arrays. */
+function sumOfSquares(values: number[]): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i] * values[i];
+  return total;
+}

@@ -1,0 +1,215 @@
+import type { Constraints } from '../../core/problem/problem.js';
+
+const PIVOT_TOLERANCE = 1e-9;
+const FEASIBILITY_TOLERANCE = 1e-10;
+/** Of the largest cost. */
+const PRICE_TOLERANCE = 1e-13;
+
+/**
+ * The primal simplex method on a dense tableau, for problems so small that handing one to a library costs more than
+ * solving it. Nothing here is trusted: callers check the point and the prices, and fall back to a library.
+ *
+ * Variables 0…n−1 are the columns and n…n+m−1 the rows' activities. The basic ones are `entries` times the others.
+ */
+export class Tableau {
+  private readonly entries: Float64Array;
+  private readonly values: Float64Array;
+  private readonly basic: Int32Array;
+  private readonly nonbasic: Int32Array;
+  private readonly lower: Float64Array;
+  private readonly upper: Float64Array;
+  /** The reduced cost of each nonbasic variable. */
+  private readonly prices: Float64Array;
+  private home: {
+    entries: Float64Array;
+    values: Float64Array;
+    basic: Int32Array;
+    nonbasic: Int32Array;
+  } | null = null;
+
+  constructor({ matrix, rowLower, rowUpper, lower, upper }: Constraints) {
+    const { rowCount: m, columnCount: n, rowStarts, columns, values } = matrix;
+    const joined = (ofColumns: Float64Array, ofRows: Float64Array): Float64Array => {
+      const all = new Float64Array(n + m);
+      all.set(ofColumns);
+      all.set(ofRows, n);
+      return all;
+    };
+    this.lower = joined(lower, rowLower);
+    this.upper = joined(upper, rowUpper);
+    this.entries = new Float64Array(m * n);
+    this.values = new Float64Array(n + m);
+    this.basic = new Int32Array(m);
+    this.nonbasic = new Int32Array(n);
+    this.prices = new Float64Array(n);
+    for (let column = 0; column < n; column++) {
+      this.nonbasic[column] = column;
+      this.values[column] =
+        lower[column] > -Infinity ? lower[column] : upper[column] < Infinity ? upper[column] : 0;
+    }
+    for (let row = 0; row < m; row++) {
+      this.basic[row] = n + row;
+      for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
+        this.entries[row * n + columns[entry]] = values[entry];
+        this.values[n + row] += values[entry] * this.values[columns[entry]];
+      }
+    }
+  }
+
+  /** Finds a feasible vertex, by minimising the sum of the violations, and makes it the one that `restart` returns to. */
+  findHome(): boolean {
+    const { basic, values, lower, upper } = this;
+    for (let left = this.stepLimit(); left > 0; left--) {
+      this.prices.fill(0);
+      let isFeasible = true;
+      for (let row = 0; row < basic.length; row++) {
+        const side = violation(values[basic[row]], lower[basic[row]], upper[basic[row]]);
+        if (side !== 0) this.addToPrices(row, side);
+        isFeasible &&= side === 0;
+      }
+      if (isFeasible) {
+        this.home = {
+          entries: this.entries.slice(),
+          values: values.slice(),
+          basic: basic.slice(),
+          nonbasic: this.nonbasic.slice(),
+        };
+        return true;
+      }
+      const entering = this.entering(PIVOT_TOLERANCE);
+      if (entering < 0 || !this.step(entering)) return false;
+    }
+    return false;
+  }
+
+  /** Every solve begins at the same vertex, so its answer owes nothing to earlier ones, and no error builds up. */
+  restart(): void {
+    if (this.home === null) throw new Error('The tableau has no feasible vertex to restart from.');
+    this.entries.set(this.home.entries);
+    this.values.set(this.home.values);
+    this.basic.set(this.home.basic);
+    this.nonbasic.set(this.home.nonbasic);
+  }
+
+  /** Moves to the cheapest vertex. False where there is none, or the steps ran out. */
+  minimise(costs: Float64Array): boolean {
+    const { basic, nonbasic, prices } = this;
+    const n = prices.length;
+    let largest = 0;
+    for (let place = 0; place < n; place++) {
+      prices[place] = nonbasic[place] < n ? costs[nonbasic[place]] : 0;
+      largest = Math.max(largest, Math.abs(costs[place]));
+    }
+    for (let row = 0; row < basic.length; row++) if (basic[row] < n) this.addToPrices(row, costs[basic[row]]);
+    for (let left = this.stepLimit(); left > 0; left--) {
+      const entering = this.entering(PRICE_TOLERANCE * largest);
+      if (entering < 0) return true;
+      if (!this.step(entering)) return false;
+    }
+    return false;
+  }
+
+  point(): Float64Array {
+    return this.values.slice(0, this.prices.length);
+  }
+
+  rowPrices(): Float64Array {
+    const { nonbasic, prices } = this;
+    const result = new Float64Array(this.basic.length);
+    for (let place = 0; place < prices.length; place++) {
+      if (nonbasic[place] >= prices.length) result[nonbasic[place] - prices.length] = prices[place];
+    }
+    return result;
+  }
+
+  private stepLimit(): number {
+    return 20 + 5 * this.values.length;
+  }
+
+  private addToPrices(row: number, factor: number): void {
+    const { entries, prices } = this;
+    const n = prices.length;
+    for (let place = 0, entry = row * n; place < n; place++, entry++)
+      prices[place] += factor * entries[entry];
+  }
+
+  /** The place of the variable that gains most per unit and is free to move that way, or −1. */
+  private entering(tolerance: number): number {
+    const { prices, nonbasic, values, lower, upper } = this;
+    let best = -1;
+    let gain = tolerance;
+    for (let place = 0; place < prices.length; place++) {
+      const price = prices[place];
+      if (Math.abs(price) <= gain) continue;
+      const variable = nonbasic[place];
+      if (price < 0 ? values[variable] >= upper[variable] : values[variable] <= lower[variable]) continue;
+      best = place;
+      gain = Math.abs(price);
+    }
+    return best;
+  }
+
+  /** Moves a nonbasic variable until it or a basic one meets a bound. False if none ever does. */
+  private step(place: number): boolean {
+    const { entries, values, basic, lower, upper } = this;
+    const n = this.prices.length;
+    const variable = this.nonbasic[place];
+    const direction = this.prices[place] < 0 ? 1 : -1;
+    let stop = direction > 0 ? upper[variable] : lower[variable];
+    let length = direction * (stop - values[variable]);
+    let leaving = -1;
+    let pivotSize = 0;
+    for (let row = 0; row < basic.length; row++) {
+      const rate = direction * entries[row * n + place];
+      const size = Math.abs(rate);
+      if (size <= PIVOT_TOLERANCE) continue;
+      const other = basic[row];
+      // A variable outside its bounds stops at the one that it comes back through, and not at all when moving away.
+      const side = violation(values[other], lower[other], upper[other]);
+      if (side * rate > 0) continue;
+      const bound = (side === 0 ? rate > 0 : side > 0) ? upper[other] : lower[other];
+      const room = Math.max(0, (bound - values[other]) / rate);
+      if (room < length - 1e-12 || (room <= length + 1e-12 && leaving >= 0 && size > pivotSize)) {
+        length = room;
+        stop = bound;
+        leaving = row;
+        pivotSize = size;
+      }
+    }
+    if (length === Infinity) return false;
+    if (length > 0) {
+      for (let row = 0; row < basic.length; row++)
+        values[basic[row]] += direction * length * entries[row * n + place];
+      values[variable] += direction * length;
+    }
+    values[leaving < 0 ? variable : basic[leaving]] = stop;
+    if (leaving >= 0) this.pivot(leaving, place);
+    return true;
+  }
+
+  private pivot(row: number, place: number): void {
+    const { entries, prices, basic, nonbasic } = this;
+    const n = prices.length;
+    const start = row * n;
+    const inverse = 1 / entries[start + place];
+    for (let entry = start; entry < start + n; entry++) entries[entry] *= -inverse;
+    entries[start + place] = inverse;
+    for (let other = 0; other < entries.length; other += n) {
+      const factor = entries[other + place];
+      if (factor === 0 || other === start) continue;
+      entries[other + place] = 0;
+      for (let column = 0; column < n; column++) entries[other + column] += factor * entries[start + column];
+    }
+    const price = prices[place];
+    prices[place] = 0;
+    this.addToPrices(row, price);
+    const entered = nonbasic[place];
+    nonbasic[place] = basic[row];
+    basic[row] = entered;
+  }
+}
+
+/** −1 below the bounds, 1 above them, and 0 within. */
+function violation(value: number, lower: number, upper: number): number {
+  return value < lower - FEASIBILITY_TOLERANCE ? -1 : value > upper + FEASIBILITY_TOLERANCE ? 1 : 0;
+}
