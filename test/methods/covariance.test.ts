@@ -1,0 +1,88 @@
+import { describe, expect, test } from 'vitest';
+import {
+  applyFactor,
+  applyFactorTransposed,
+  givenCovariance,
+  shrunkSecondMoment,
+  whiten,
+} from '../../src/core/covariance.js';
+import { seededRandom } from '../../src/core/random.js';
+import { tableOf, toArrays } from '../../src/core/table.js';
+import { average, calibrate, expectRate, inner, inverseForm, times, total } from './support.js';
+import { NOISES, world } from './worlds.js';
+
+const fitted = (rows) => toArrays(shrunkSecondMoment(tableOf(rows)).matrix);
+
+describe('the fitted covariance', () => {
+  test('is the second moment about zero, shrunk by the rule of Ledoit and Wolf', () => {
+    // Mean squares 1 and 4. The standardised products are 1, 1, 1, 1, 1, 1, 1, −1: their mean is 3/4, and its
+    // variance (1 − 9/16)/7 = 1/16. So the shrinkage is (1/16)/(9/16), and the entry (8/9) × (3/4) × 1 × 2.
+    const matrix = fitted([...times(7, () => [1, 2]), [1, -2]]).flat();
+    [1, 4 / 3, 4 / 3, 4].forEach((entry, i) => expect(matrix[i]).toBeCloseTo(entry, 12));
+  });
+
+  test('comes near the truth with many rows', () => {
+    const random = seededRandom(1);
+    const matrix = fitted(times(20_000, () => NOISES.correlated(random, 3))).flat();
+    [1.09, -1, 1, -1, 1.09, -1, 1, -1, 1.09].forEach((entry, i) => expect(matrix[i]).toBeCloseTo(entry, 1));
+  });
+
+  test('scores and solves with one and the same matrix', () => {
+    const random = seededRandom(2);
+    const covariance = shrunkSecondMoment(tableOf(times(30, () => NOISES.correlated(random, 5))));
+    const [matrix, { factor }] = [toArrays(covariance.matrix), covariance];
+    const vector = Float64Array.of(1, -2, 0, 0.5, 3);
+    const [white, loadings] = [whiten(factor, vector), applyFactorTransposed(factor, vector)];
+    expect(inner(white, white)).toBeCloseTo(inverseForm(matrix, vector), 9);
+    applyFactor(factor, loadings).forEach((value, i) =>
+      expect(value).toBeCloseTo(inner(matrix[i], vector), 9),
+    );
+  });
+});
+
+describe.each(['ellipsoid', 'decision'])('%s keeps its promise', (method) => {
+  const withErrors = (change) => (row) => {
+    const errors = change(row.costs.map((cost, i) => cost - row.prediction[i]));
+    return { ...row, costs: errors.map((error, i) => row.prediction[i] + error) };
+  };
+  test.each([
+    ['collinear costs', 3, 12, withErrors(([a, b]) => [a, b, a + b])],
+    ['identical errors', 3, 12, withErrors(([a]) => [a, a, a])],
+    ['a cost that is never mispredicted', 3, 12, withErrors(([a, b]) => [a, b, 0])],
+    ['a cost that is always off by as much', 3, 12, withErrors(([a, b]) => [a, b, 2])],
+    ['fewer rows than costs', 10, 4, (row) => row],
+    ['one row to fit on', 3, 1, (row) => row],
+  ])('with %s', async (_, costCount, shapeCount, change) => {
+    const draw = (
+      (source) => (count) =>
+        source(count).map(change)
+    )(world(3, { costCount }));
+    // Every cost is paid in part, so no row is riskless.
+    const problem = { A: [times(costCount, () => 1)], b: [1], lower: 0.05 };
+    const settings = { method, problem, coverage: 0.8, split: { fraction: shapeCount / (shapeCount + 12) } };
+    const rates = [];
+    for (let i = 0; i < 200; i++) {
+      const { covers, decide } = await calibrate(draw(shapeCount + 12), settings);
+      const outcomes = [];
+      for (const row of draw(16))
+        outcomes.push(method === 'decision' ? (await decide(row)).held : covers(row));
+      rates.push(average(outcomes));
+    }
+    expectRate(rates, 11 / 13, 0.04);
+  });
+});
+
+test('a predictor that is never wrong gets a set of one point', async () => {
+  const rows = world(4)(40).map((row) => ({ ...row, costs: row.prediction }));
+  const { decide } = await calibrate(rows, { method: 'ellipsoid', problem: { lower: 1, upper: 1 } });
+  expect(await decide({ prediction: [1, 2, 4] })).toMatchObject({ eta: 0, bound: total([1, 2, 4]) });
+});
+
+test.each([
+  ['singular', [0.1, 0.3, 0.3, 0.9], /not positive definite/],
+  ['indefinite', [1, 2, 2, 1], /not positive definite/],
+  ['zero', [0, 0, 0, 0], /not positive definite/],
+  ['lopsided', [1, 0.5, 0.2, 1], /covariance\[1\]\[0\] is 0.2, but covariance\[0\]\[1\] is 0.5/],
+])('a given covariance that is %s is refused', (_, entries, message) => {
+  expect(() => givenCovariance(tableOf([entries.slice(0, 2), entries.slice(2)]), 2)).toThrow(message);
+});
