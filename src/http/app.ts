@@ -14,6 +14,7 @@ import { jobRoutes } from './routes/jobs.js';
 import { modelRoutes } from './routes/models.js';
 import { monitoringRoutes } from './routes/monitoring.js';
 import { problemRoutes } from './routes/problems.js';
+import { reportRoutes } from './routes/report.js';
 import { serviceRoutes } from './routes/service.js';
 import { solveRoutes } from './routes/solve.js';
 
@@ -21,6 +22,7 @@ const ROUTES = [
   solveRoutes,
   fittingRoutes,
   calibrationRoutes,
+  reportRoutes,
   monitoringRoutes,
   modelRoutes,
   problemRoutes,

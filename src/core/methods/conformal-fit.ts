@@ -1,4 +1,4 @@
-import { describeGroup, type ScoreGroup } from '../conformal/certificate.js';
+import { certify, describeGroup, type ScoreGroup } from '../conformal/certificate.js';
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
 import { groupRows, type RowGroup, splitRows } from '../conformal/split.js';
 import { type Covariance, givenCovariance, shrunkSecondMoment } from '../covariance.js';
@@ -125,16 +125,18 @@ function scoreGroupOf({ settings }: FitInput, { label, rows }: RowGroup, scores:
 }
 
 function profileOf(
-  { samples }: FitInput,
+  { samples, settings }: FitInput,
   shape: Shape,
+  groups: ScoreGroup[],
   measured: { row: number; group: number; spread: number }[],
 ): Profile {
   const most = Math.min(PROFILE_ROWS, Math.ceil(PROFILE_CELLS / (samples.z?.columnCount ?? 1)));
   const kept = Array.from(spacedIndices(measured.length, most), (index) => measured[index]);
   const { z, predictions, residuals } = samples;
-  const costSpreads = kept.reduce<Float64Array>((total, { row }) => {
+  const multiples = groups.map((group) => (shape.policy ? 1 : certify('set', group, settings).eta));
+  const costWidths = kept.reduce<Float64Array>((total, { row, group }) => {
     const scales = scalesAt(shape.scale, contextAt(samples, row), residuals.columnCount);
-    return added(total, extentsOf(scales, shape.covariance), 1 / kept.length);
+    return added(total, extentsOf(scales, shape.covariance), multiples[group] / kept.length);
   }, new Float64Array(residuals.columnCount));
   return {
     z:
@@ -146,7 +148,7 @@ function profileOf(
     meanPredictions: predictions && Float64Array.from(kept, ({ row }) => mean(rowOf(predictions, row))),
     groups: Int32Array.from(kept, ({ group }) => group),
     spreads: Float64Array.from(kept, ({ spread }) => spread),
-    costSpreads,
+    costWidths,
   };
 }
 
@@ -191,7 +193,7 @@ export async function fitConformal(
     groups.push(scoreGroupOf(input, members, scores));
   }
   return {
-    fit: { method: name, shape, groups, profile: profileOf(input, shape, measured) },
+    fit: { method: name, shape, groups, profile: profileOf(input, shape, groups, measured) },
     splitSizes,
     tried,
   };

@@ -63,15 +63,15 @@ export interface Shape {
   policy: Policy | null;
 }
 
-/** How wide the promise is at η = 1 on some of the calibration rows, for the report. */
+/** How wide the promise is on some of the calibration rows, for the report. */
 export interface Profile {
   z: Table | null;
   meanPredictions: Float64Array | null;
   groups: Int32Array;
-  /** Per row: the mean half-width over the costs, or for `decision` the σ of its x. */
+  /** Per row, at η = 1: the mean half-width over the costs, or for `decision` the σ of its x. */
   spreads: Float64Array;
-  /** Per cost: its mean half-width. */
-  costSpreads: Float64Array;
+  /** Per cost: its mean half-width with each row at its group's η, or for `decision` its typical error. */
+  costWidths: Float64Array;
 }
 
 export interface ConformalFit {

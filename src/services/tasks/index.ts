@@ -26,5 +26,6 @@ export const tasks = {
   prepareJob: lazily(async () => (await import('./fit.js')).prepareJob),
   fit: lazily(async () => (await import('./fit.js')).fit),
   evaluate: lazily(async () => (await import('./evaluate.js')).evaluate),
+  report: lazily(async () => (await import('./report.js')).report),
   scoreObservations: lazily(async () => (await import('./observe.js')).scoreObservations),
 };

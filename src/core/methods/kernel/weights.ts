@@ -60,10 +60,17 @@ export function fallbackCount(rowCount: number): number {
   return Math.ceil(Math.sqrt(rowCount));
 }
 
-export function weightedQuantile(values: Float64Array, weights: Float64Array, level: number): number {
+/** The levels must ascend. */
+export function weightedQuantiles(values: Float64Array, weights: Float64Array, levels: number[]): number[] {
   const order = range(values.length).sort((a, b) => values[a] - values[b]);
-  let held = 0;
-  // The slack keeps a sum of weights that rounds to just under the level from taking one row more.
-  const last = order.find((row) => (held += weights[row]) >= level - 1e-12);
-  return values[last ?? order[order.length - 1]];
+  let [place, held] = [0, weights[order[0]]];
+  return levels.map((level) => {
+    // The slack keeps a sum of weights that rounds to just under the level from taking one row more.
+    while (held < level - 1e-12 && place < order.length - 1) held += weights[order[++place]];
+    return values[order[place]];
+  });
+}
+
+export function weightedQuantile(values: Float64Array, weights: Float64Array, level: number): number {
+  return weightedQuantiles(values, weights, [level])[0];
 }
