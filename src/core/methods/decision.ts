@@ -9,6 +9,7 @@ import { selectRows } from '../table.js';
 import { added, dot, norm, quantile, scaled } from '../vector.js';
 import { biasAt, fitBias } from './bias.js';
 import { absoluteErrors } from './box.js';
+import { certainCostsOf } from './certain-costs.js';
 import { extentsOf } from './ellipsoid.js';
 import type { ConformalMethod, FitInput, Policy, Shape } from './types.js';
 
@@ -39,7 +40,7 @@ function spreadOf(unitRisk: EllipsoidRisk, problem: Problem, x: Float64Array): n
 
 /** True for an x that does nothing, whose bets cancel, or that pays only costs which are never mispredicted. */
 function isRiskless(
-  { riskTolerance }: Policy,
+  { riskTolerance, certainCosts }: Policy,
   unitRisk: EllipsoidRisk,
   problem: Problem,
   x: Float64Array,
@@ -50,8 +51,10 @@ function isRiskless(
     costMap === null ? sizes : multiply({ ...costMap, values: costMap.values.map(Math.abs) }, sizes);
   const extents = extentsOf(unitRisk.scales, unitRisk.covariance);
   const usual = quantile(extents, 0.75);
+  const scales = unitRisk.scales.slice();
+  for (const cost of certainCosts) scales[cost] = 0;
   return (
-    spreadOf(unitRisk, problem, x) <=
+    spreadOf({ ...unitRisk, scales }, problem, x) <=
     riskTolerance *
       dot(
         gross,
@@ -101,13 +104,15 @@ export const decision: ConformalMethod = {
 
   fitPolicy({ samples, settings }, shapeRows) {
     const residuals = selectRows(samples.residuals, shapeRows);
-    const fitted = settings.biasCorrection ? fitBias(selectContexts(samples, shapeRows), residuals) : null;
+    const contexts = selectContexts(samples, shapeRows);
+    const fitted = settings.biasCorrection ? fitBias(contexts, residuals) : null;
     const riskAversion = Math.max(0, normalQuantile(settings.coverage, 0, 1));
     return {
       policy: {
         riskAversion,
         riskTolerance: RISK_TOLERANCE,
         risklessMargin: RISKLESS_MARGIN,
+        certainCosts: certainCostsOf(residuals, contexts.predictions),
         bias: fitted?.bias ?? null,
       },
       residuals: fitted?.heldOutResiduals ?? residuals,

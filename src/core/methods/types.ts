@@ -53,6 +53,8 @@ export interface Policy {
   riskTolerance: number;
   /** The least multiple of σ in a riskless x's bound. */
   risklessMargin: number;
+  /** Costs that D₁ never showed mispredicted. Paying them is no risk, whatever their scale. */
+  certainCosts: Int32Array;
   bias: Bias | null;
 }
 

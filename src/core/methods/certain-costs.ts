@@ -1,0 +1,19 @@
+import { columnOf, type Table } from '../table.js';
+import { maxAbs, range } from '../vector.js';
+
+/** A model that computes in single precision misses even a constant by this share of it. */
+const SINGLE_PRECISION = 2 ** -23;
+/** Of the largest error of any cost, so that errors which are all small beside their costs still count. */
+const NEGLIGIBLE = 1e-3;
+
+/** The costs that these rows never show mispredicted, beside others that they do. */
+export function certainCostsOf(residuals: Table, predictions: Table | null): Int32Array {
+  const { columnCount } = residuals;
+  const negligible = NEGLIGIBLE * maxAbs(residuals.values);
+  return range(columnCount).filter((cost) => {
+    const errors = columnOf(residuals, cost);
+    const roundingAt = (row: number): number =>
+      SINGLE_PRECISION * Math.abs(predictions?.values[row * columnCount + cost] ?? 0);
+    return maxAbs(errors) < negligible && errors.every((error, row) => Math.abs(error) <= roundingAt(row));
+  });
+}
