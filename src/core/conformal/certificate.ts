@@ -1,5 +1,6 @@
 import { counted, invalid, quoted } from '../refusal.js';
 import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
+import { isTied } from './ties.js';
 
 export interface Certificate {
   kind: 'set' | 'decision' | 'estimate';
@@ -18,6 +19,8 @@ export interface ScoreGroup {
 
 export interface Threshold {
   eta: number;
+  /** Other scores equal η, so new ones often will. */
+  isTied: boolean;
   certificate: Certificate & { rank: number; sampleSize: number };
 }
 
@@ -40,6 +43,7 @@ export function certify(kind: 'set' | 'decision', { label, scores }: ScoreGroup,
   const certified = confidence === null ? rank / (sampleSize + 1) : coverage;
   return {
     eta: scores[rank - 1],
+    isTied: isTied(scores, rank),
     certificate: { kind, requested: coverage, certified, confidence, rank, sampleSize },
   };
 }

@@ -7,7 +7,9 @@ const ENOUGH_ROWS = 100;
 const ENOUGH_IN_TAIL = 5;
 
 /** The promise is an average over calibrations. This one's own coverage is a draw from Beta(k, n + 1 − k). */
-export function fewRows(groups: (Threshold & { label: string | null })[]): Warning | null {
+export function fewRows(
+  groups: (Pick<Threshold, 'certificate'> & { label: string | null })[],
+): Warning | null {
   const thin = groups
     .filter(
       ({ certificate: { rank, sampleSize, confidence } }) =>

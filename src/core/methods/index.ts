@@ -1,14 +1,16 @@
 import { certify, estimateAt, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
+import { roundingOf } from '../conformal/ties.js';
 import { counted, invalid, quoted } from '../refusal.js';
 import type { ScaleTrial } from '../scales/index.js';
 import { needsFeatures, scalesAt } from '../scales/scale.js';
+import { maxAbs } from '../vector.js';
 import { box } from './box.js';
 import { fitConformal } from './conformal-fit.js';
 import { cvar } from './cvar.js';
 import { decision } from './decision.js';
 import { dro } from './dro.js';
-import { ellipsoid } from './ellipsoid.js';
+import { ellipsoid, extentsOf } from './ellipsoid.js';
 import { neighboursAt } from './kernel/neighbours.js';
 import { chooseKernel } from './kernel/tuning.js';
 import { standardise } from './kernel/weights.js';
@@ -148,10 +150,18 @@ function kernelOutlook(fit: KernelFit, { z, prediction }: Case, coverage: number
   };
 }
 
+/** How far rounding may move this score of this case. */
+export function roundingAt({ shape }: ConformalFit, instance: Case, score: number): number {
+  const { prediction } = instance;
+  const extents = extentsOf(scalesAt(shape.scale, instance, prediction.length), shape.covariance);
+  return roundingOf(score, maxAbs(prediction) / maxAbs(extents));
+}
+
 export function outlookOf(fit: Fit, instance: Case, level: Level, groupIndex: number): Outlook {
   if (!isConformal(fit)) return kernelOutlook(fit, instance, level.coverage);
   const group = fit.groups[groupIndex];
-  const { eta, certificate } = thresholdOf(fit, group, level);
+  const { eta: ranked, isTied, certificate } = thresholdOf(fit, group, level);
+  const eta = isTied ? ranked + roundingAt(fit, instance, ranked) : ranked;
   const scales = scalesAt(fit.shape.scale, instance, instance.prediction.length);
   const { uncertainty, set, price, score } = conformalMethods[fit.method].outlook(
     fit.shape,

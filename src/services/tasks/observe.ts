@@ -1,7 +1,8 @@
 import { type ObservationRequest, observationRequest } from '../../api/outcomes.js';
 import type { MonitorBasis, Outcome } from '../../core/conformal/monitor.js';
+import { placeAmong } from '../../core/conformal/ties.js';
 import { checkLimit } from '../../core/limits.js';
-import { isConformal, thresholdOf } from '../../core/methods/index.js';
+import { isConformal, roundingAt, thresholdOf } from '../../core/methods/index.js';
 import type { ConformalFit } from '../../core/methods/types.js';
 import { objectiveOf } from '../../core/problem/problem.js';
 import type { SolveOptions } from '../../core/problem/solution.js';
@@ -22,17 +23,6 @@ export interface Scored {
   basis: MonitorBasis;
   batch: Observed[];
   warnings: Warning[];
-}
-
-/** How many of the ascending scores are below the value, or with `orEqual` at most it. */
-function countBelow(scores: Float64Array, value: number, orEqual: boolean): number {
-  let [low, high] = [0, scores.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (scores[middle] < value || (orEqual && scores[middle] === value)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /** Whether each reported bound held; null where none were reported. */
@@ -82,13 +72,10 @@ async function outcomeOf(
   const score = outlook.score(costs, chosen);
   if (score === null) return { kind: 'riskless' };
   const { scores } = fit.groups[groupIndex];
-  const below = countBelow(scores, score, false);
   return {
     kind: 'score',
     group: groupIndex,
-    score,
-    below,
-    tied: countBelow(scores, score, true) - below,
+    ...placeAmong(scores, score, roundingAt(fit, known.instance, score)),
     referenceSize: scores.length,
     covered: score <= (outlook.eta ?? -Infinity),
     boundHeld:

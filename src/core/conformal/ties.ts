@@ -1,0 +1,42 @@
+// Costs in whole minutes or cents give many cases the same score, and a fifth of them may lie exactly on the bound.
+// In floating point 12.4 − 12.1 is not 0.3, so without some slack rounding would decide which of those are covered.
+
+/** Of the numbers that a score or a bound is summed from: a few hundred roundings. */
+const ROUNDING = 1e-13;
+/** Scores this near are taken as a sign of coarse data. Being wrong about that costs only the slack. */
+const NEAR = 1e-8;
+
+/** How far rounding may move a score. `remoteness` is the size of the prediction, in the score's units. */
+export function roundingOf(score: number, remoteness: number): number {
+  // An exact prediction scores exactly zero.
+  return score === 0 ? 0 : ROUNDING * (Math.abs(score) + remoteness);
+}
+
+/** Whether another of the ascending scores equals the one of this rank, but for rounding. */
+export function isTied(scores: Float64Array, rank: number): boolean {
+  const score = scores[rank - 1];
+  return [scores[rank - 2], scores[rank]].some((other) => Math.abs(other - score) <= NEAR * Math.abs(score));
+}
+
+/** How many of the ascending scores pass a test that the low ones pass. */
+function countWhile(scores: Float64Array, passes: (score: number) => boolean): number {
+  let [low, high] = [0, scores.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(scores[middle])) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** A new score among the ascending ones. Where it ties with some but for rounding, it becomes the least of those. */
+export function placeAmong(
+  scores: Float64Array,
+  score: number,
+  rounding: number,
+): { score: number; below: number; tied: number } {
+  const slack = Number.isFinite(rounding) ? rounding : 0;
+  const below = countWhile(scores, (other) => other < score - slack);
+  const tied = countWhile(scores, (other) => other <= score + slack) - below;
+  return { score: tied > 0 ? scores[below] : score, below, tied };
+}
