@@ -1,0 +1,13 @@
+/** Sends bytes as they are and anything else as JSON, and throws unless the answer is a success. */
+export async function call<Answer>(port: number, request: string, body?: unknown): Promise<Answer> {
+  const [method, path] = request.split(' ');
+  const isBytes = body instanceof Uint8Array;
+  const response = await fetch(`http://127.0.0.1:${port}${path}`, {
+    method,
+    headers:
+      body === undefined ? {} : { 'content-type': isBytes ? 'application/octet-stream' : 'application/json' },
+    body: isBytes ? new Uint8Array(body) : JSON.stringify(body),
+  });
+  if (response.ok) return (await response.json()) as Answer;
+  throw new Error(`${request} gave ${response.status}: ${(await response.text()).slice(0, 500)}`);
+}

@@ -1,0 +1,86 @@
+"""The `cvxpy` peer: a DPP problem, compiled once, whose parameters alone change."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from cvxpy import Minimize, Parameter, Problem, SolverError, Variable, atoms
+from robust import Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
+
+Assign = Callable[[Vector, Vector], None]
+
+# The status says the same, and is acted on.
+warnings.filterwarnings("ignore", "Solution may be inaccurate")
+
+
+def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
+    """The robust objective. `save_value` skips the checks of assigning to `value`."""
+    y = x if setup.cost_map is None else setup.cost_map @ x
+    linear = Parameter(y.size)
+    objective = linear @ y
+    if setup.known.any():
+        objective += setup.known @ x
+
+    if setup.covariance is not None:
+        factor, unit = setup.cone_factor()
+        radius = Parameter(nonneg=True)
+
+        def assign_ellipsoid(costs: Vector, size: Vector) -> None:
+            linear.save_value(costs)
+            radius.save_value(size[0] * unit)
+
+        return objective + radius * atoms.norm(factor @ y), assign_ellipsoid
+
+    if setup.cost_map is None:
+
+        def assign_upper_corner(costs: Vector, size: Vector) -> None:
+            linear.save_value(costs + size)
+
+        return objective, assign_upper_corner
+
+    widths = Parameter(y.size, nonneg=True)
+
+    def assign_box(costs: Vector, size: Vector) -> None:
+        linear.save_value(costs)
+        widths.save_value(size)
+
+    return objective + widths @ atoms.abs(y), assign_box
+
+
+def compiled(setup: Setup, **options: Any) -> Solver:
+    x = Variable(setup.size, bounds=[np.zeros(setup.size), setup.upper])
+    rows = setup.matrix @ x
+    objective, assign = objective_of(setup, x)
+    constraint = rows == setup.b if setup.is_equality else rows <= setup.b
+    problem = Problem(Minimize(objective), [constraint])
+
+    def solve(costs: Vector, size: Vector) -> Vector:
+        assign(costs, size)
+        try:
+            problem.solve(enforce_dpp=True, **options)
+        except SolverError as error:
+            raise ArithmeticError(error) from error
+        if problem.status != "optimal":
+            raise ArithmeticError(problem.status)
+        return np.ascontiguousarray(x.value)
+
+    return solve
+
+
+def candidates(setup: Setup) -> Candidates:
+    using = partial(partial, compiled, setup)
+    refined = using(solver="CLARABEL", **clarabel_settings(True))
+    unrefined = using(solver="CLARABEL", **clarabel_settings(False))
+    interior: Candidates = {
+        "Clarabel": refined,
+        "Clarabel, unrefined": lambda: with_fallback(unrefined(), refined()),
+    }
+    if setup.covariance is not None:
+        return interior
+    return {
+        "HiGHS": using(solver="HIGHS", warm_start=True),
+        "HiGHS, cold": using(solver="HIGHS", warm_start=False, presolve="off"),
+        **interior,
+    }

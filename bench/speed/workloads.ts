@@ -1,0 +1,212 @@
+import type { Triplets } from '../../src/core/problem/sparse.js';
+import { normal, type Random, seededRandom } from '../../src/core/random.js';
+import { kernelRidgeModel, leastSquaresModel, type Rows } from './models.js';
+
+export type Method = 'box' | 'ellipsoid';
+
+/** The part of the API's problem that the peers understand too. Variables are at least 0. */
+export interface WorkloadProblem {
+  A: Triplets;
+  b: number[];
+  relations: '=' | '<=';
+  sense: 'min' | 'max';
+  upper?: number | number[];
+  costMap?: Triplets;
+  knownCosts?: number[];
+}
+
+export interface Workload {
+  problem: WorkloadProblem;
+  methods: Method[];
+  drawFeatures(random: Random): number[];
+  drawCosts(z: number[], random: Random): number[];
+  fitPredictor(rows: Rows): Uint8Array;
+  rowCounts: { predictor: number; scale: number; calibration: number };
+  /** Requests in flight: enough to keep every worker busy, and few enough to drain in a moment. */
+  connectionsPerWorker: number;
+}
+
+type Entry = [row: number, column: number, value: number];
+
+const FEATURE_COUNT = 10;
+const SMALL = { rowCounts: { predictor: 3000, scale: 500, calibration: 2000 }, connectionsPerWorker: 16 };
+
+export function listOf<Value>(length: number, valueAt: (index: number) => Value): Value[] {
+  return Array.from({ length }, (_, index) => valueAt(index));
+}
+
+export function drawRows(workload: Workload, count: number, random: Random): Rows {
+  const z = listOf(count, () => workload.drawFeatures(random));
+  return { z, costs: z.map((row) => workload.drawCosts(row, random)) };
+}
+
+function sparse(shape: [number, number], entries: Entry[]): Triplets {
+  const [rows, columns, values] = listOf(3, (part) => entries.map((entry) => entry[part]));
+  return { shape, rows, columns, values };
+}
+
+/** Flow out of each node less flow in. */
+function incidence(nodeCount: number, arcs: number[][]): Triplets {
+  const entries = arcs.flatMap(([from, to], arc): Entry[] => [
+    [from, arc, 1],
+    [to, arc, -1],
+  ]);
+  return sparse([nodeCount, arcs.length], entries);
+}
+
+function normals(count: number, random: Random): number[] {
+  return listOf(count, () => normal(random));
+}
+
+function inner(left: number[], right: number[]): number {
+  return left.reduce((total, value, index) => total + value * right[index], 0);
+}
+
+const normalFeatures = (random: Random): number[] => normals(FEATURE_COUNT, random);
+
+/** The paper's Θ: fair coin flips, with the last two features irrelevant. */
+function coinFlipLoadings(costCount: number, random: Random): number[][] {
+  return listOf(costCount, () =>
+    listOf(FEATURE_COUNT, (feature) => Number(feature < FEATURE_COUNT - 2 && random() < 0.5)),
+  );
+}
+
+export function shortestPath(): Workload {
+  const side = 5;
+  const arcs = listOf(side * side, (node) => [
+    ...(node % side < side - 1 ? [[node, node + 1]] : []),
+    ...(node + side < side * side ? [[node, node + side]] : []),
+  ]).flat();
+  const loadings = coinFlipLoadings(arcs.length, seededRandom(0));
+  const b = listOf(side * side, (node) => Number(node === 0) - Number(node === side * side - 1));
+  return {
+    ...SMALL,
+    problem: { A: incidence(side * side, arcs), b, relations: '=', sense: 'min' },
+    methods: ['box', 'ellipsoid'],
+    drawFeatures: normalFeatures,
+    drawCosts: (z, random) =>
+      loadings.map(
+        (row) => ((inner(row, z) / Math.sqrt(FEATURE_COUNT) + 3) ** 5 + 1) * (0.75 + 0.5 * random()),
+      ),
+    fitPredictor: kernelRidgeModel,
+  };
+}
+
+export function knapsack(): Workload {
+  const [itemCount, random] = [20, seededRandom(0)];
+  const loadings = coinFlipLoadings(itemCount, random);
+  const prices = listOf(itemCount, (item): Entry => [0, item, 1 + Math.floor(1000 * random())]);
+  const budget = 0.3 * prices.reduce((total, [, , price]) => total + price, 0);
+  return {
+    ...SMALL,
+    problem: { A: sparse([1, itemCount], prices), b: [budget], relations: '<=', sense: 'max', upper: 1 },
+    methods: ['box', 'ellipsoid'],
+    drawFeatures: (random) => listOf(FEATURE_COUNT, () => 4 * random()),
+    drawCosts: (z, random) => loadings.map((row) => inner(row, z) ** 2 * (0.8 + 0.4 * random())),
+    fitPredictor: kernelRidgeModel,
+  };
+}
+
+/** A day's charges, discharges and states of charge. One price applies to buying and to selling. */
+export function battery(): Workload {
+  const [hours, random] = [24, seededRandom(0)];
+  const [discharge, state] = [hours, 2 * hours];
+  const balances = listOf(hours, (hour): Entry[] => [
+    [hour, hour, -0.9],
+    [hour, discharge + hour, 1],
+    [hour, state + hour, 1],
+    ...(hour === 0 ? [] : [[hour, state + hour - 1, -1] satisfies Entry]),
+  ]);
+  const purchases = listOf(hours, (hour): Entry[] => [
+    [hour, hour, 1],
+    [hour, discharge + hour, -1],
+  ]);
+  const waves = listOf(FEATURE_COUNT, (feature) => ({ cycles: feature % 4, phase: 2 * Math.PI * random() }));
+  const loadings = listOf(hours, (hour) =>
+    waves.map(({ cycles, phase }) => 3 * Math.cos((2 * Math.PI * cycles * hour) / hours + phase)),
+  );
+  const usualPrice = (hour: number): number =>
+    30 + 25 * Math.exp(-((hour - 8) ** 2) / 6) + 40 * Math.exp(-((hour - 18) ** 2) / 8);
+  return {
+    ...SMALL,
+    problem: {
+      A: sparse([hours, 3 * hours], balances.flat()),
+      b: listOf(hours, (hour) => (hour === 0 ? 0.5 : 0)),
+      relations: '=',
+      sense: 'min',
+      upper: [0.5, 0.2, 1].flatMap((limit) => listOf(hours, () => limit)),
+      costMap: sparse([hours, 3 * hours], purchases.flat()),
+      knownCosts: listOf(3 * hours, (variable) => (variable < state ? 0.5 : 0)),
+    },
+    methods: ['box', 'ellipsoid'],
+    drawFeatures: normalFeatures,
+    drawCosts(z, random) {
+      const wholeDay = normal(random);
+      return loadings.map(
+        (row, hour) =>
+          usualPrice(hour) + inner(row, z) + 2 * Math.exp(z[0] / 4) * (wholeDay + normal(random)),
+      );
+    },
+    fitPredictor: leastSquaresModel,
+  };
+}
+
+/** A least-cost flow with ten arcs out of each node. One goes round a ring, which keeps it feasible. */
+export function flow(arcCount = 10_000): Workload {
+  const [degree, random] = [10, seededRandom(0)];
+  const nodeCount = arcCount / degree;
+  const isOnRing = (arc: number): boolean => arc % degree === 0;
+  const arcs = listOf(arcCount, (arc) => {
+    const from = Math.floor(arc / degree);
+    const step = isOnRing(arc) ? 1 : 2 + Math.floor(random() * (nodeCount - 2));
+    return [from, (from + step) % nodeCount];
+  });
+  const usualCosts = listOf(arcCount, () => 10 + 20 * random());
+  const loadings = listOf(arcCount, () => normals(FEATURE_COUNT, random));
+  return {
+    problem: {
+      A: incidence(nodeCount, arcs),
+      b: listOf(nodeCount, (node) => 5 * (Number(node % 10 === 0) - Number(node % 10 === 5))),
+      relations: '=',
+      sense: 'min',
+      upper: listOf(arcCount, (arc) => (isOnRing(arc) ? 5 : 1 + Math.floor(3 * random()))),
+    },
+    methods: ['box'],
+    drawFeatures: normalFeatures,
+    drawCosts: (z, random) =>
+      usualCosts.map((usual, arc) => usual * (1 + 0.05 * inner(loadings[arc], z)) * (0.9 + 0.2 * random())),
+    fitPredictor: leastSquaresModel,
+    rowCounts: { predictor: 60, scale: 60, calibration: 40 },
+    connectionsPerWorker: 2,
+  };
+}
+
+/** Long only, fully invested, at most 5% in an asset. Returns, in percent, share five factors. */
+export function portfolio(): Workload {
+  const [assetCount, factorCount, random] = [200, 5, seededRandom(0)];
+  const assets = listOf(assetCount, () => ({
+    usualReturn: 2 + 8 * random(),
+    loadings: normals(FEATURE_COUNT, random),
+    exposures: listOf(factorCount, (factor) => Number(factor === 0) + 0.5 * normal(random)),
+    ownRisk: 1 + 2 * random(),
+  }));
+  const shares = listOf(assetCount, (asset): Entry => [0, asset, 1]);
+  return {
+    problem: { A: sparse([1, assetCount], shares), b: [1], relations: '=', sense: 'max', upper: 0.05 },
+    methods: ['ellipsoid'],
+    drawFeatures: normalFeatures,
+    drawCosts(z, random) {
+      const factors = normals(factorCount, random);
+      return assets.map(({ usualReturn, loadings, exposures, ownRisk }) => {
+        const surprise = inner(exposures, factors) + ownRisk * normal(random);
+        return usualReturn + 0.5 * inner(loadings, z) + Math.exp(z[0] / 4) * surprise;
+      });
+    },
+    fitPredictor: leastSquaresModel,
+    rowCounts: { predictor: 1000, scale: 500, calibration: 2000 },
+    connectionsPerWorker: 4,
+  };
+}
+
+export const WORKLOADS = { 'shortest-path': shortestPath, knapsack, battery, flow, portfolio };
+export type WorkloadName = keyof typeof WORKLOADS;
