@@ -4,11 +4,10 @@ import { SCALE_FAMILIES } from '../core/scales/index.js';
 import {
   certificate,
   costTable,
-  features,
   gap,
   name,
-  numberList,
   numbers,
+  numbersOrNamed,
   pageQuery,
   probability,
   rows,
@@ -21,7 +20,7 @@ import { csvShape, inQuery } from './csv.js';
 import { modelPin } from './models.js';
 import { instances, problemOrName } from './problems.js';
 import { oneOrListOf, satisfying } from './readers.js';
-import { readBy } from './validate.js';
+import { numbersInText, readBy } from './validate.js';
 
 const method = z.enum([...CONFORMAL_METHODS, ...KERNEL_METHODS]);
 const scaleKinds = [...SCALE_FAMILIES, 'fixed', 'onnx'] as const;
@@ -140,7 +139,7 @@ export const calibrationRequest = z
       .optional(),
     groups: textList.describe('One label per row. Each group gets its own η and certificate.').optional(),
     featureNames: textList.describe('With these, `z` may later be sent by name.').optional(),
-    costNames: textList.describe('Names for the costs, by which CSV columns are later matched.').optional(),
+    costNames: textList.describe('With these, costs may later be sent by name.').optional(),
     scale: scale
       .describe(
         'How the size of the errors follows the context. Default `{"kind": "auto"}`. A given scale must not come from the rows posted.',
@@ -172,7 +171,6 @@ export const calibrationQuery = z.strictObject({
     ...plainSettings,
     problem: name.describe("For `decision`: a stored problem's name."),
     'scale.kind': z.enum(['auto', ...scaleKinds]).describe('As `scale.kind` in the body.'),
-    'scale.value': positive.describe('For a `fixed` scale.'),
     'scale.model': scaleModel,
     'split.fraction': split.shape.fraction,
     'split.seed': split.shape.seed,
@@ -181,6 +179,10 @@ export const calibrationQuery = z.strictObject({
     'kernel.bandwidth': bandwidth,
     'kernel.neighbours': neighbours,
   }),
+  'scale.value': numbersInText(
+    positive,
+    'CSV only. For a `fixed` scale: one value, or one per cost with commas between.',
+  ).optional(),
   ...csvShape,
 });
 
@@ -302,10 +304,12 @@ export const includeQuery = z.strictObject({
 });
 
 export const caseShape = {
-  z: features.describe("The context: features in order, or by the calibration's `featureNames`.").optional(),
-  prediction: numberList
+  z: numbersOrNamed
+    .describe("The context: features in order, or by the calibration's `featureNames`.")
+    .optional(),
+  prediction: numbersOrNamed
     .describe(
-      'The predicted costs, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
+      'The predicted costs, in order or by `costNames`, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
     )
     .optional(),
   coverage: probability

@@ -4,8 +4,8 @@ import {
   listOf,
   readCostTable,
   readFeatureRows,
-  readFeatures,
   readNumbers,
+  readNumbersOrNamed,
   readTable,
   readText,
 } from './readers.js';
@@ -26,7 +26,7 @@ export const numberList = readBy(readNumbers, numbers);
 export const textList = readBy(listOf(readText), z.array(z.string()));
 export const table = readBy(readTable, rows);
 export const costTable = readBy(readCostTable, z.union([rows, numbers]));
-export const features = readBy(readFeatures, z.union([numbers, byName]));
+export const numbersOrNamed = readBy(readNumbersOrNamed, z.union([numbers, byName]));
 export const featureRows = readBy(readFeatureRows, z.union([rows, z.array(byName)]));
 
 export const gap = z.number().min(0).max(1);
@@ -77,7 +77,7 @@ export const errorAnswer = z
     errors: z
       .array(
         z.object({
-          path: z.string().describe('Such as `residuals[17]`.'),
+          path: z.string().describe('A field, such as `residuals[17]`, or `body` for the whole.'),
           message: z.string().describe('What is wrong there.'),
         }),
       )
@@ -91,6 +91,7 @@ export const STATUSES: Record<RefusalKind, { status: number; title: string }> = 
   unauthenticated: { status: 401, title: 'Unauthorized' },
   forbidden: { status: 403, title: 'Forbidden' },
   'not-found': { status: 404, title: 'Not Found' },
+  'wrong-method': { status: 405, title: 'Method Not Allowed' },
   conflict: { status: 409, title: 'Conflict' },
   'too-large': { status: 413, title: 'Content Too Large' },
   'unsupported-media': { status: 415, title: 'Unsupported Media Type' },

@@ -21,6 +21,14 @@ const knownCases = {
   costs: costTable.describe('The actual costs, one row per case.').optional(),
   residuals: costTable.describe('Actual minus predicted, in place of `costs`.').optional(),
   predictions: costTable.describe('The predicted costs, for a calibration without a model.').optional(),
+  featureNames: textList
+    .describe("The columns of `z`, which are then put in the order of the calibration's `featureNames`.")
+    .optional(),
+  costNames: textList
+    .describe(
+      "The columns of `costs`, `residuals` and `predictions`, which are then put in the order of the calibration's `costNames`.",
+    )
+    .optional(),
   groups: textList.describe('One label per case.').optional(),
   problem: problemOrName
     .describe(

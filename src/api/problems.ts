@@ -3,13 +3,14 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields, Relation } from '../core/problem/fields.js';
 import { toTriplets } from '../core/problem/sparse.js';
 import { toArray } from '../core/vector.js';
-import { name, numbers, rows, textList, warnings } from './common.js';
+import { name, numbers, rows, warnings } from './common.js';
 import {
   buildMatrix,
   isObject,
   listOf,
   oneOrListOf,
   readBound,
+  readDistinctNames,
   readLimit,
   readMatrix,
   readNumber,
@@ -90,8 +91,8 @@ export const problemShape = {
   costMap: readBy(readMatrix, written.costMap).optional(),
   knownCosts: readBy(oneOrListOf(readNumber), written.knownCosts).optional(),
   offset: readBy(readNumber, written.offset).optional(),
-  variableNames: textList.describe(written.variableNames.description ?? '').optional(),
-  constraintNames: textList.describe(written.constraintNames.description ?? '').optional(),
+  variableNames: readBy(readDistinctNames, written.variableNames).optional(),
+  constraintNames: readBy(readDistinctNames, written.constraintNames).optional(),
 };
 
 export const problemRequest = z.strictObject(problemShape).meta({ id: 'Problem' });
@@ -165,13 +166,10 @@ export const problemSummary = z
   .meta({ id: 'ProblemSummary' });
 export type ProblemInfo = Omit<z.infer<typeof problemSummary>, 'name'>;
 
-export const problemAnswer = z
-  .object(written)
-  .partial()
-  .meta({
-    id: 'StoredProblem',
-    description: 'The fields as stored, with matrices in sparse form. It can be sent back as it is.',
-  });
+export const problemAnswer = z.object(written).partial().meta({
+  id: 'StoredProblem',
+  description: 'The fields as stored, with matrices in sparse form. It can be sent back as it is.',
+});
 
 export function problemAnswerOf({ A, costMap, ...rest }: ProblemFields): z.infer<typeof problemAnswer> {
   const [writtenA, writtenMap] = [A, costMap].map((matrix) => {

@@ -93,6 +93,15 @@ export function oneOrListOf<Value>(read: Reader<Value>): Reader<Value | Value[]>
 
 export const readNumbers = listOf(readNumber);
 
+/** Names that become the keys of an answer, where a repeat would hide a value. */
+export function readDistinctNames(value: unknown): string[] {
+  const names = listOf(readText)(value);
+  const seen = new Set<string>();
+  const repeat = names.findIndex((name) => seen.size === seen.add(name).size);
+  if (repeat < 0) return names;
+  throw new Fault([repeat], `repeats ${quoted(names[repeat])}. Make the names differ.`);
+}
+
 /** The length that most rows have, so that an odd first row is the one named. */
 function usualLength(rows: number[][]): number {
   const tally = new Map<number, number>();
@@ -186,18 +195,18 @@ export function buildMatrix(
   return matrix;
 }
 
-/** Features in the calibration's order, or by name. */
-export type Features = number[] | Record<string, number>;
+/** Features or costs: in the calibration's order, or by name. */
+export type NumbersOrNamed = number[] | Record<string, number>;
 
-export function readFeatures(value: unknown): Features {
+export function readNumbersOrNamed(value: unknown): NumbersOrNamed {
   if (Array.isArray(value)) return readNumbers(value);
-  if (!isObject(value)) throw expected(value, 'an array of features, or an object of them by name');
-  for (const [name, feature] of Object.entries(value)) within(name, readNumber, feature);
+  if (!isObject(value)) throw expected(value, 'an array of numbers, or an object of them by name');
+  for (const [name, entry] of Object.entries(value)) within(name, readNumber, entry);
   return value as Record<string, number>;
 }
 
 /** Rows of features, all in order or all by name. */
-export function readFeatureRows(value: unknown): Table | Features[] {
+export function readFeatureRows(value: unknown): Table | NumbersOrNamed[] {
   if (!Array.isArray(value) || !isObject(value[0])) return readTable(value);
-  return listOf(readFeatures)(value);
+  return listOf(readNumbersOrNamed)(value);
 }

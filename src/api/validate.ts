@@ -72,7 +72,7 @@ function messageOf(issue: z.core.$ZodRawIssue): string {
 function errorsOf(issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): FieldError[] {
   if (issue.code !== 'unrecognized_keys') {
     const path = pathOf([...prefix, ...issue.path]);
-    return [{ path, message: `${path || 'The body'} ${issue.message}` }];
+    return [{ path: path || 'body', message: `${path || 'The body'} ${issue.message}` }];
   }
   return issue.keys.slice(0, MOST_ERRORS).map((key) => {
     const path = pathOf([...prefix, ...issue.path, key]);
@@ -103,4 +103,14 @@ export function fromText<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.
     return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text;
   };
   return z.preprocess(convert, schema).describe(schema.description ?? '');
+}
+
+/** One number, or several with commas between, as a query string writes them. */
+export function numbersInText(item: z.ZodNumber, description: string): z.ZodType<number | number[]> {
+  return z
+    .unknown()
+    .meta({ type: 'string', description })
+    .transform((text): unknown[] => String(text).split(','))
+    .pipe(z.array(fromText(item)))
+    .transform((values) => (values.length === 1 ? values[0] : values));
 }

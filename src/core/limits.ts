@@ -37,7 +37,9 @@ export const DEFAULT_LIMITS = Object.fromEntries(
 export function overLimit(limits: Limits, name: LimitName, path: string): Refusal {
   const { variable, unit } = LIMITS[name];
   const message = `${path} is over the limit of ${limits[name]} ${unit}. Ask for less, or raise ${variable}.`;
-  return new Refusal('too-large', 'limit_exceeded', message, [{ path, message }]);
+  // A phrase such as "The problem" is no field.
+  const errors = path.includes(' ') ? [] : [{ path, message }];
+  return new Refusal('too-large', 'limit_exceeded', message, errors);
 }
 
 export function checkLimit(limits: Limits, name: LimitName, amount: number, path: string): void {

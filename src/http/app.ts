@@ -5,7 +5,7 @@ import type { z } from 'zod';
 import { validate } from '../api/validate.js';
 import { guardAccess } from './access.js';
 import { collectBodies } from './body.js';
-import { routeNotFound, sendError } from './errors.js';
+import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
 import type { Backend } from './operation.js';
 import { calibrationRoutes } from './routes/calibrations.js';
@@ -17,6 +17,7 @@ import { problemRoutes } from './routes/problems.js';
 import { reportRoutes } from './routes/report.js';
 import { serviceRoutes } from './routes/service.js';
 import { solveRoutes } from './routes/solve.js';
+import { refuseUnmatched } from './unmatched.js';
 
 const ROUTES = [
   solveRoutes,
@@ -76,9 +77,9 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
   });
   app.setSerializerCompiler(() => (data) => JSON.stringify(data));
   app.setErrorHandler(sendError);
-  app.setNotFoundHandler(routeNotFound);
   recordRequests(app, backend);
   await guardAccess(app, access);
+  refuseUnmatched(app);
   collectBodies(app, limits, maxBufferedBytes);
   await serveDocs(app);
   for (const addRoutes of ROUTES) addRoutes(app.withTypeProvider<ZodTypeProvider>(), backend);

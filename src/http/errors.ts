@@ -37,14 +37,6 @@ export function sendError(error: unknown, request: FastifyRequest, reply: Fastif
   void reply.code(answer.status).type('application/problem+json').send(JSON.stringify(answer));
 }
 
-export function routeNotFound({ method }: FastifyRequest): never {
-  throw new Refusal(
-    'not-found',
-    'route_not_found',
-    `There is no such route for ${method}. /docs lists those there are.`,
-  );
-}
-
 declare module 'fastify' {
   interface FastifyRequest {
     /** For the log, which never holds a message: those quote users' data. */

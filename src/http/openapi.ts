@@ -28,11 +28,13 @@ const errorResponse = (description: string): Json => ({
   content: { 'application/problem+json': { schema: { $ref: '#/components/schemas/Error' } } },
 });
 const CLIENT_ERROR = errorResponse(
-  '400 malformed, 401 no key, 403 not allowed, 404 not found, 409 conflict, 413 over a limit, 415 wrong media type, 422 invalid content, or 429 over the rate.',
+  '400 malformed, 401 no key, 403 not allowed, 404 not found, 405 wrong method, 409 conflict, 413 over a limit, 415 wrong media type, 422 invalid content, or 429 over the rate.',
 );
-const UNAVAILABLE = errorResponse(
-  'The store is out of reach or full, or the service is overloaded. See `Retry-After`.',
-);
+const header = (description: string): Json => ({ description, required: true, schema: { type: 'string' } });
+const UNAVAILABLE = {
+  ...errorResponse('The store is out of reach or full, or the service is overloaded.'),
+  headers: { 'Retry-After': header('Seconds to wait.') },
+};
 
 function requestBodyOf({ content }: NonNullable<FastifyContextConfig['body']>): Json {
   const media = Object.entries(content).map(([mediaType, { schema, examples }]) => {
@@ -54,18 +56,29 @@ function complete(operation: Json, { body, headers = {}, access }: FastifyContex
   }));
   if (described.length > 0)
     operation.parameters = [...((operation.parameters as Json[] | undefined) ?? []), ...described];
-  operation.responses = { ...(operation.responses as Json), 503: UNAVAILABLE, '4XX': CLIENT_ERROR };
+  const responses = operation.responses as Record<string, Json>;
+  // Only a fit can be accepted for later, and it alone makes something at a new address.
+  if (202 in responses)
+    for (const status of [201, 202]) responses[status].headers = { Location: header('Where to read it.') };
+  operation.responses = { ...responses, 503: UNAVAILABLE, '4XX': CLIENT_ERROR };
   // Keys are optional here, since a service may run without them.
   if (access !== 'anyone') operation.security = [{ key: [] }, {}];
 }
 
+function without<Value>(value: Value, isUnwanted: (key: string, entry: unknown) => boolean): Value {
+  return JSON.parse(
+    JSON.stringify(value, (key, entry: unknown) => (isUnwanted(key, entry) ? undefined : entry)),
+  ) as Value;
+}
+
 /** zod closes an answer's objects, but answers may gain fields. */
 function opened<Value>(value: Value): Value {
-  return JSON.parse(
-    JSON.stringify(value, (key, entry: unknown) =>
-      key === 'additionalProperties' && entry === false ? undefined : entry,
-    ),
-  ) as Value;
+  return without(value, (key, entry) => key === 'additionalProperties' && entry === false);
+}
+
+/** zod gives every integer the range of a safe one, which Swagger UI would then show as its example. */
+function isImpliedLimit(key: string, entry: unknown): boolean {
+  return /^m(in|ax)imum$/.test(key) && Math.abs(entry as number) === Number.MAX_SAFE_INTEGER;
 }
 
 /** The schemas that the paths lead to. Each named zod schema is emitted for input and for output, and most are only one. */
@@ -101,7 +114,7 @@ export async function serveDocs(app: FastifyInstance): Promise<void> {
       complete(operation, configs.get(operation.operationId as string) ?? {});
     }
     document.components.schemas = reachable(document.paths, document.components.schemas);
-    return document as ReturnType<SwaggerTransformObject>;
+    return without(document, isImpliedLimit) as ReturnType<SwaggerTransformObject>;
   };
   await app.register(swagger, {
     openapi: {

@@ -10,7 +10,8 @@ export function prefixOf(name: string): Prefix | undefined {
   return PREFIXED.exec(nameKey(name))?.[0][0] as Prefix | undefined;
 }
 
-function stemOf(name: string): string {
+/** A name without its prefix, so that rain stands for z_rain. */
+export function stemOf(name: string): string {
   return nameKey(name).replace(PREFIXED, '');
 }
 

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { batchItem, batchRequest } from '../../api/solve.js';
 import { validate } from '../../api/validate.js';
@@ -17,13 +18,15 @@ export interface BatchPart {
 
 export type ItemResult = Solved | { refusal: RefusalData };
 
+const OVERFLOWED = randomUUID();
+
 /** JSON.stringify would turn a number that overflowed into null, which in a bound means something else. */
 function textOf(value: unknown): string {
   const text = JSON.stringify(value);
   if (!text.includes('null')) return text;
   return JSON.stringify(value, (_, entry: unknown) =>
-    typeof entry === 'number' && !Number.isFinite(entry) ? String(entry) : entry,
-  );
+    typeof entry === 'number' && !Number.isFinite(entry) ? OVERFLOWED : entry,
+  ).replaceAll(`"${OVERFLOWED}"`, '1e999');
 }
 
 export async function splitBatch({ limits, catalog }: TaskContext, body: Body): Promise<BatchPart> {

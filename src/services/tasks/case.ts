@@ -1,22 +1,21 @@
 import type { CaseRequest } from '../../api/calibrations.js';
-import type { Features } from '../../api/readers.js';
+import type { NumbersOrNamed } from '../../api/readers.js';
 import { withdrawn } from '../../core/conformal/certificate.js';
 import { unfamiliarContext } from '../../core/diagnostics/novelty.js';
 import { dependsOnFeatures, groupIndexOf, outlookOf } from '../../core/methods/index.js';
 import type { Case, Outlook } from '../../core/methods/types.js';
-import { counted, invalid, quoted, type Warning } from '../../core/refusal.js';
-import { listNames, nameKey } from '../../formats/names.js';
-import { keptOrder } from '../../formats/csv/kept-names.js';
+import { counted, invalid, type Warning } from '../../core/refusal.js';
 import type { LoadedCalibration } from '../catalog.js';
 import type { CalibrationContent, ModelPin } from '../records.js';
+import { valuesInOrder } from './by-name.js';
 import { leaveQuickLane, type TaskContext } from './context.js';
 import { type ModelRole, runOnRow } from './models.js';
 import { checkCostCount } from './rows.js';
 
 /** One case as a request gives it, with the paths by which a refusal names its parts. */
 export interface GivenCase {
-  z?: Features | Float64Array;
-  prediction?: ArrayLike<number>;
+  z?: NumbersOrNamed | Float64Array;
+  prediction?: NumbersOrNamed | Float64Array;
   paths: { z: string; prediction: string };
 }
 
@@ -24,7 +23,7 @@ const SINGLE_PATHS = { z: 'z', prediction: 'prediction' };
 
 function orderedFeatures(
   { names, featureRanges }: CalibrationContent,
-  z: Features | Float64Array,
+  z: NumbersOrNamed | Float64Array,
   path: string,
 ): Float64Array | null {
   // A calibration whose rows had no z makes no use of one.
@@ -38,30 +37,7 @@ function orderedFeatures(
       `${path} has ${counted(z.length, 'value')}, but the calibration has ${counted(count, 'feature')}. Give one value per feature.`,
     );
   }
-  const kept = names.featureNames;
-  if (kept === null)
-    throw invalid(
-      'no_feature_names',
-      path,
-      `${path} is given by name, but the calibration has no featureNames. Send an array.`,
-    );
-  const [given, values] = [Object.keys(z), Object.values(z)];
-  const order = keptOrder(given, kept);
-  if (order !== undefined) return Float64Array.from(order, (place) => values[place]);
-  const lacking = (names: string[], others: string[]): string | undefined => {
-    const keys = new Set(others.map(nameKey));
-    return names.find((name) => !keys.has(nameKey(name)));
-  };
-  const [missing, unknown] = [lacking(kept, given), lacking(given, kept)];
-  const faults = [
-    missing !== undefined && `lacks ${quoted(missing)}`,
-    unknown !== undefined && `has the unknown ${quoted(unknown)}`,
-  ];
-  throw invalid(
-    'feature_names_differ',
-    path,
-    `${path} ${faults.filter(Boolean).join(' and ') || 'names a feature twice'}. The features are ${listNames(kept)}.`,
-  );
+  return valuesInOrder(z, names, 'feature', path);
 }
 
 /** Runs the calibration's models on a case. A given prediction stands in for the model's. */
@@ -86,8 +62,11 @@ export async function resolveCase(
   };
   let prediction;
   if (given.prediction !== undefined) {
-    checkCostCount(given.prediction.length, paths.prediction, content.costCount, 'the calibration');
-    prediction = new Float64Array(given.prediction);
+    prediction =
+      Array.isArray(given.prediction) || given.prediction instanceof Float64Array
+        ? new Float64Array(given.prediction)
+        : valuesInOrder(given.prediction, content.names, 'cost', paths.prediction);
+    checkCostCount(prediction.length, paths.prediction, content.costCount, 'the calibration');
   } else if (content.model !== null) prediction = await run(content.model, 'model');
   else
     throw invalid(

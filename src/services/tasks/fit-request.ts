@@ -14,6 +14,7 @@ import type { CsvSamples } from '../../formats/csv/index.js';
 import { nameKey } from '../../formats/names.js';
 import type { Sample } from '../../storage/observations.js';
 import type { KeptNames, ModelPin } from '../records.js';
+import { checkNameCount } from './by-name.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problems.js';
 import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
@@ -83,19 +84,10 @@ function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: 
   };
 }
 
-function checkedNames(
-  names: string[] | undefined,
-  path: string,
-  count: number,
-  noun: string,
-): string[] | null {
+function checkedNames(names: string[] | undefined, count: number, noun: 'feature' | 'cost'): string[] | null {
   if (names === undefined) return null;
-  if (names.length !== count)
-    throw invalid(
-      'size_mismatch',
-      path,
-      `${path} has ${counted(names.length, 'name')}, but the rows have ${counted(count, noun)}. Give one name each.`,
-    );
+  checkNameCount(names, count, noun);
+  const path = `${noun}Names`;
   const seen = new Set<string>();
   for (const name of names) {
     if (seen.has(nameKey(name)))
@@ -116,13 +108,8 @@ function keptNamesOf(
 ): KeptNames {
   if (csv === null) {
     return {
-      featureNames: checkedNames(
-        request.featureNames,
-        'featureNames',
-        request.z?.columnCount ?? 0,
-        'feature',
-      ),
-      costNames: checkedNames(request.costNames, 'costNames', table.columnCount, 'cost'),
+      featureNames: checkedNames(request.featureNames, request.z?.columnCount ?? 0, 'feature'),
+      costNames: checkedNames(request.costNames, table.columnCount, 'cost'),
       defaults: {},
     };
   }

@@ -16,7 +16,7 @@ import type { CalibrationContent } from '../records.js';
 import type { TaskContext } from './context.js';
 import { type FitRequest, readFitRequest, readRefitRequest, type RefitInput } from './fit-request.js';
 import { runOnRows } from './models.js';
-import { checkCostCount, inInstance, type RowsInput } from './rows.js';
+import { checkCostCount, inInstance, namingGiven, type RowsInput } from './rows.js';
 import { summaryOf } from './summary.js';
 
 /** Where a fit's rows come from: a request, a calibration's observations, or a job that was made from either. */
@@ -44,7 +44,7 @@ async function samplesOf(context: TaskContext, request: FitRequest): Promise<Sam
   if (model && z) {
     const predictor = await context.catalog.predictor(model.pin, model.bytes);
     checkCostCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
-    predictions = await runOnRows(context, predictor, 'model', z);
+    predictions = await runOnRows(context, predictor, 'model', z, lines);
   }
   if (scaleModel && z) {
     const predictor = await context.catalog.predictor(scaleModel.pin, scaleModel.bytes);
@@ -52,7 +52,7 @@ async function samplesOf(context: TaskContext, request: FitRequest): Promise<Sam
       const message = `The scale model gives ${predictor.costCount} values, but the rows have ${counted(costCount, 'cost')}. It must give one value, or one per cost.`;
       throw invalid('size_mismatch', 'scale.model', message);
     }
-    givenScales = await runOnRows(context, predictor, 'scale model', z);
+    givenScales = await runOnRows(context, predictor, 'scale model', z, lines);
   }
   const { table } = outcomes;
   const residuals =
@@ -85,6 +85,8 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     samples,
     settings,
     tools: { solve: solveRobust, problemAt, onProgress: context.onProgress },
+  }).catch((error: unknown) => {
+    throw namingGiven(request.outcomes.path, error);
   });
   const content: CalibrationContent = {
     settings,

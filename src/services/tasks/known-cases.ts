@@ -10,7 +10,7 @@ import { resolveCase } from './case.js';
 import type { TaskContext } from './context.js';
 import { pose, type Posed } from './posed.js';
 import { namedOrGiven } from './problems.js';
-import { checkCostCount, commonRowCount, inInstance, outcomesOf, type RowsRead } from './rows.js';
+import { checkCostCount, commonRowCount, inInstance, onLine, outcomesOf, type RowsRead } from './rows.js';
 
 /** A case whose real costs are known, as the calibration saw it beforehand. */
 export interface KnownCase {
@@ -35,7 +35,7 @@ export function boundHolds(sign: number, objective: number, bound: number): bool
 export async function knownCasesOf(
   context: TaskContext,
   content: CalibrationContent,
-  { request, instances }: RowsRead<KnownCasesRequest>,
+  { request, instances, csv }: RowsRead<KnownCasesRequest>,
 ): Promise<KnownCases> {
   const { z, predictions, groups } = request;
   const { fit, settings, costCount } = content;
@@ -78,5 +78,5 @@ export async function knownCasesOf(
       posed: instances === null ? shared : inInstance(row, () => poseWith(instances[row])),
     };
   }
-  return { rowCount, at };
+  return { rowCount, at: (row) => onLine(csv?.lines[row], at(row)) };
 }

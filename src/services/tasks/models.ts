@@ -6,6 +6,7 @@ import { emptyTable, rowOf, type Table, toArrays } from '../../core/table.js';
 import { loadPredictor, type Predictor } from '../../predictors/index.js';
 import type { ModelInfo } from '../records.js';
 import { type Body, jsonOf, type TaskContext } from './context.js';
+import { onLine } from './rows.js';
 
 export type ModelRole = 'model' | 'scale model';
 
@@ -58,11 +59,15 @@ export async function runOnRows(
   predictor: Predictor,
   role: ModelRole,
   z: Table,
+  lines: Int32Array | null,
 ): Promise<Table> {
   checkLimit(context.limits, 'cells', z.rowCount * predictor.costCount, 'z');
+  checkWidth(predictor, role, z.columnCount, 'z[0]');
   const outputs = emptyTable(z.rowCount, predictor.costCount);
   for (let row = 0; row < z.rowCount; row++)
-    rowOf(outputs, row).set(await runOnRow(predictor, role, rowOf(z, row), `z[${row}]`));
+    rowOf(outputs, row).set(
+      await onLine(lines?.[row], runOnRow(predictor, role, rowOf(z, row), `z[${row}]`)),
+    );
   return outputs;
 }
 

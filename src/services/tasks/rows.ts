@@ -8,6 +8,7 @@ import { counted, invalid, Refusal, type Warning } from '../../core/refusal.js';
 import { type Table, toArrays } from '../../core/table.js';
 import { type CsvSamples, readSampleCsv } from '../../formats/csv/index.js';
 import type { KeptNames } from '../records.js';
+import { columnsInOrder, type NamedColumns } from './by-name.js';
 import { type Body, jsonOf } from './context.js';
 
 /** A request that carries rows: JSON, or CSV with its other fields in the query. */
@@ -40,7 +41,7 @@ function instancesOf(tables: Record<string, Table>): ProblemFields[] {
 }
 
 /** Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for. */
-export function readRows<Request extends { instances?: ProblemRequest[] }>(
+export function readRows<Request extends NamedColumns & { instances?: ProblemRequest[] }>(
   { body, query }: RowsInput,
   schema: z.ZodType<Request>,
   kept: KeptNames | null,
@@ -55,8 +56,10 @@ export function readRows<Request extends { instances?: ProblemRequest[] }>(
         `?${stray}= goes with a CSV body. With JSON, every field is in the body.`,
       );
     const request = validate(schema, jsonOf(body, limits));
-    const instances = request.instances?.map((instance) => problemFieldsOf(instance, limits)) ?? null;
-    return { request, instances, csv: null, warnings: [] };
+    const instances =
+      request.instances?.map((instance, row) => inInstance(row, () => problemFieldsOf(instance, limits))) ??
+      null;
+    return { request: kept ? columnsInOrder(request, kept) : request, instances, csv: null, warnings: [] };
   }
   const fields = validate(schema, fieldsInQuery(query));
   const picked = query as CsvQuery;
@@ -136,4 +139,24 @@ export function inInstance<Result>(row: number, work: () => Result): Result {
     const errors = error.errors.map(({ path, message }) => ({ path: `instances[${row}].${path}`, message }));
     throw new Refusal(error.kind, error.code, `With instances[${row}]: ${error.message}`, errors);
   }
+}
+
+/** For rows that came as CSV, adds the file's line to a refusal about one of them. */
+export async function onLine<Result>(line: number | undefined, work: Promise<Result>): Promise<Result> {
+  try {
+    return await work;
+  } catch (error) {
+    if (line === undefined || !(error instanceof Refusal) || error.kind === 'unavailable') throw error;
+    throw new Refusal(error.kind, error.code, `Line ${line}: ${error.message}`, error.errors);
+  }
+}
+
+/** A fit knows only residuals, so its refusals name them even where the request gave costs. */
+export function namingGiven(given: 'costs' | 'residuals', error: unknown): unknown {
+  if (!(error instanceof Refusal)) return error;
+  const errors = error.errors.map(({ path, message }) => ({
+    path: path.replace(/^residuals/, given),
+    message,
+  }));
+  return new Refusal(error.kind, error.code, error.message, errors);
 }
