@@ -1,12 +1,26 @@
 import { counted, type Warning } from '../../refusal.js';
-import { rowOf, selectRows } from '../../table.js';
-import { added, dot, multiplied, range, scaled, sum } from '../../vector.js';
+import { rowOf, selectRows, type Table } from '../../table.js';
+import { added, dot, multiplied, range, scaled, squaredDistance, sum } from '../../vector.js';
 import type { KernelFit, Neighbours } from '../types.js';
 import { distancesTo, fallbackCount, kernelWeight, nearestRows } from './weights.js';
 
 export interface FoundNeighbours extends Neighbours {
   effectiveSampleSize: number;
   warnings: Warning[];
+}
+
+/** Times the reach that the nearest row needs to gather a neighbourhood of its own. */
+const FAR = 3;
+
+/** A wide kernel, or `nearest`, finds rows for any context, even one in a gap between them. */
+function isFarFromRows(points: Table, distances: Float64Array): boolean {
+  const nearest = distances.reduce((best, distance, row) => (distance < distances[best] ? row : best), 0);
+  const reach = distances[nearest] / FAR;
+  const isBesideNearest = (distance: number, row: number): boolean =>
+    // The first test follows from the second by the triangle inequality, and spares most rows the work.
+    distance <= distances[nearest] + reach &&
+    squaredDistance(rowOf(points, row), rowOf(points, nearest)) < reach ** 2;
+  return distances.filter(isBesideNearest).length >= fallbackCount(distances.length);
 }
 
 export function neighboursAt({ neighbourhood, residuals }: KernelFit, z: Float64Array): FoundNeighbours {
@@ -28,6 +42,13 @@ export function neighboursAt({ neighbourhood, residuals }: KernelFit, z: Float64
         message: `No calibration row is within the kernel's reach of z, so the ${counted(rows.length, 'row')} nearest to it stand in.`,
       });
     }
+  }
+  if (warnings.length === 0 && isFarFromRows(points, distances)) {
+    warnings.push({
+      code: 'far_from_rows',
+      message:
+        'z is much further from every calibration row than those are from each other, so the estimate borrows from cases unlike this one.',
+    });
   }
   weights ??= new Float64Array(rows.length).fill(1);
   weights = scaled(weights, 1 / sum(weights));
