@@ -1,24 +1,33 @@
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
 import { columnOf } from '../table.js';
-import { mean, norm } from '../vector.js';
+import { maxAbs, mean, norm } from '../vector.js';
 
 const LEAST_DEVIATIONS = 0.5;
 const LEAST_STANDARD_ERRORS = 5;
-/** With fewer, skewed noise alone can look like a bias. */
+/**
+ * A small sample of skewed noise often lacks the large errors, which shifts its mean and shrinks its spread at once.
+ * This is the Cornish–Fisher allowance for that at five standard errors, for a skewness of 3.
+ */
+const SKEW_ALLOWANCE = 25;
 const FEWEST_ROWS = 30;
+/** Of the widest spread. A constant cost that a model rounds to single precision has a bias, and no spread. */
+const NEGLIGIBLE = 1e-4;
 
 export function biasedPredictor({ residuals }: Samples): Warning | null {
   const { rowCount, columnCount } = residuals;
   if (rowCount < FEWEST_ROWS) return null;
-  const threshold = Math.max(LEAST_DEVIATIONS, LEAST_STANDARD_ERRORS / Math.sqrt(rowCount));
-  const biased = [];
-  for (let cost = 0; cost < columnCount; cost++) {
+  const byChance = LEAST_STANDARD_ERRORS / Math.sqrt(rowCount) + SKEW_ALLOWANCE / rowCount;
+  const threshold = Math.max(LEAST_DEVIATIONS, byChance);
+  const costs = Array.from({ length: columnCount }, (_, cost) => {
     const column = columnOf(residuals, cost);
     const bias = mean(column);
-    const deviation = norm(column.map((value) => value - bias)) / Math.sqrt(rowCount);
-    if (Math.abs(bias) > threshold * deviation) biased.push({ cost, bias, deviation });
-  }
+    return { cost, bias, deviation: norm(column.map((value) => value - bias)) / Math.sqrt(rowCount) };
+  });
+  const negligible = NEGLIGIBLE * maxAbs(costs.map(({ deviation }) => deviation));
+  const biased = costs.filter(
+    ({ bias, deviation }) => Math.abs(bias) > Math.max(threshold * deviation, negligible),
+  );
   if (biased.length === 0) return null;
   const [{ cost, bias, deviation }] = biased;
   return {

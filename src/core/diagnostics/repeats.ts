@@ -3,6 +3,9 @@ import type { Samples } from '../samples.js';
 import { columnOf, rowOf, type Table } from '../table.js';
 import { maxAbs, range, spacedIndices } from '../vector.js';
 
+/** Of a column's middle half. Differences of prices in cents agree only this far, and that is no step of theirs. */
+const ROUNDING = 1e-9;
+
 function compareRows(tables: Table[], a: number, b: number): number {
   for (const { values, columnCount } of tables) {
     for (let column = 0; column < columnCount; column++) {
@@ -16,16 +19,19 @@ function compareRows(tables: Table[], a: number, b: number): number {
 /** About the chance that two unrelated rows agree in this column: its finest step over its middle half. */
 function chanceOfAgreeing(column: Float64Array): number {
   column.sort();
-  let step = Infinity;
-  for (let row = 1; row < column.length; row++)
-    step = Math.min(step, column[row] - column[row - 1] || Infinity);
   const middle = column[Math.floor(0.75 * column.length)] - column[Math.floor(0.25 * column.length)];
+  let step = Infinity;
+  for (let row = 1; row < column.length; row++) {
+    const gap = column[row] - column[row - 1];
+    if (gap > ROUNDING * middle) step = Math.min(step, gap);
+  }
   return middle > 0 ? Math.min(1, step / middle) : 1;
 }
 
 /** Copies of a row make the sample look larger than it is. Coarse data repeat by chance, and are let be. */
-export function repeatedRows({ z, residuals }: Samples): Warning | null {
-  const tables = z === null ? [residuals] : [residuals, z];
+export function repeatedRows({ z, predictions, residuals }: Samples): Warning | null {
+  // With z, the predictions follow from it and tell no two rows apart.
+  const tables = [residuals, z ?? predictions].filter((table) => table !== null);
   // An exact prediction is common in healthy data, and says nothing about copying.
   const rows = range(residuals.rowCount).filter((row) => maxAbs(rowOf(residuals, row)) > 0);
   rows.sort((a, b) => compareRows(tables, a, b) || a - b);
