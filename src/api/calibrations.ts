@@ -240,7 +240,7 @@ export const calibrationAnswer = z
                 .number()
                 .nullable()
                 .describe(
-                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss.',
+                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss, plus its mean overrun divided by 1 − coverage.',
                 ),
               pinballLoss: z.number().nullable().describe('Its held-out pinball loss.'),
               skipped: z.string().nullable().describe('Why it was not tried.'),

@@ -134,10 +134,14 @@ export const decision: ConformalMethod = {
     if (solution.status !== 'optimal') throw unsolvedRow(input, row, solution.status);
     const spread = spreadOf(unitRisk, problem, solution.x);
     const expectedLoss = problem.sign * objectiveOf(problem, centre, solution.x);
+    const surprise = dot(residual, lossExposure(problem, solution.x));
     return {
       score: scoreOf(policy, unitRisk, problem, solution.x, residual),
       spread,
-      lossAt: (eta) => expectedLoss + eta * spread,
+      // The mean bound alone is as low for a scale that gives up on the noisy cases. Charging for overruns at this
+      // rate (Rockafellar and Uryasev) makes each case's own quantile its best bound.
+      lossAt: (eta) =>
+        expectedLoss + eta * spread + Math.max(0, surprise - eta * spread) / (1 - settings.coverage),
     };
   },
 

@@ -28,7 +28,7 @@ export interface Fold {
 export interface HeldOutRow {
   /** Null for a row that has no score, which then plays no part in η. */
   score: number | null;
-  /** What the method wants small, had η been this: the log size of the row's set, or its bound. */
+  /** What the method wants small, had η been this: the log size of the row's set, or its bound plus a charge for overrunning it. */
   lossAt(eta: number): number;
 }
 
