@@ -32,6 +32,7 @@ export function usedColumns(roles: Roles): number[] {
 export function assignRoles(names: readonly string[], line: number, options: CsvOptions): Roles {
   const picker = new ColumnPicker(names, line);
   const roles = explicitRoles(picker, options);
+  if (options.isUndecided) return undecidedRoles(picker, options, roles);
   const taken = new Set(usedColumns(roles));
 
   const { costs, residuals, bounds, realised } = roles;
@@ -48,6 +49,22 @@ export function assignRoles(names: readonly string[], line: number, options: Csv
   picker.checkUnique(usedColumns(roles));
   checkLimit(options.limits, 'features', roles.z?.length ?? 0, `The header on line ${line}`);
   checkLimit(options.limits, 'costs', costColumns?.length ?? 0, `The header on line ${line}`);
+  return roles;
+}
+
+function undecidedRoles(picker: ColumnPicker, options: CsvOptions, roles: Roles): Roles {
+  addContext(picker, options, roles, []);
+  if (!roles.z && !roles.predictions) {
+    const message = `The header on line ${picker.line} (${listNames(picker.names)}) names no features. Pick them with zColumns, or the predictions with predictionColumns.`;
+    throw badCsv('csv_missing_column', message);
+  }
+  // With no cost columns to follow, predictions that a wildcard picked follow the calibration's names.
+  const { predictions } = roles;
+  if (predictions && options.costNames && options.predictionColumns?.includes('*')) {
+    const order = parallelOrder(picker.namesOf(predictions), options.costNames);
+    if (order) roles.predictions = order.map((position) => predictions[position]);
+  }
+  picker.checkUnique(usedColumns(roles));
   return roles;
 }
 

@@ -1,0 +1,97 @@
+import { type Command, Option } from 'commander';
+import type { CalibrationAnswer } from '../api/calibrations.js';
+import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
+import { counted } from '../core/refusal.js';
+import { figure, promisedPercent } from '../formats/figures.js';
+import { promiseInWords } from '../formats/promise.js';
+import { addColumnFlags, columnQuery } from './client/columns.js';
+import { asClient, assignments, share } from './client/command.js';
+import { addProblemFlags, modelNameOf, type ProblemFlags, problemNameOf, tableBody } from './client/files.js';
+import { runFit } from './client/job.js';
+import { aligned } from './client/terminal.js';
+
+interface Flags extends ProblemFlags, Record<string, unknown> {
+  model?: string;
+  modelOutput?: string;
+  set?: Record<string, string>;
+}
+
+const EXAMPLES = `
+  Columns named z_… are features, and those named c_… are costs:
+    ptc calibrate history.csv --name plan --model model.onnx
+  Other names, and predictions in place of a model:
+    ptc calibrate history.csv --name plan --z-columns 'rain,hour' \\
+      --cost-columns 'actual_*' --prediction-columns 'forecast_*'
+  A far tighter bound, for one problem:
+    ptc calibrate history.csv --name plan --model model.onnx \\
+      --method decision --problem problem.mps`;
+
+function linesOf(calibration: CalibrationAnswer, address: string): string[] {
+  const { id, active, method, rowCount, featureCount, costCount, scale, eta, groups } = calibration;
+  const facts = [
+    counted(rowCount, 'row'),
+    counted(featureCount ?? 0, 'feature'),
+    counted(costCount, 'cost'),
+    ...(scale ? [`${scale.kind} scale`] : []),
+    ...(eta === null ? [] : [`η = ${figure(eta, 6)}`]),
+  ];
+  const groupRows = groups?.map(({ label, eta, certificate }) => [
+    label,
+    figure(eta ?? 0, 6),
+    promisedPercent(certificate.certified ?? 0),
+  ]);
+  return [
+    `Made ${id}, ${active ? 'now active' : 'staged'}: ${method}, ${facts.join(', ')}.`,
+    ...(groupRows ? aligned([['Group', 'η', 'Certified'], ...groupRows]) : []),
+    promiseInWords(calibration).sentence.join(''),
+    `Report: ${address}/calibrations/${id}/report`,
+  ];
+}
+
+export function addCalibrateCommand(program: Command): void {
+  const command = program
+    .command('calibrate')
+    .summary('Learn how wrong a predictor is, from a CSV file')
+    .description('Learn how wrong a predictor is, from rows that it was not trained on.')
+    .argument('<file>', 'A CSV file with a header and one row per case; - is standard input')
+    .optionsGroup('Calibration:')
+    .option('-n, --name <name>', 'A name that exists gets its next version (default: generated)')
+    .option('-m, --model <name|file>', 'The predictor: a stored name, or a .onnx file')
+    .option('--model-output <name>', 'The output that holds the costs, for a file with several')
+    .addOption(
+      new Option('--method <method>', 'box by default').choices([...CONFORMAL_METHODS, ...KERNEL_METHODS]),
+    )
+    .option('--coverage <share>', 'How often the bound is to hold (default: 0.9)', share)
+    .option('--confidence <share>', 'How surely this very calibration must reach it', share)
+    .option(
+      '--scale <kind>',
+      'How the width follows the context: auto (the default), constant, linear, mlp, boosted or kernel',
+    )
+    .option('--stage', 'Do not make the new version the active one')
+    .option(
+      '--set <field=value>',
+      'Any other query parameter, such as split.seed=1; repeatable',
+      assignments,
+    );
+  addProblemFlags(command, 'For --method decision');
+  addColumnFlags(command, { z: 'z1, z_rain and the like', costs: 'c1, c_toll and the like' });
+
+  asClient(command, { examples: EXAMPLES, exits: ['cancelled'] }, async (connection) => {
+    const flags = command.opts<Flags>();
+    const { name, method, coverage, confidence } = flags;
+    const table = await tableBody(command.args[0]);
+    const query = {
+      ...{ name, method, coverage, confidence, ...columnQuery(flags) },
+      model: await modelNameOf(connection, flags.model, flags.modelOutput),
+      problem: await problemNameOf(connection, flags),
+      activate: flags.stage ? false : undefined,
+      'scale.kind': flags.scale,
+      ...flags.set,
+    };
+    const headers = { ...table.headers, prefer: 'respond-async' };
+    const answer = await runFit(connection, () =>
+      connection.json('POST', ['calibrations'], { ...table, query, headers }),
+    );
+    return { answer, lines: linesOf(answer, connection.address) };
+  });
+}

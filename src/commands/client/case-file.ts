@@ -1,0 +1,35 @@
+import type { CalibrationAnswer } from '../../api/calibrations.js';
+import { DEFAULT_LIMITS } from '../../core/limits.js';
+import { toArray } from '../../core/vector.js';
+import { readSampleCsv } from '../../formats/csv/index.js';
+import type { Connection } from './connection.js';
+import { Failure } from './failure.js';
+import { readBytes } from './files.js';
+import { warn } from './terminal.js';
+
+/** The fields of a solve from a table of one row, whose columns are found by the calibration's names. */
+export async function caseFields(
+  connection: Connection,
+  reference: string,
+  path: string,
+  columnOptions: Record<string, unknown>,
+): Promise<Record<string, unknown>> {
+  const bytes = await readBytes(path);
+  const { id, featureNames, costNames } = await connection.json<CalibrationAnswer>('GET', [
+    'calibrations',
+    reference,
+  ]);
+  const options = { ...columnOptions, featureNames, costNames, isUndecided: true, limits: DEFAULT_LIMITS };
+  const { z, predictions, lines, warnings } = readSampleCsv(bytes, options);
+  if (lines.length > 1) {
+    const message = `${JSON.stringify(path)} has ${lines.length} rows, and a solve is for one. Keep one row; POST /solve/batch takes many.`;
+    throw new Failure('usage', message);
+  }
+  warn(warnings.filter(({ code }) => code !== 'ignored_columns'));
+  // The features are in this version's order, so no other may answer.
+  return {
+    calibration: id,
+    z: z && toArray(z.values),
+    prediction: predictions && toArray(predictions.values),
+  };
+}

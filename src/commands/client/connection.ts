@@ -1,0 +1,118 @@
+import type { IncomingMessage } from 'node:http';
+import { text } from 'node:stream/consumers';
+import type { ErrorAnswer } from '../../api/common.js';
+import { Failure } from './failure.js';
+
+export interface Sending {
+  query?: Record<string, unknown>;
+  /** Bytes go as they are, under `mediaType`, and anything else as JSON. */
+  body?: Uint8Array | object;
+  mediaType?: string;
+  headers?: Record<string, string>;
+  /** How long the service may stay silent. Without it, as long as the work takes. */
+  patienceSeconds?: number;
+}
+
+export function failureOf(answer: ErrorAnswer): Failure {
+  const { status, detail } = answer;
+  const exit = status === 429 || status === 503 ? 'unavailable' : status < 500 ? 'refused' : 'fault';
+  const message =
+    status === 401 ? 'The service needs a valid key. Give it in PTC_KEY, or with --key.' : detail;
+  return new Failure(exit, message, answer);
+}
+
+function parsed(body: string): unknown {
+  try {
+    return JSON.parse(body);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A running service. On node:http, because fetch gives up on an answer after five minutes, and a backtest may take more. */
+export class Connection {
+  /** With no slash at its end, and no password. */
+  readonly address: string;
+
+  constructor(
+    url: string,
+    private readonly key: string | undefined,
+  ) {
+    const base = URL.parse(url.includes('://') ? url : `http://${url}`);
+    if (base === null || !/^https?:$/.test(base.protocol) || base.username || base.password)
+      throw new Failure(
+        'usage',
+        '--url or PTC_URL must be an address such as http://127.0.0.1:8080, with no password.',
+      );
+    if (key && !/^[\x21-\x7e]+$/.test(key))
+      throw new Failure('usage', '--key or PTC_KEY must be printable ASCII without spaces.');
+    this.address = base.origin + base.pathname.replace(/\/+$/, '');
+  }
+
+  /** `path` is in segments, so that no name can reach another route. */
+  async json<Answer>(method: string, path: string[], sending: Sending = {}): Promise<Answer> {
+    const answer = parsed(await this.text(method, path, sending));
+    if (typeof answer !== 'object' || answer === null) throw this.notOurs(200);
+    return answer as Answer;
+  }
+
+  async text(method: string, path: string[], sending: Sending = {}): Promise<string> {
+    const { status, body } = await this.exchange(method, path, sending).catch(
+      (error: NodeJS.ErrnoException) => {
+        const cause = error.code ?? error.message;
+        const cure =
+          cause === 'ECONNREFUSED' ? ' Start one with `ptc serve`, or name it with --url or PTC_URL.' : '';
+        throw new Failure('unavailable', `No answer from a service at ${this.address} (${cause}).${cure}`);
+      },
+    );
+    if (status < 300) return body;
+    const answer = parsed(body) as ErrorAnswer | null | undefined;
+    throw typeof answer?.detail === 'string' && answer.status === status
+      ? failureOf(answer)
+      : this.notOurs(status);
+  }
+
+  private notOurs(status: number): Failure {
+    const message = `${this.address} answered with status ${status}, and not as this service does. Check --url or PTC_URL.`;
+    return new Failure('unavailable', message);
+  }
+
+  private async exchange(
+    method: string,
+    path: string[],
+    sending: Sending,
+  ): Promise<{ status: number; body: string }> {
+    const { query = {}, body, mediaType = 'application/json', patienceSeconds = 0 } = sending;
+    const url = new URL(this.address);
+    const search = new URLSearchParams(
+      Object.entries(query).flatMap(([name, value]): [string, string][] =>
+        value === undefined ? [] : [[name, String(value)]],
+      ),
+    );
+    const { request } = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
+    const options = {
+      method,
+      path: `${url.pathname.replace(/\/$/, '')}/${path.map(encodeURIComponent).join('/')}${search.size > 0 ? `?${search}` : ''}`,
+      agent: false,
+      timeout: 1000 * patienceSeconds,
+      headers: {
+        // Asked to close, the service would hang up on a large body before its refusal could be read.
+        connection: 'keep-alive',
+        ...(this.key && { authorization: `Bearer ${this.key}` }),
+        ...(body && { 'content-type': mediaType }),
+        ...sending.headers,
+      },
+    };
+    const outgoing = request(url, options);
+    try {
+      const response = await new Promise<IncomingMessage>((resolve, reject) => {
+        outgoing.on('response', resolve).on('error', reject);
+        outgoing.on('timeout', () => outgoing.destroy(new Error(`silent for ${patienceSeconds} s`)));
+        outgoing.end(body instanceof Uint8Array ? body : JSON.stringify(body));
+      });
+      return { status: response.statusCode ?? 0, body: await text(response) };
+    } finally {
+      outgoing.destroy();
+    }
+  }
+}

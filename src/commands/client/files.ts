@@ -1,0 +1,161 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import type { Command } from 'commander';
+import { DEFAULT_LIMITS } from '../../core/limits.js';
+import { quoted, type Warning } from '../../core/refusal.js';
+import { parseJson } from '../../formats/json.js';
+import { decodeText } from '../../formats/text.js';
+import type { Connection } from './connection.js';
+import { Failure } from './failure.js';
+import { warn } from './terminal.js';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file or folder',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission is denied',
+};
+
+export function fileFailure(verb: string, path: string, error: unknown): Failure {
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  return new Failure('usage', `Cannot ${verb} ${JSON.stringify(path)}: ${CAUSES[code] ?? message}.`);
+}
+
+/** `-` is standard input. */
+export function readBytes(path: string): Promise<Buffer> {
+  return (path === '-' ? buffer(process.stdin) : readFile(path)).catch((error: unknown) => {
+    throw fileFailure('read', path, error);
+  });
+}
+
+/** JSON.stringify would send a number that overflowed as null, which in a bound means something else. */
+export function checkFinite(value: unknown, source: string): void {
+  if (typeof value === 'number' && !Number.isFinite(value))
+    throw new Failure(
+      'usage',
+      `${source} has a number that is too large. Use smaller units, or null for no bound.`,
+    );
+  if (typeof value === 'object' && value !== null)
+    for (const part of Object.values(value)) checkFinite(part, source);
+}
+
+export async function readJsonObject(path: string): Promise<Record<string, unknown>> {
+  const bytes = await readBytes(path);
+  let value;
+  try {
+    value = parseJson(decodeText(bytes), DEFAULT_LIMITS);
+  } catch (error) {
+    throw new Failure(
+      'usage',
+      (error as Error).message.replace('The body', () => JSON.stringify(path)),
+    );
+  }
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    throw new Failure('usage', `${JSON.stringify(path)} must hold a JSON object.`);
+  checkFinite(value, JSON.stringify(path));
+  return value as Record<string, unknown>;
+}
+
+/** A table goes as it is: the service knows how people save them. */
+export async function tableBody(
+  path: string,
+): Promise<{ body: Buffer; mediaType: string; headers?: Record<string, string> }> {
+  const body = await readBytes(path);
+  const isGzipped = body[0] === 0x1f && body[1] === 0x8b;
+  return { body, mediaType: 'text/csv', ...(isGzipped && { headers: { 'content-encoding': 'gzip' } }) };
+}
+
+/** Stores a file under a name made from its content, so that it never replaces what others are using. */
+async function upload(
+  connection: Connection,
+  route: string,
+  path: string,
+  query: Record<string, unknown>,
+): Promise<string> {
+  const body = await readBytes(path);
+  const hash = createHash('sha256').update(JSON.stringify(query)).update(body).digest('hex');
+  const stem = basename(path)
+    .split('.')[0]
+    .replace(/[^\w-]+/g, '-')
+    .replace(/^[_-]+/, '')
+    .slice(0, 40);
+  const name = `${stem || 'file'}-${hash.slice(0, 12)}`;
+  const mediaType = query.format === 'json' ? 'application/json' : 'application/octet-stream';
+  try {
+    warn(
+      (await connection.json<{ warnings?: Warning[] }>('PUT', [route, name], { query, body, mediaType }))
+        .warnings ?? [],
+    );
+  } catch (error) {
+    if (!(error instanceof Failure) || error.exit !== 'refused' || error.answer?.status === 401) throw error;
+    const named = new Failure(
+      error.exit,
+      `Cannot store ${JSON.stringify(path)}. ${error.message}`,
+      error.answer,
+    );
+    if (error.answer?.status !== 403) throw named;
+    // A solve key cannot store a file, but may use one that is stored already.
+    await connection.text('GET', [route, name]).catch(() => Promise.reject(named));
+  }
+  return name;
+}
+
+function storedName(value: string, flag: string, endings: string): string {
+  if (/[\\/]/.test(value))
+    throw new Failure(
+      'usage',
+      `${flag} ${quoted(value)} is no stored name, and a file's name must end in ${endings}.`,
+    );
+  return value;
+}
+
+function checkUnused(flags: Record<string, unknown>, purpose: string): void {
+  const flag = Object.keys(flags).find((name) => flags[name] !== undefined);
+  if (flag) throw new Failure('usage', `${flag} is for ${purpose}. Leave it out.`);
+}
+
+export async function modelNameOf(
+  connection: Connection,
+  model?: string,
+  output?: string,
+): Promise<string | undefined> {
+  if (model !== undefined && /\.onnx$/i.test(model)) return upload(connection, 'models', model, { output });
+  checkUnused({ '--model-output': output }, 'a --model that is an ONNX file');
+  return model === undefined ? undefined : storedName(model, '--model', '.onnx');
+}
+
+export interface ProblemFlags {
+  problem?: string;
+  uncertain?: string;
+  keepCosts?: boolean;
+}
+
+export function addProblemFlags(command: Command, purpose: string): void {
+  command
+    .optionsGroup('Problem:')
+    .option('-p, --problem <name|file>', `${purpose}: a stored name, or a .mps, .lp or .json file`)
+    .option(
+      '--uncertain <names>',
+      'For MPS and LP: the variables whose cost is predicted, in cost order (default: all)',
+    )
+    .option(
+      '--keep-costs',
+      "For MPS and LP: add the predictions to those variables' coefficients, which are otherwise dropped",
+    );
+}
+
+export async function problemNameOf(
+  connection: Connection,
+  { problem, uncertain, keepCosts }: ProblemFlags,
+): Promise<string | undefined> {
+  const format = /\.(mps|lp)(?:\.gz)?$/i.exec(problem ?? '')?.[1].toLowerCase();
+  if (problem && format) return upload(connection, 'problems', problem, { format, uncertain, keepCosts });
+  checkUnused(
+    { '--uncertain': uncertain, '--keep-costs': keepCosts },
+    'a --problem that is an MPS or LP file',
+  );
+  if (problem === undefined) return undefined;
+  if (/\.json$/i.test(problem)) return upload(connection, 'problems', problem, { format: 'json' });
+  return storedName(problem, '--problem', '.mps, .lp or .json');
+}

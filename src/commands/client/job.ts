@@ -1,0 +1,98 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { SingleBar } from 'cli-progress';
+import type { CalibrationAnswer } from '../../api/calibrations.js';
+import type { JobAnswer } from '../../api/jobs.js';
+import { type Connection, failureOf } from './connection.js';
+import { EXITS, Failure } from './failure.js';
+import { tell } from './terminal.js';
+
+/** A fit that ends sooner shows nothing but its result. */
+const QUIET_MILLISECONDS = 1_000;
+/** A job outlives a restart of the service, so an outage this long is waited out. */
+const OUTAGE_MILLISECONDS = 30_000;
+const POLL = { patienceSeconds: 15 };
+const SIGNALS = ['SIGINT', 'SIGTERM'];
+
+const isUnderWay = ({ status }: JobAnswer): boolean => status === 'queued' || status === 'running';
+
+async function startBar({ id }: JobAnswer): Promise<SingleBar> {
+  tell(`Fitting in job ${id}. Ctrl-C cancels it.`);
+  const { SingleBar, Presets } = (await import('cli-progress')).default;
+  // It draws only where standard error is a terminal.
+  const format = '{bar} {percentage}%  {status}, {duration_formatted}';
+  const bar = new SingleBar(
+    { format, barsize: 30, clearOnComplete: true, linewrap: true },
+    Presets.shades_classic,
+  );
+  bar.start(1, 0, { status: 'queued' });
+  return bar;
+}
+
+async function cancel(connection: Connection, { id }: JobAnswer): Promise<JobAnswer> {
+  try {
+    return await connection.json<JobAnswer>('DELETE', ['jobs', id], POLL);
+  } catch (error) {
+    if (!(error instanceof Failure) || error.answer?.status !== 409) throw error;
+    // Too late: whatever it came to must still be told.
+    return connection.json<JobAnswer>('GET', ['jobs', id], POLL);
+  }
+}
+
+async function follow(
+  connection: Connection,
+  job: JobAnswer,
+  isInterrupted: () => boolean,
+): Promise<JobAnswer> {
+  const started = performance.now();
+  let lastHeard = started;
+  let bar: SingleBar | undefined;
+  try {
+    for (let pause = 25; isUnderWay(job); pause = Math.min(1.5 * pause, 300)) {
+      if (performance.now() - started > QUIET_MILLISECONDS) bar ??= await startBar(job);
+      bar?.update(job.progress, { status: isInterrupted() ? 'cancelling' : job.status });
+      await sleep(pause);
+      try {
+        job = await (isInterrupted()
+          ? cancel(connection, job)
+          : connection.json<JobAnswer>('GET', ['jobs', job.id], POLL));
+        lastHeard = performance.now();
+      } catch (error) {
+        if (!(error instanceof Failure) || error.exit !== 'unavailable') throw error;
+        if (!isInterrupted() && performance.now() - lastHeard < OUTAGE_MILLISECONDS) continue;
+        throw new Failure(
+          'unavailable',
+          `${error.message} The fit may still end: see /jobs/${job.id}.`,
+          error.answer,
+        );
+      }
+    }
+    return job;
+  } finally {
+    bar?.stop();
+  }
+}
+
+/** Submits a fit and waits for it. An interrupt cancels it, even one that comes before the job has an id. */
+export async function runFit(
+  connection: Connection,
+  submit: () => Promise<JobAnswer>,
+): Promise<CalibrationAnswer> {
+  let interruptedAt: number | undefined;
+  const interrupt = (): void => {
+    if (interruptedAt === undefined) {
+      interruptedAt = performance.now();
+      tell('Cancelling the fit. Press Ctrl-C again to leave at once.');
+      // npx passes on the signal that the terminal has already sent, so one press may arrive twice.
+    } else if (performance.now() - interruptedAt > 200) process.exit(EXITS.cancelled.code);
+  };
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+  try {
+    const { result, error } = await follow(connection, await submit(), () => interruptedAt !== undefined);
+    if (error) throw failureOf(error);
+    if (result === null) throw new Failure('cancelled', 'The fit was cancelled, and made no version.');
+    if (interruptedAt !== undefined) tell('The fit ended before it could be cancelled.');
+    return result;
+  } finally {
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  }
+}

@@ -1,0 +1,51 @@
+import type { Warning } from '../../core/refusal.js';
+
+/** Names come from users' files, and a control character in one must not drive the terminal. */
+function printable(line: string): string {
+  return line.replace(
+    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** Results go to standard output. */
+export function show(lines: string[]): void {
+  console.log(lines.map(printable).join('\n'));
+}
+
+/** All else goes to standard error. */
+export function tell(line: string): void {
+  console.error(printable(line));
+}
+
+/** The service's words for what is a flag here. */
+const FLAGS = new Map([
+  ...['z', 'cost', 'residual', 'prediction'].map((role) => [`${role}Columns`, `--${role}-columns`] as const),
+  ['groupColumn', '--group-column'],
+  ['timeLimit', '--time-limit'],
+  ['?keepCosts=true', '--keep-costs'],
+  ['?uncertain=', '--uncertain'],
+  ['?output=', '--model-output='],
+  ['Send model, or predictions', 'Give --model, or --prediction-columns'],
+]);
+
+/** What stands in quotes is the user's own text, and is left alone. */
+export function inFlags(message: string): string {
+  return message.replace(
+    /("(?:[^"\\]|\\.)*")|[^"]+/g,
+    (part, quoted?: string) =>
+      quoted ?? [...FLAGS].reduce((text, [words, flag]) => text.replaceAll(words, flag), part),
+  );
+}
+
+export function warn(warnings: Warning[]): void {
+  for (const { code, message } of warnings) tell(`Warning (${code}): ${inFlags(message)}`);
+}
+
+export function aligned(rows: string[][]): string[] {
+  const cells = rows.map((row) => row.map(printable));
+  const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => row[column].length)));
+  return cells.map((row) =>
+    `  ${row.map((cell, column) => cell.padEnd(widths[column])).join('   ')}`.trimEnd(),
+  );
+}

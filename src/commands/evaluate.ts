@@ -1,0 +1,107 @@
+import type { Command } from 'commander';
+import type { EvaluationAnswer, Figures } from '../api/outcomes.js';
+import { counted, quoted } from '../core/refusal.js';
+import { exactPercent, figure, percent } from '../formats/figures.js';
+import { addColumnFlags, columnQuery } from './client/columns.js';
+import { asClient, assignments, number, share } from './client/command.js';
+import { Failure } from './client/failure.js';
+import { addProblemFlags, type ProblemFlags, problemNameOf, tableBody } from './client/files.js';
+import { aligned } from './client/terminal.js';
+
+interface Flags extends ProblemFlags, Record<string, unknown> {
+  atLeast?: number;
+  set?: Record<string, string>;
+}
+
+const EXAMPLES = `
+  The demo, beside simply trusting its prediction:
+    ptc evaluate commute demo/commute-test.csv --problem one-route
+  Check a staged version before it takes traffic:
+    ptc evaluate plan@2 test.csv --problem problem.mps --at-least 0.87`;
+
+function rate(value: number | null, interval: number[] | null): string | null {
+  return value === null ? null : `${percent(value)} (${interval?.map(percent).join(' to ')})`;
+}
+
+function tableOf(figures: Figures & { nominal: Figures | null }, coverage: number): string[] {
+  const amount = (value: number | null): string | null => (value === null ? null : figure(value, 5));
+  const measures: [string, (one: Figures) => string | null][] = [
+    ['Costs in the set', (one) => rate(one.setCoverage, one.setCoverageInterval)],
+    ['Bound held', (one) => rate(one.boundHeld, one.boundHeldInterval)],
+    ['Mean objective', (one) => amount(one.meanCost)],
+    [`${exactPercent(coverage)} no worse than`, (one) => amount(one.costQuantile)],
+    ['Mean bound', (one) => amount(one.meanBound)],
+    ['Unsolved', (one) => (one.unsolved > 0 ? String(one.unsolved) : null)],
+  ];
+  const sides = figures.nominal ? [figures, figures.nominal] : [figures];
+  const rows = measures
+    .filter(([, read]) => sides.some((side) => read(side) !== null))
+    .map(([name, read]) => [name, ...sides.map((side) => read(side) ?? '')]);
+  return aligned(figures.nominal ? [['', 'Calibrated', 'Trusting the prediction'], ...rows] : rows);
+}
+
+function linesOf(answer: EvaluationAnswer): string[] {
+  const { calibration, rowCount, coverage, groups, nominal } = answer;
+  return [
+    `${calibration} at ${exactPercent(coverage)}, on ${counted(rowCount, 'case')}, with exact 95% intervals:`,
+    ...tableOf(answer, coverage),
+    ...(groups ?? []).flatMap((group) => [
+      `Group ${quoted(group.label)}, ${counted(group.rowCount, 'case')}:`,
+      ...tableOf(group, coverage),
+    ]),
+    ...(nominal ? [] : ['Add --problem to test the decisions too.']),
+  ];
+}
+
+/** An unsolved case counts against it, and so does having nothing to measure. */
+function shortfallOf(answer: EvaluationAnswer, least: number): Failure | undefined {
+  for (const figures of [answer, ...(answer.groups ?? [])]) {
+    const { rowCount, unsolved, boundHeld, setCoverage, nominal } = figures;
+    const reached = nominal ? Math.round((boundHeld ?? 0) * (rowCount - unsolved)) / rowCount : setCoverage;
+    if (reached === null)
+      return new Failure('shortfall', 'There is no rate for --at-least to check. Add --problem.');
+    if (reached >= least) continue;
+    const cases = 'label' in figures ? `the cases of group ${quoted(figures.label)}` : 'the cases';
+    const message = `The ${nominal ? 'bound held' : 'set held the costs'} in ${percent(reached)} of ${cases}, and --at-least asks for ${exactPercent(least)}.`;
+    return new Failure('shortfall', message);
+  }
+  return undefined;
+}
+
+export function addEvaluateCommand(program: Command): void {
+  const command = program
+    .command('evaluate')
+    .description('Backtest a calibration on held-out cases')
+    .argument('<calibration>', 'A name, or name@version')
+    .argument('<file>', 'A CSV file of cases that it was not calibrated on; - is standard input')
+    .optionsGroup('Backtest:')
+    .option('--coverage <share>', "Another level (default: the calibration's)", share)
+    .option(
+      '--at-least <share>',
+      'Exit with 6 if the bound, or without a problem the set, held less often, overall or in a group',
+      share,
+    )
+    .option('--time-limit <seconds>', "For each case's solve (default: 10)", number)
+    .option('--set <field=value>', 'Any other query parameter, such as gap=0.01; repeatable', assignments);
+  addProblemFlags(command, 'What to solve for each case');
+  addColumnFlags(command, { z: "the calibration's", costs: "the calibration's" });
+
+  asClient(command, { examples: EXAMPLES, exits: ['shortfall'] }, async (connection) => {
+    const flags = command.opts<Flags>();
+    const [calibration, file] = command.args;
+    const { coverage, timeLimit, atLeast } = flags;
+    const table = await tableBody(file);
+    const problem = await problemNameOf(connection, flags);
+    const query = { coverage, timeLimit, problem, ...columnQuery(flags), ...flags.set };
+    const answer = await connection.json<EvaluationAnswer>(
+      'POST',
+      ['calibrations', calibration, 'evaluate'],
+      { ...table, query },
+    );
+    return {
+      answer,
+      lines: linesOf(answer),
+      failure: atLeast === undefined ? undefined : shortfallOf(answer, atLeast),
+    };
+  });
+}
