@@ -13,7 +13,6 @@ export type EntrantName = typeof OURS | PeerName | (typeof VARIANTS)[number];
 
 export const DISTINCT_REQUESTS = 5_000;
 const BATCH_ITEMS = 100;
-const CHECKED_PER_CONNECTION = 2;
 /** The share of a round's seconds that is then spent on one request at a time. */
 const ALONE_SHARE = 0.2;
 
@@ -173,7 +172,7 @@ export async function runContest(
     };
     const entrants = [];
     for (const name of settings.entrants) entrants.push(await entrantOf(name));
-    return await measure(entrants, settings, CHECKED_PER_CONNECTION * connections);
+    return await measure(entrants, settings, workload.checkedCases);
   } finally {
     await Promise.all(running.map((contender) => contender.stop()));
   }

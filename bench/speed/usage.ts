@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 
 /** Linux reports times in these units, whatever its own clock. */
 const TICKS_PER_SECOND = 100;
@@ -57,4 +57,9 @@ export function memoryOf(root: number): Memory {
 export function peakRss(root: number): number {
   const texts = processTree(root).map((pid) => readProc(pid, 'status'));
   return megabytes(texts, 'VmHWM');
+}
+
+/** Has the kernel's record start again from the present RSS. */
+export function resetPeakRss(root: number): void {
+  for (const pid of processTree(root)) writeFileSync(`/proc/${pid}/clear_refs`, '5');
 }

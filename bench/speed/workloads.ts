@@ -24,12 +24,19 @@ export interface Workload {
   rowCounts: { predictor: number; scale: number; calibration: number };
   /** Requests in flight: enough to keep every worker busy, and few enough to drain in a moment. */
   connectionsPerWorker: number;
+  /** Requests on which the contenders' bounds are compared. */
+  checkedCases: number;
 }
 
 type Entry = [row: number, column: number, value: number];
 
 const FEATURE_COUNT = 10;
-const SMALL = { rowCounts: { predictor: 3000, scale: 500, calibration: 2000 }, connectionsPerWorker: 16 };
+const HOURS = 24;
+const SMALL = {
+  rowCounts: { predictor: 3000, scale: 500, calibration: 2000 },
+  connectionsPerWorker: 16,
+  checkedCases: 100,
+};
 
 export function listOf<Value>(length: number, valueAt: (index: number) => Value): Value[] {
   return Array.from({ length }, (_, index) => valueAt(index));
@@ -107,37 +114,44 @@ export function knapsack(): Workload {
   };
 }
 
-/** A day's charges, discharges and states of charge. One price applies to buying and to selling. */
-export function battery(): Workload {
-  const [hours, random] = [24, seededRandom(0)];
-  const [discharge, state] = [hours, 2 * hours];
-  const balances = listOf(hours, (hour): Entry[] => [
-    [hour, hour, -0.9],
-    [hour, discharge + hour, 1],
-    [hour, state + hour, 1],
-    ...(hour === 0 ? [] : [[hour, state + hour - 1, -1] satisfies Entry]),
+/** Each battery's charges, discharges and states of charge over a day. One price applies to buying and to selling. */
+function batteryProblem(count: number): WorkloadProblem {
+  const steps = count * HOURS;
+  const [discharge, state] = [steps, 2 * steps];
+  const isFirstHour = (step: number): boolean => step % HOURS === 0;
+  const efficiency = (step: number): number => 0.9 - (0.2 * Math.floor(step / HOURS)) / count;
+  const balances = listOf(steps, (step): Entry[] => [
+    [step, step, -efficiency(step)],
+    [step, discharge + step, 1],
+    [step, state + step, 1],
+    ...(isFirstHour(step) ? [] : [[step, state + step - 1, -1] satisfies Entry]),
   ]);
-  const purchases = listOf(hours, (hour): Entry[] => [
-    [hour, hour, 1],
-    [hour, discharge + hour, -1],
+  const purchases = listOf(steps, (step): Entry[] => [
+    [step % HOURS, step, 1],
+    [step % HOURS, discharge + step, -1],
   ]);
+  return {
+    A: sparse([steps, 3 * steps], balances.flat()),
+    b: listOf(steps, (step) => (isFirstHour(step) ? 0.5 : 0)),
+    relations: '=',
+    sense: 'min',
+    upper: [0.5, 0.2, 1].flatMap((limit) => listOf(steps, () => limit)),
+    costMap: sparse([HOURS, 3 * steps], purchases.flat()),
+    knownCosts: listOf(3 * steps, (variable) => (variable < state ? 0.5 : 0)),
+  };
+}
+
+export function battery(count = 1): Workload {
+  const random = seededRandom(0);
   const waves = listOf(FEATURE_COUNT, (feature) => ({ cycles: feature % 4, phase: 2 * Math.PI * random() }));
-  const loadings = listOf(hours, (hour) =>
-    waves.map(({ cycles, phase }) => 3 * Math.cos((2 * Math.PI * cycles * hour) / hours + phase)),
+  const loadings = listOf(HOURS, (hour) =>
+    waves.map(({ cycles, phase }) => 3 * Math.cos((2 * Math.PI * cycles * hour) / HOURS + phase)),
   );
   const usualPrice = (hour: number): number =>
     30 + 25 * Math.exp(-((hour - 8) ** 2) / 6) + 40 * Math.exp(-((hour - 18) ** 2) / 8);
   return {
     ...SMALL,
-    problem: {
-      A: sparse([hours, 3 * hours], balances.flat()),
-      b: listOf(hours, (hour) => (hour === 0 ? 0.5 : 0)),
-      relations: '=',
-      sense: 'min',
-      upper: [0.5, 0.2, 1].flatMap((limit) => listOf(hours, () => limit)),
-      costMap: sparse([hours, 3 * hours], purchases.flat()),
-      knownCosts: listOf(3 * hours, (variable) => (variable < state ? 0.5 : 0)),
-    },
+    problem: batteryProblem(count),
     methods: ['box', 'ellipsoid'],
     drawFeatures: normalFeatures,
     drawCosts(z, random) {
@@ -178,6 +192,7 @@ export function flow(arcCount = 10_000): Workload {
     fitPredictor: leastSquaresModel,
     rowCounts: { predictor: 60, scale: 60, calibration: 40 },
     connectionsPerWorker: 2,
+    checkedCases: 8,
   };
 }
 
@@ -205,6 +220,7 @@ export function portfolio(): Workload {
     fitPredictor: leastSquaresModel,
     rowCounts: { predictor: 1000, scale: 500, calibration: 2000 },
     connectionsPerWorker: 4,
+    checkedCases: 16,
   };
 }
 

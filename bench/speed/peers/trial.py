@@ -5,23 +5,22 @@ from time import process_time
 import numpy as np
 from robust import Candidates, Decider, Setup
 
-TRIAL_SECONDS = 0.15
-FEWEST_CASES = 3
-# Of a typical bound. A quarter of what the benchmark allows, as it checks more cases.
-TOLERANCE = 2.5e-6
+LEAST_SECONDS, MOST_SECONDS = 0.15, 1.0
+WANTED_CASES = 16
+# Of a typical bound: what the benchmark allows, less the reference's own error.
+TOLERANCE = 7e-6
 
 
 def try_out(decider: Decider) -> tuple[float, list[float]]:
     """CPU seconds per solve, and the bounds."""
-    first, *cases = decider.setup.trial_features
-    decider.decide(first)  # Compiles, and finds a first basis.
+    *cases, last = decider.setup.trial_features
+    decider.decide(last)  # Compiles, and finds a first basis.
     bounds = []
     started = process_time()
     for z in cases:
         bounds.append(decider.decide(z)["bound"])
         spent = process_time() - started
-        enough_cases = len(bounds) >= FEWEST_CASES or spent > 4 * TRIAL_SECONDS
-        if enough_cases and spent > TRIAL_SECONDS:
+        if spent > (LEAST_SECONDS if len(bounds) >= WANTED_CASES else MOST_SECONDS):
             break
     return spent / len(bounds), bounds
 

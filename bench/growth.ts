@@ -1,0 +1,20 @@
+import { Command, Option } from 'commander';
+import { growthInRows } from './growth/rows.js';
+import { growthInVariables } from './growth/variables.js';
+import { hardware } from './speed/tables.js';
+
+const MULTIPLES = [1, 10, 100];
+const FEWEST_ROWS = 2_000;
+
+const { only, small } = new Command('npm run growth --')
+  .description('Measures how time and memory grow with the job. docs/speed.md has the method.')
+  .addOption(new Option('--only <table>', 'One of the two tables').choices(['rows', 'variables']))
+  .option('--small', 'Leave out the largest size')
+  .parse()
+  .opts<{ only?: string; small?: true }>();
+const multiples = small ? MULTIPLES.slice(0, -1) : MULTIPLES;
+
+console.log(`${hardware()} The service has one worker.\n`);
+if (only !== 'variables')
+  console.log(`${await growthInRows(multiples.map((times) => FEWEST_ROWS * times))}\n`);
+if (only !== 'rows') console.log(`${await growthInVariables(multiples)}\n`);

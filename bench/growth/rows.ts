@@ -1,0 +1,79 @@
+import { seededRandom } from '../../src/core/random.js';
+import { call } from '../speed/call.js';
+import { applyLoad, percentile, trafficOf } from '../speed/load.js';
+import { leastSquaresModel, type Rows } from '../speed/models.js';
+import { NAME, solveBodies, startOurs } from '../speed/ours.js';
+import { figure, markdownTable } from '../speed/tables.js';
+import { cpuSeconds, peakRss } from '../speed/usage.js';
+import { drawRows, type Method, shortestPath } from '../speed/workloads.js';
+
+type Format = 'JSON' | 'CSV';
+
+const RUNS: [Method, Format][] = [
+  ['box', 'JSON'],
+  ['box', 'CSV'],
+  ['ellipsoid', 'JSON'],
+];
+const WARM_UP = { connections: 8, seconds: 5, solves: 4_000 };
+const TIMED = { connections: 1, seconds: 2, solves: 1_000 };
+
+const workload = shortestPath();
+// A linear predictor, so that the time is the service's and not the model's.
+const predictor = leastSquaresModel(drawRows(workload, 1000, seededRandom(1)));
+
+function roundedRows(count: number): Rows {
+  const { z, costs } = drawRows(workload, count, seededRandom(2));
+  const round = (row: number[]): number[] => row.map((value) => Math.round(1e4 * value) / 1e4);
+  return { z: z.map(round), costs: costs.map(round) };
+}
+
+function requestOf(method: Method, format: Format, rows: Rows): { path: string; body: Buffer; type: string } {
+  const fields = { name: NAME, method, model: 'predictor' };
+  if (format === 'JSON')
+    return {
+      path: '/calibrations',
+      body: Buffer.from(JSON.stringify({ ...fields, ...rows })),
+      type: 'application/json',
+    };
+  const { z, costs } = rows;
+  const header = [...z[0].map((_, place) => `z${place}`), ...costs[0].map((_, place) => `c${place}`)];
+  const lines = [header.join(), ...z.map((row, index) => `${row.join()},${costs[index].join()}`)];
+  return {
+    path: `/calibrations?${new URLSearchParams(fields)}`,
+    body: Buffer.from(lines.join('\n')),
+    type: 'text/csv',
+  };
+}
+
+/** On a service of its own, so that the peak is this calibration's. */
+async function measure(method: Method, format: Format, rows: Rows): Promise<string[]> {
+  const { path, body, type } = requestOf(method, format, rows);
+  const ours = await startOurs(1);
+  const { pid, ports } = ours;
+  try {
+    await call(ports[0], `PUT /problems/${NAME}`, workload.problem);
+    await call(ports[0], 'PUT /models/predictor', predictor);
+    const before = { time: performance.now(), cpu: cpuSeconds(pid), peak: peakRss(pid) };
+    const { scale } = await call<{ scale: { kind: string } }>(ports[0], `POST ${path}`, body, type);
+    const used = [(performance.now() - before.time) / 1000, cpuSeconds(pid) - before.cpu];
+    const peak = peakRss(pid);
+
+    const traffic = trafficOf('/solve', solveBodies(workload, TIMED.solves));
+    await applyLoad(traffic, { ports, ...WARM_UP });
+    const { latencies } = await applyLoad(traffic, { ports, ...TIMED });
+    const figures = [body.length / 1e6, ...used, peak, peak - before.peak, percentile(latencies, 50)];
+    return [method, format, figure(rows.z.length), scale.kind, ...figures.map(figure)];
+  } finally {
+    await ours.stop();
+  }
+}
+
+/** The default calibration of the shortest path, and its solves, at each number of rows. */
+export async function growthInRows(counts: number[]): Promise<string> {
+  const samples = counts.map(roundedRows);
+  const lines = [];
+  for (const [method, format] of RUNS)
+    for (const rows of samples) lines.push(await measure(method, format, rows));
+  const figures = ['Body, MB', 'Calibration, s', 'CPU, s', 'Peak RSS, MB', 'Above idle, MB', 'Solve, ms'];
+  return markdownTable(['Set', 'Format', 'Rows', 'Scale chosen', ...figures], lines);
+}

@@ -1,0 +1,49 @@
+import { applyLoad, percentile, trafficOf } from '../speed/load.js';
+import { calibrate, fitPredictor, solveBodies, startOurs } from '../speed/ours.js';
+import { figure, markdownTable } from '../speed/tables.js';
+import { cpuSeconds, peakRss, resetPeakRss } from '../speed/usage.js';
+import { battery, flow, type Method, type Workload } from '../speed/workloads.js';
+
+const FAMILIES: { name: string; method: Method; at(times: number): Workload }[] = [
+  { name: 'flow', method: 'box', at: (times) => flow(400 * times) },
+  { name: 'batteries', method: 'box', at: (times) => battery(5 * times) },
+  { name: 'batteries', method: 'ellipsoid', at: (times) => battery(5 * times) },
+];
+const TIME_LIMIT = 50;
+const DISTINCT_REQUESTS = 1_000;
+const ALONE = { connections: 1, seconds: 1.5 };
+
+async function measure(workload: Workload, method: Method): Promise<number[]> {
+  const ours = await startOurs(1);
+  const { pid, ports } = ours;
+  try {
+    await calibrate(ours, workload, method, fitPredictor(workload));
+    resetPeakRss(pid);
+    const bodies = solveBodies(workload, DISTINCT_REQUESTS).map((body) => ({
+      ...body,
+      timeLimit: TIME_LIMIT,
+    }));
+    const traffic = trafficOf('/solve', bodies);
+    const warmUp = await applyLoad(traffic, { ports, ...ALONE });
+    const cpuBefore = cpuSeconds(pid);
+    const { latencies, solves } = await applyLoad(traffic, { ports, ...ALONE });
+    const cpu = (1000 * (cpuSeconds(pid) - cpuBefore)) / solves;
+    return [warmUp.latencies[0], percentile(latencies, 50), cpu, peakRss(pid)];
+  } finally {
+    await ours.stop();
+  }
+}
+
+/** Solves of sparse problems at each multiple of their variables. */
+export async function growthInVariables(multiples: number[]): Promise<string> {
+  const lines = [];
+  for (const { name, method, at } of FAMILIES) {
+    for (const times of multiples) {
+      const workload = at(times);
+      const [rows, variables] = workload.problem.A.shape;
+      lines.push([name, method, ...[variables, rows, ...(await measure(workload, method))].map(figure)]);
+    }
+  }
+  const figures = ['First solve, ms', 'Solve, ms', 'CPU a solve, ms', 'Peak RSS, MB'];
+  return markdownTable(['Problem', 'Set', 'Variables', 'Constraints', ...figures], lines);
+}
