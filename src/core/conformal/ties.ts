@@ -8,8 +8,9 @@ const NEAR = 1e-8;
 
 /** How far rounding may move a score. `remoteness` is the size of the prediction, in the score's units. */
 export function roundingOf(score: number, remoteness: number): number {
+  const rounding = ROUNDING * (Math.abs(score) + remoteness);
   // An exact prediction scores exactly zero.
-  return score === 0 ? 0 : ROUNDING * (Math.abs(score) + remoteness);
+  return score === 0 || !Number.isFinite(rounding) ? 0 : rounding;
 }
 
 /** Whether another of the ascending scores equals the one of this rank, but for rounding. */
@@ -35,8 +36,7 @@ export function placeAmong(
   score: number,
   rounding: number,
 ): { score: number; below: number; tied: number } {
-  const slack = Number.isFinite(rounding) ? rounding : 0;
-  const below = countWhile(scores, (other) => other < score - slack);
-  const tied = countWhile(scores, (other) => other <= score + slack) - below;
+  const below = countWhile(scores, (other) => other < score - rounding);
+  const tied = countWhile(scores, (other) => other <= score + rounding) - below;
   return { score: tied > 0 ? scores[below] : score, below, tied };
 }

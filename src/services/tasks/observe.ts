@@ -29,7 +29,7 @@ export interface Scored {
 async function reportedBounds(
   context: TaskContext,
   content: CalibrationContent,
-  request: ObservationRequest,
+  { request, instances }: RowsRead<ObservationRequest>,
 ): Promise<boolean[] | null> {
   const { bounds, realised } = request;
   if (bounds === undefined && realised === undefined) return null;
@@ -44,8 +44,10 @@ async function reportedBounds(
   const fields =
     content.problem?.fields ??
     (request.problem === undefined ? null : await namedOrGiven(context, request.problem));
-  const sense = request.sense ?? fields?.sense ?? 'min';
-  return bounds.map((bound, row) => boundHolds(sense === 'max' ? -1 : 1, realised[row], bound));
+  return bounds.map((bound, row) => {
+    const sense = request.sense ?? instances?.[row]?.sense ?? fields?.sense;
+    return boundHolds(sense === 'max' ? -1 : 1, realised[row], bound);
+  });
 }
 
 async function outcomeOf(
@@ -139,7 +141,7 @@ export async function scoreObservations(
   if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
   const rows = readRows(input, observationRequest, content.names, limits);
   const { costs, residuals, bounds, realised, ids } = rows.request;
-  const held = await reportedBounds(context, content, rows.request);
+  const held = await reportedBounds(context, content, rows);
   if (!costs && !residuals && !held)
     throw invalid(
       'missing_field',
@@ -149,7 +151,7 @@ export async function scoreObservations(
   checkLimit(
     limits,
     'observations',
-    commonRowCount({ costs, residuals, bounds, realised, ids }, limits),
+    commonRowCount({ costs, residuals, bounds, realised, ids, instances: rows.instances }, limits),
     'The request',
   );
 
