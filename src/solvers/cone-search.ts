@@ -90,7 +90,8 @@ class ConeSearch {
     const rank = relaxed ? scaled(relaxed, -1) : new Float64Array(problem.variableCount);
     for (let round = 0; round < rounds && !this.prunes(this.floor) && secondsLeft(budget) > 0; round++) {
       const program = this.master.build();
-      const outcome = await solveLinear(program, { ...budget, gap: budget.gap / 2 });
+      // Half the gap is left for the cuts' error, but only once the whole of it has proved too much.
+      const outcome = await solveLinear(program, { ...budget, gap: budget.gap / (round === 0 ? 1 : 2) });
       if (outcome.status === 'infeasible' && this.best === null) return outcome;
       if (outcome.status !== 'found') break;
       this.floor = Math.max(this.floor, outcome.floor);
@@ -99,7 +100,7 @@ class ConeSearch {
       const completed = await this.complete(x);
       if (completed !== null) this.cutAtDual(completed);
       const cut = binary ? binaryCut(uncertainty.risk, x, rank) : tangentCut(problem, uncertainty.risk, x);
-      if (dot(cut, x) <= outcome.x[this.riskColumn]) break;
+      if (round > 0 && dot(cut, x) <= outcome.x[this.riskColumn]) break;
       this.addCut(cut);
     }
     return null;

@@ -12,6 +12,13 @@ export const VERTEX_PRECISION = 1e-12;
 /** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
 const GLPK_MOST_ENTRIES = 5_000;
 const GLPK_MOST_SECONDS = 0.25;
+/** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
+const GLPK_WIDEST_INTEGER = 10_000;
+
+function suitsGlpk({ matrix, lower, upper, integer }: Constraints): boolean {
+  if (matrix.values.length + lower.length > GLPK_MOST_ENTRIES) return false;
+  return !integer?.some((flag, column) => flag === 1 && upper[column] - lower[column] > GLPK_WIDEST_INTEGER);
+}
 
 /** The same constraints with every integer fixed at its rounded value in x. */
 export function withIntegersFixed<Program extends Constraints>(program: Program, x: Float64Array): Program {
@@ -62,7 +69,7 @@ export async function solveOnLibraries(program: LinearProgram, budget: Budget): 
   };
 
   let closed = false;
-  if (program.matrix.values.length + program.costs.length <= GLPK_MOST_ENTRIES) {
+  if (suitsGlpk(program)) {
     const left = secondsLeft(budget);
     const found = await solveOnGlpk(
       program,
