@@ -18,6 +18,8 @@ import { stopping } from './workers/lane.js';
 import { Pool } from './workers/pool.js';
 
 const RETRY_MILLISECONDS = 500;
+/** For requests whose work a stop has ended to send their refusals. */
+const LAST_ANSWERS_MILLISECONDS = 500;
 
 export interface Server {
   url: string;
@@ -29,7 +31,7 @@ async function openBackend(
   config: Config,
   log: FastifyBaseLogger,
   checkState: () => void,
-): Promise<Backend & { close(): Promise<void> }> {
+): Promise<Backend & { endWork(): Promise<void> }> {
   const { workers, maxQueue, maxWaitSeconds, cacheBytes, limits } = config;
   const store = new LastSeenStore(await openStore(config.store), cacheBytes);
   const repositories = repositoriesOn(store);
@@ -69,6 +71,7 @@ async function openBackend(
     onError: (error) => log.warn({ reason: (error as Error).message }, 'the job queue had a fault'),
   });
   await pool.quick.ready;
+  let ending: Promise<void> | undefined;
   return {
     ...repositories,
     config,
@@ -82,11 +85,8 @@ async function openBackend(
       await store.ping();
       checkState();
     },
-    async close() {
-      await jobs.close();
-      await pool.close();
-      await store.close();
-    },
+    // Jobs go first, so that they count as interrupted and not as failed.
+    endWork: () => (ending ??= jobs.close().then(() => pool.close())),
   };
 }
 
@@ -115,34 +115,40 @@ export async function startServer(
     done();
   });
 
-  /** False while the store is out of reach. */
-  async function preload(): Promise<boolean> {
+  /** Gives the outage while the store is out of reach. */
+  async function preload(): Promise<Error | undefined> {
     try {
+      for (const { setting, message } of (await backend.store.risks?.()) ?? [])
+        log.warn({ setting }, message);
       await registerModels(backend, log);
       if (options.demo) await loadDemo(backend);
     } catch (error) {
-      if (isOutage(error)) return false;
+      if (isOutage(error)) return error as Error;
       // A full store can still answer solves.
       log.error({ reason: (error as Error).message }, 'not everything was loaded at start');
     }
     if (state === 'loading') state = 'serving';
-    return true;
+    return undefined;
   }
-  async function preloadLater(): Promise<void> {
-    log.warn('the store is out of reach; not ready until it is back');
-    while (state === 'loading' && !(await preload())) await sleep(RETRY_MILLISECONDS);
+  async function preloadLater({ message }: Error): Promise<void> {
+    log.warn({ reason: message }, 'the store is out of reach; not ready until it is back');
+    while (state === 'loading' && (await preload())) await sleep(RETRY_MILLISECONDS);
   }
 
   async function stop(): Promise<void> {
     state = 'stopping';
-    const patience = setTimeout(() => app.server.closeAllConnections(), 1000 * config.stopSeconds);
-    await app.close();
-    clearTimeout(patience);
-    await backend.close();
+    const closed = app.close();
+    await Promise.race([closed, sleep(1000 * config.stopSeconds, undefined, { ref: false })]);
+    await backend.endWork();
+    await Promise.race([closed, sleep(LAST_ANSWERS_MILLISECONDS)]);
+    app.server.closeAllConnections();
+    await closed;
+    await backend.store.close();
   }
 
   try {
-    if (!(await preload())) void preloadLater();
+    const outage = await preload();
+    if (outage) void preloadLater(outage);
     return { url: await app.listen({ port: config.port, host: config.host }), stop };
   } catch (error) {
     await stop();

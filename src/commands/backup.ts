@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { createWriteStream, existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { Config } from '../config.js';
 import { counted } from '../core/refusal.js';
 import { exportStore, importStore } from '../storage/backup.js';
@@ -45,15 +46,20 @@ export function addBackupCommands(program: Command): void {
   exporting.action(async (file: string = '-') => {
     const config = exportConfig();
     const { redis, dataDir } = config.store;
-    if (!redis && !existsSync(dataDir))
+    if (!redis && !existsSync(join(dataDir, 'data.mdb')))
       throw new Error(
         `There is no store in ${dataDir}. Name its folder with --data-dir, or Redis with --redis-url.`,
       );
     if (file === '-' && process.stdout.isTTY)
       throw new Error('A backup is binary. Name a file, or redirect the output.');
-    await withStore(config, 'Exported', (store) =>
-      file === '-' ? exportStore(store, process.stdout) : exportToFile(store, file),
-    );
+    await withStore(config, 'Exported', async (store) => {
+      // A backup of the wrong place would look like a success, and replace a good one.
+      if ((await store.list('', undefined, 1)).length === 0)
+        throw new Error(
+          'The store is empty, so there is nothing to export. Check its folder, or REDIS_URL and PTC_REDIS_NAMESPACE.',
+        );
+      return file === '-' ? exportStore(store, process.stdout) : exportToFile(store, file);
+    });
   });
 
   const importing = program

@@ -1,4 +1,10 @@
-import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import Fastify, {
+  type FastifyBaseLogger,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+  LogController,
+} from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
@@ -34,22 +40,26 @@ const ROUTES = [
 const UPLOAD_MILLISECONDS = 600_000;
 
 /** One line and one count per request, by its route's pattern: a URL holds users' names and data. */
-function recordRequests(app: FastifyInstance, { metrics }: Backend): void {
+function record(request: FastifyRequest, reply: FastifyReply, { metrics }: Backend): void {
+  const { url: route = 'unmatched', config } = request.routeOptions;
+  const { method, errorCode: code } = request;
+  const { statusCode: status, elapsedTime } = reply;
+  metrics.countRequest(method, route, status, elapsedTime / 1000);
+  const isRoutine = status < 400 && (config.access === 'anyone' || route === '/metrics');
+  request.log[isRoutine ? 'debug' : 'info'](
+    { method, route, status, code, ms: Math.round(elapsedTime * 100) / 100 },
+    'request',
+  );
+}
+
+function recordRequests(app: FastifyInstance, backend: Backend): void {
   app.decorateRequest('errorCode');
   app.addHook('onRequest', (request, reply, done) => {
     reply.header('x-request-id', request.id);
     done();
   });
   app.addHook('onResponse', (request, reply, done) => {
-    const { url: route = 'unmatched', config } = request.routeOptions;
-    const { method, errorCode: code } = request;
-    const { statusCode: status, elapsedTime } = reply;
-    metrics.countRequest(method, route, status, elapsedTime / 1000);
-    const isRoutine = status < 400 && (config.access === 'anyone' || route === '/metrics');
-    request.log[isRoutine ? 'debug' : 'info'](
-      { method, route, status, code, ms: Math.round(elapsedTime * 100) / 100 },
-      'request',
-    );
+    record(request, reply, backend);
     done();
   });
 }
@@ -66,7 +76,11 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
     // A request that arrives on an open connection during a stop is served, and its connection then closed.
     return503OnClosing: false,
     routerOptions: { maxParamLength: 16_384 },
-    frameworkErrors: sendError,
+    // A URL that cannot be decoded reaches no hook.
+    frameworkErrors(error, request, reply) {
+      sendError(error, request, reply.header('x-request-id', request.id));
+      record(request, reply, backend);
+    },
   });
   app.setValidatorCompiler(({ schema }) => (data) => {
     try {

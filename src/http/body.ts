@@ -1,11 +1,14 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { IncomingMessage } from 'node:http';
 import { createGunzip } from 'node:zlib';
-import { type Limits, overLimit } from '../core/limits.js';
+import { checkLimit, type Limits } from '../core/limits.js';
 import { quoted, Refusal } from '../core/refusal.js';
 import type { Body } from '../services/tasks/context.js';
 import { overloaded } from '../workers/lane.js';
 import type { BodySpec } from './operation.js';
+
+/** A body this small costs no more than its connection, and is let in however much large ones have taken. */
+const SMALL_BODY_BYTES = 64 * 1024;
 
 /** What other tools call the same thing. curl -T sends no type at all. */
 const ALIASES = new Map([
@@ -40,29 +43,49 @@ function isGzipped({ headers }: FastifyRequest): boolean {
   );
 }
 
-/** Collects a body, calling `admit` with each new total so that it can refuse before more is held. */
-function collect(source: IncomingMessage, gzipped: boolean, admit: (total: number) => void): Promise<Buffer> {
+/** Collects a body. `admit` is told each new total, inflated and as sent, and can refuse before more is held. */
+function collect(
+  source: IncomingMessage,
+  gzipped: boolean,
+  admit: (total: number, sent: number) => void,
+): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const gunzip = gzipped ? source.pipe(createGunzip({ chunkSize: 256 * 1024 })) : null;
     const stream = gunzip ?? source;
     let chunks: Buffer[] = [];
     let total = 0;
+    let sent = 0;
     const fail = (error: unknown): void => {
       chunks = [];
-      stream.removeAllListeners('data');
       source.unpipe();
+      for (const emitter of [source, stream]) emitter.removeAllListeners('data');
       gunzip?.destroy();
       reject(error);
     };
-    stream.on('data', (chunk: Buffer) => {
+    const check = (): void => {
       try {
-        admit((total += chunk.length));
-        chunks.push(chunk);
+        admit(total, sent);
       } catch (error) {
         fail(error);
       }
+    };
+    stream.on('data', (chunk: Buffer) => {
+      chunks.push(chunk);
+      total += chunk.length;
+      check();
     });
-    stream.on('end', () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+    // Gzip can go on for ever and inflate to nothing.
+    if (gzipped) {
+      source.on('data', (chunk: Buffer) => {
+        sent += chunk.length;
+        check();
+      });
+    }
+    stream.on('end', () => {
+      resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+      // The listeners live as long as the request, and would hold a second copy that the budget does not count.
+      chunks = [];
+    });
     gunzip?.on('error', () =>
       fail(
         new Refusal(
@@ -87,20 +110,21 @@ export function collectBodies(app: FastifyInstance, limits: Limits, maxBufferedB
     const type = typeOf(request, spec);
     const gzipped = isGzipped(request);
     let held = 0;
-    const admit = (total: number): void => {
-      if (total > limits[spec.limit])
-        throw overLimit(limits, spec.limit, gzipped ? 'The inflated body' : 'The body');
+    const admit = (total: number, sent: number): void => {
+      checkLimit(limits, spec.limit, sent, 'The body');
+      checkLimit(limits, spec.limit, total, gzipped ? 'The inflated body' : 'The body');
       // A body on its own is always let in, so that the budget never makes a size that is allowed impossible.
-      if (buffered - held + total > maxBufferedBytes && buffered > held)
+      if (buffered - held + total > maxBufferedBytes && buffered > held && total > SMALL_BODY_BYTES)
         throw overloaded('it holds too many request bodies');
     };
-    admit(Number(request.headers['content-length'] ?? 0));
+    const announced = Number(request.headers['content-length'] ?? 0);
+    admit(announced, announced);
     reply.raw.once('close', () => {
       buffered -= held;
       held = 0;
     });
-    const bytes = await collect(request.raw, gzipped, (total) => {
-      admit(total);
+    const bytes = await collect(request.raw, gzipped, (total, sent) => {
+      admit(total, sent);
       if (reply.raw.destroyed) return;
       buffered += total - held;
       held = total;

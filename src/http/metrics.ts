@@ -50,7 +50,7 @@ export class Metrics {
     ['lane', 'reason'],
   );
   private readonly pending = this.gauge('tasks_pending', 'Tasks running or waiting.', ['lane']);
-  private readonly storeUp = this.gauge('store_up', 'Whether the store can be reached.', []);
+  private readonly storeUp = this.gauge('store_up', 'Whether the store can be reached and read.', []);
   private readonly omitted = this.gauge(
     'calibrations_omitted',
     `Versions that have no series, past the first ${MOST_CALIBRATIONS}.`,
@@ -76,6 +76,9 @@ export class Metrics {
     // These are gauges with a counter's name, which Prometheus's own lint refuses. The same figures remain by type.
     for (const kind of ['handles', 'requests', 'resources'])
       this.registry.removeSingleMetric(`ptc_nodejs_active_${kind}_total`);
+    // A series that first appears at 1 shows no increase, and the first loss would raise no alert.
+    for (const lane of ['quick', 'heavy'])
+      for (const reason of ['died', 'overran', 'crashed']) this.workersLost.inc({ lane, reason }, 0);
   }
 
   countRequest(method: string, route: string, status: number, seconds: number): void {

@@ -38,9 +38,8 @@ export class Calibrating {
     return this.store(await this.runner.run('fit', await sourceOf(), { lane: 'long', signal }), idempotency);
   }
 
-  /** The job's id is the version's idempotency key, so a job that runs twice makes one version. */
-  readonly runJob: JobHandler = async (payload, { id, signal, onProgress, beginCommit }) => {
-    const idempotency = { key: `\0job ${id}`, fingerprint: 'job' };
+  /** A job that runs twice, or is asked for again without a job, makes one version. */
+  readonly runJob: JobHandler = async (payload, { idempotency, signal, onProgress, beginCommit }) => {
     const earlier = await this.calibrations.replay(idempotency);
     if (earlier) return calibrationAnswerOf(earlier);
     const fitted = await this.runner.run(

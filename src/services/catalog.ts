@@ -24,7 +24,8 @@ const SMALLEST_CHARGE = 256 * 1024;
 
 /** A store that may answer from memory while the real one is out of reach, and says so. */
 export interface FallbackStore extends Store {
-  readonly isStale: boolean;
+  /** Counts such answers. A look-up takes several reads, and is stale if any of them was. */
+  readonly staleReads: number;
 }
 
 export interface LoadedCalibration {
@@ -77,8 +78,9 @@ export class Catalog {
 
   calibration(reference: string): Promise<LoadedCalibration> {
     return this.named(`calibration ${reference}`, async () => {
+      const { staleReads } = this.store;
       const version = await this.repositories.calibrations.require(reference);
-      const { isStale } = this.store;
+      const isStale = this.store.staleReads !== staleReads;
       return { version, isStale, content: await this.record<CalibrationContent>(version.digest) };
     });
   }

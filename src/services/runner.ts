@@ -12,7 +12,7 @@ export type Lane = 'quick' | 'heavy' | 'long';
 
 export interface RunOptions {
   lane: Lane;
-  /** Takes the task out of the queue; a `long` one is also stopped where it is. */
+  /** Takes the task out of the queue, or stops it where it has a process to itself. */
   signal?: AbortSignal;
   /** Waits its turn however long that takes, as a job does. */
   isPatient?: boolean;

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { isOutage } from './failures.js';
 import { keys } from './keys.js';
-import type { Store, Transaction } from './store.js';
+import type { Store, StoreRisk, Transaction } from './store.js';
 
 /** How long a solve waits for the store before it goes on with what was last seen. */
 const PATIENCE_MILLISECONDS = 300;
@@ -55,7 +55,7 @@ export class LastSeenStore implements Store {
     const values = remembered.map((entry) => entry?.value);
     // A blob never changes.
     if (wanted.every((key, index) => key.startsWith(BLOBS) && values[index]))
-      return { values, isStale: this.isDown };
+      return { values, isStale: false };
 
     return new Promise((resolve, reject) => {
       const fallBack = (): void => resolve({ values, isStale: true });
@@ -88,6 +88,10 @@ export class LastSeenStore implements Store {
 
   ping(): Promise<void> {
     return this.store.ping();
+  }
+
+  async risks(): Promise<StoreRisk[]> {
+    return (await this.store.risks?.()) ?? [];
   }
 
   close(): Promise<void> {

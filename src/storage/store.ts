@@ -12,6 +12,12 @@ export interface StoreReader {
   get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]>;
 }
 
+/** A setting under which a store can lose what it has acknowledged. */
+export interface StoreRisk {
+  setting: string;
+  message: string;
+}
+
 /**
  * An ordered map of bytes with atomic, conditional writes. Versions, pins and observations are built on it
  * once, for every backend. Keys are ASCII; users' text enters one only as a checked name or a hash.
@@ -30,5 +36,7 @@ export interface Store extends StoreReader {
   commit(transaction: Transaction): Promise<boolean>;
   /** Resolves if the store can be reached now. */
   ping(): Promise<void>;
+  /** For a backend whose settings are not ours to choose. */
+  risks?(): Promise<StoreRisk[]>;
   close(): Promise<void>;
 }

@@ -1,4 +1,5 @@
 // The entry point of a worker process.
+import { Worker as Thread } from 'node:worker_threads';
 import { Refusal } from '../core/refusal.js';
 import { Catalog } from '../services/catalog.js';
 import { type TaskContext, TooHeavy } from '../services/tasks/context.js';
@@ -57,6 +58,7 @@ process.on('message', (messages: ToWorker[]) => {
   }
 });
 process.on('disconnect', () => process.exit());
+if (!isQuick) new Thread(new URL('./orphan-watch.js', import.meta.url), { workerData: process.ppid }).unref();
 // Ctrl-C and some supervisors signal the whole group. The service ends its workers once requests have finished.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
 outbox.postNow({ type: 'ready' });

@@ -5,6 +5,8 @@ import { type Task, Worker } from './worker.js';
 
 /** For reading a request, until its task asks for the time that it needs. */
 const FIRST_SECONDS = 120;
+/** Work that nobody waits for gets this long to end by itself, which is cheaper than a new process. */
+const ABANDONED_MILLISECONDS = 1_000;
 const IDLE_MILLISECONDS = 60_000;
 /** A process that has fitted keeps the memory that the fit took, so it is let go sooner. */
 const IDLE_AFTER_LONG_MILLISECONDS = 5_000;
@@ -63,10 +65,10 @@ export class HeavyLane {
   private watch(task: Task, signal: AbortSignal): void {
     const onAbort = (): void => {
       if (this.queue.has(task)) return this.drop(task, signal.reason);
-      // Shorter work is left to finish, which is cheaper than a new process.
-      if (task.options.lane !== 'long') return;
       task.reject(signal.reason);
-      [...this.slots].find((slot) => slot.task === task)?.worker.kill();
+      const kill = (): void => [...this.slots].find((slot) => slot.task === task)?.worker.kill();
+      if (task.options.lane === 'long') kill();
+      else setTimeout(kill, ABANDONED_MILLISECONDS).unref();
     };
     signal.addEventListener('abort', onAbort, { once: true });
     const { resolve, reject } = task;

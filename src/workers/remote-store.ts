@@ -10,7 +10,7 @@ function onlyReads(): never {
 
 /** The store as a worker sees it: read through the HTTP process, which holds the only connection. */
 export class RemoteStore implements FallbackStore {
-  isStale = false;
+  staleReads = 0;
   readonly list = onlyReads;
   readonly commit = onlyReads;
   readonly ping = onlyReads;
@@ -25,7 +25,7 @@ export class RemoteStore implements FallbackStore {
     this.outbox.postNow({ type: 'recall', id, keys });
     const reply = await new Promise<Reply>((resolve) => this.waiting.set(id, resolve));
     if (reply.type === 'not-recalled') throw Refusal.from(reply.refusal);
-    this.isStale = reply.recalled.isStale;
+    if (reply.recalled.isStale) this.staleReads++;
     return reply.recalled.values;
   }
 

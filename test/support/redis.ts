@@ -214,6 +214,20 @@ export function startCluster(options: RedisOptions & { replicas?: number } = {})
   });
 }
 
+/** The variables that point the service at a deployment. */
+export function environmentOf(settings: RedisSettings): Record<string, string> {
+  return {
+    REDIS_URL: settings.url,
+    PTC_REDIS_MODE: settings.mode,
+    PTC_REDIS_NODES: settings.nodes.join(','),
+    PTC_REDIS_SENTINEL_MASTER: settings.sentinelMaster,
+    PTC_REDIS_SENTINEL_PASSWORD: settings.sentinelPassword ?? '',
+    PTC_REDIS_CA_FILE: settings.caFile ?? '',
+    PTC_REDIS_MIN_REPLICAS: String(settings.minReplicas),
+    PTC_REDIS_NAMESPACE: settings.namespace,
+  };
+}
+
 export async function waitUntil(
   what: string,
   holds: () => Promise<boolean> | boolean,

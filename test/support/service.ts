@@ -27,7 +27,7 @@ export interface Service {
   send(request: string, body?: unknown, headers?: Record<string, string>): Promise<Reply>;
   /** The answer's body; throws unless the status is a success. */
   ok(request: string, body?: unknown, headers?: Record<string, string>): Promise<Reply['body']>;
-  workerPids(): number[];
+  workerPids(lane?: 'quick' | 'heavy'): number[];
   /** Resolves with the exit code. The data folder stays. */
   signal(signal: NodeJS.Signals): Promise<number | null>;
   stop(): Promise<void>;
@@ -38,6 +38,16 @@ export function cleanEnvironment(): NodeJS.ProcessEnv {
   return Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name)),
   );
+}
+
+/** A worker's lane shows in the settings that it was started with. */
+export function workerPidsOf(servicePid: number, lane?: 'quick' | 'heavy'): number[] {
+  const mark = lane === undefined ? '' : `"isQuick":${lane === 'quick'}`;
+  return execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,args='], { encoding: 'utf8', maxBuffer: 2 ** 26 })
+    .split('\n')
+    .filter((line) => line.includes(mark))
+    .map((line) => line.trim().split(/\s+/, 2).map(Number))
+    .flatMap(([pid, parent]) => (parent === servicePid ? [pid] : []));
 }
 
 export async function startService(env: Record<string, string> = {}, args: string[] = []): Promise<Service> {
@@ -73,7 +83,7 @@ export async function startService(env: Record<string, string> = {}, args: strin
       body: isBytes ? new Uint8Array(body) : typeof body === 'string' ? body : JSON.stringify(body),
     });
     const text = await response.text();
-    const isJson = /json/.test(response.headers.get('content-type') ?? '');
+    const isJson = method !== 'HEAD' && /json/.test(response.headers.get('content-type') ?? '');
     return {
       status: response.status,
       headers: response.headers,
@@ -95,11 +105,7 @@ export async function startService(env: Record<string, string> = {}, args: strin
         throw new Error(`${request} gave ${reply.status}: ${reply.text.slice(0, 500)}`);
       return reply.body as unknown;
     },
-    workerPids: () =>
-      execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' })
-        .split('\n')
-        .map((line) => line.trim().split(/\s+/).map(Number))
-        .flatMap(([pid, parent]) => (parent === child.pid ? [pid] : [])),
+    workerPids: (lane) => workerPidsOf(child.pid as number, lane),
     signal,
     async stop() {
       await signal('SIGTERM');

@@ -76,11 +76,10 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       querystring: noQuery,
       response: { 200: answer(setAnswer, 'The set and its certificate.') },
     },
-    async handler({ params, collected: body }, reply) {
-      return sendJson(
-        reply,
-        await runner.run('showSet', { reference: params.id, body }, { lane: laneFor(body.bytes.length) }),
-      );
+    async handler(request, reply) {
+      const { params, collected: body } = request;
+      const options = { lane: laneFor(body.bytes.length), signal: signalOf(request, reply) };
+      return sendJson(reply, await runner.run('showSet', { reference: params.id, body }, options));
     },
   });
 

@@ -12,6 +12,8 @@ import { parseJson } from '../../formats/json.js';
 import { decodeText } from '../../formats/text.js';
 import { checkMonitored } from '../../services/records.js';
 import type { FitSource } from '../../services/tasks/fit.js';
+import type { Idempotency } from '../../storage/idempotency.js';
+import type { Job } from '../../storage/jobs/index.js';
 import { examples, RESIDUALS_CSV } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import {
@@ -36,6 +38,19 @@ const response = {
 export function fittingRoutes(app: App, backend: Backend): void {
   const { calibrating, calibrations, observations, jobs, runner, store, config } = backend;
 
+  async function submitJob(
+    sourceOf: () => Promise<FitSource>,
+    idempotency: Idempotency | undefined,
+    signal: AbortSignal,
+  ): Promise<Job> {
+    const earlier = idempotency && (await jobs.replay(idempotency));
+    if (earlier) return earlier;
+    // Refuses a key that another request has used without a job.
+    if (idempotency) await calibrations.replay(idempotency);
+    const payload = await runner.run('prepareJob', await sourceOf(), { lane: 'heavy', signal });
+    return jobs.submit(payload, idempotency);
+  }
+
   async function makeVersion(
     request: FastifyRequest,
     reply: FastifyReply,
@@ -49,8 +64,7 @@ export function fittingRoutes(app: App, backend: Backend): void {
       const calibration = await calibrating.now(sourceOf, idempotency, signal);
       return reply.code(201).header('location', `/calibrations/${calibration.id}`).send(calibration);
     }
-    const payload = await runner.run('prepareJob', await sourceOf(), { lane: 'heavy', signal });
-    const job = await jobs.submit(payload, idempotency);
+    const job = await submitJob(sourceOf, idempotency, signal);
     return reply
       .code(202)
       .headers({ location: `/jobs/${job.id}`, 'preference-applied': 'respond-async' })

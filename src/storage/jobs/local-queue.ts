@@ -56,6 +56,11 @@ export class LocalJobQueue implements JobQueue {
     return toJob(record);
   }
 
+  async replay(idempotency: Idempotency): Promise<Job | undefined> {
+    const record = await this.records.replay(idempotency);
+    return record && toJob(await this.failIfAbandoned(record));
+  }
+
   async get(id: string): Promise<Job | undefined> {
     const record = await this.records.read(id);
     return record && toJob(await this.failIfAbandoned(record));

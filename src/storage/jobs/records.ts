@@ -22,7 +22,7 @@ export interface JobRecord extends Job {
   /** The process that alone can run it, where there is no Redis. */
   owner: Owner | null;
   updatedAt: number;
-  idempotencyKey: string | null;
+  idempotency: Idempotency | null;
 }
 
 export type JobChange = Partial<JobRecord>;
@@ -55,8 +55,7 @@ export class JobRecords {
     maxQueued: number,
   ): Promise<JobRecord> {
     return transact(this.store, async (draft) => {
-      const earlierId = idempotency && (await idempotencyKeys.madeEarlier(draft, idempotency));
-      const earlier = earlierId && (await readRecord<JobRecord>(this.store, keys.job(earlierId)));
+      const earlier = idempotency && (await this.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
       await draft.read(keys.lastJob);
@@ -77,13 +76,18 @@ export class JobRecords {
         committing: false,
         owner,
         updatedAt: Date.now(),
-        idempotencyKey: idempotency ? idempotencyKeys.claim(draft, idempotency, id) : null,
+        idempotency: idempotency ?? null,
       };
+      if (idempotency) idempotencyKeys.claim(draft, idempotency, id);
       draft.write(keys.lastJob, id);
       draft.writeBytes(keys.jobPayload(id), payload);
       save(draft, record);
       return record;
     });
+  }
+
+  replay(idempotency: Idempotency): Promise<JobRecord | undefined> {
+    return transact(this.store, (draft) => this.madeEarlier(draft, idempotency));
   }
 
   async read(id: string): Promise<JobRecord | undefined> {
@@ -139,10 +143,15 @@ export class JobRecords {
           // Another process may have removed it, and its idempotency key may be in use again.
           if (!(await draft.read(key))) return;
           draft.remove(key);
-          if (record.idempotencyKey) draft.remove(record.idempotencyKey);
+          if (record.idempotency) draft.remove(idempotencyKeys.storeKey(record.idempotency));
         });
       }
     }
+  }
+
+  private async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<JobRecord | undefined> {
+    const id = await idempotencyKeys.madeEarlier(draft, idempotency);
+    return id === undefined ? undefined : this.read(id);
   }
 }
 

@@ -80,6 +80,11 @@ export class RedisJobQueue implements JobQueue {
     return toJob(record);
   }
 
+  async replay(idempotency: Idempotency): Promise<Job | undefined> {
+    const record = await this.records.replay(idempotency);
+    return record && toJob(record);
+  }
+
   async get(id: string): Promise<Job | undefined> {
     const record = await this.records.read(id);
     return record && toJob(record);

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Refusal } from '../../core/refusal.js';
 import { isOutage } from '../failures.js';
+import type { Idempotency } from '../idempotency.js';
 import type { JobChange, JobRecord, JobRecords } from './records.js';
 import { repeat } from './repeat.js';
 import type { JobQueueOptions } from './types.js';
@@ -64,13 +65,16 @@ class Run {
   async execute(): Promise<void> {
     // While replicas lag, each try at taking the job would land unconfirmed and count as a lost run.
     await this.options.store.commit({});
-    if (!this.holds(await this.records.update(this.id, (record) => this.take(record)))) return;
+    const taken = await this.records.update(this.id, (record) => this.take(record));
+    if (!this.holds(taken)) return;
     const stopWatching = repeat(
       WATCH_MS,
       () => this.watch(),
       (error) => this.report(error),
     );
-    const ending = await this.runHandler();
+    const ending = await this.runHandler(
+      taken?.idempotency ?? { key: `\0job ${this.id}`, fingerprint: 'job' },
+    );
     await stopWatching();
     await this.update((record) => ending ?? this.whenInterrupted(record));
   }
@@ -95,7 +99,7 @@ class Run {
   }
 
   /** How the job ends, or undefined if it was interrupted. */
-  private async runHandler(): Promise<JobChange | undefined> {
+  private async runHandler(idempotency: Idempotency): Promise<JobChange | undefined> {
     const { signal } = this.stopper;
     try {
       const payload = await this.records.payload(this.id);
@@ -103,6 +107,7 @@ class Run {
       if (!payload) return failure('job_failed', "The job's request is no longer stored. Submit it again.");
       const result = await this.options.handler(payload, {
         id: this.id,
+        idempotency,
         signal,
         onProgress: (share) => {
           if (share > this.progress) this.progress = Math.min(share, 1);

@@ -16,6 +16,8 @@ export interface Job {
 
 export interface RunningJob {
   id: string;
+  /** The submitter's, or else one made of the job's id. */
+  idempotency: Idempotency;
   /** Aborted when the job is cancelled or taken over, or the queue closes; never after `beginCommit`. */
   signal: AbortSignal;
   onProgress(share: number): void;
@@ -23,11 +25,13 @@ export interface RunningJob {
   beginCommit(): Promise<void>;
 }
 
-/** It may run more than once for a job, so its lasting effects must be idempotent by the job's id. */
+/** It may run more than once for a job, so its lasting effects must go by the job's `idempotency`. */
 export type JobHandler = (payload: Uint8Array, job: RunningJob) => Promise<unknown>;
 
 export interface JobQueue {
   submit(payload: Uint8Array, idempotency?: Idempotency): Promise<Job>;
+  /** The job that an earlier request with this key made. */
+  replay(idempotency: Idempotency): Promise<Job | undefined>;
   get(id: string): Promise<Job | undefined>;
   /** A conflict once the job is storing its result or has ended. */
   cancel(id: string): Promise<Job | undefined>;

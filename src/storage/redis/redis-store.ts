@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { outcomeUnknown, storageFull, storeUnavailable } from '../failures.js';
-import type { Store, Transaction } from '../store.js';
+import type { Store, StoreRisk, Transaction } from '../store.js';
 import { CommandFailure, Connection, type Session } from './connection.js';
+import { risksOf } from './risks.js';
 import { COMMIT_SCRIPT, STAGE_SCRIPT } from './scripts.js';
 import { keyPrefix, type RedisSettings } from './settings.js';
 
@@ -73,6 +74,10 @@ export class RedisStore implements Store {
   async ping(): Promise<void> {
     // Unlike PING, a command with a key fails on a cluster node that does not serve it.
     await this.inSession((session) => session.send((client) => client.exists(this.indexKey)));
+  }
+
+  risks(): Promise<StoreRisk[]> {
+    return this.inSession((session) => risksOf(session, this.settings));
   }
 
   async close(): Promise<void> {

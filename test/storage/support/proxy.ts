@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
 
-/** Stands between a client and a loopback Redis, and mishandles the next commit as told. */
-export async function startProxy(targetPort) {
+/** Stands between a client and a loopback Redis, and mishandles the next commit that holds `mark` as told. */
+export async function startProxy(targetPort, mark = '') {
   const sockets = new Set();
   const proxy = { url: '', nextCommit: undefined, deliverHeld: undefined, commits: 0 };
   const server = createServer((client) => {
@@ -11,7 +11,7 @@ export async function startProxy(targetPort) {
     for (const socket of [client, redis]) sockets.add(socket.on('error', () => {}));
     redis.pipe(client);
     client.on('data', (chunk) => {
-      if (!chunk.includes('EVAL')) return redis.write(chunk);
+      if (!chunk.includes('EVAL') || !chunk.includes(mark)) return redis.write(chunk);
       const fault = proxy.nextCommit;
       proxy.nextCommit = undefined;
       proxy.commits++;
