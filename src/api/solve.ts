@@ -83,7 +83,31 @@ export const solveAnswer = z
     certificate: certificate.optional(),
     warnings,
   })
-  .meta({ id: 'Solution' });
+  .meta({
+    id: 'Solution',
+    // Without one, Swagger UI makes up an answer of zeros, which reads like a result.
+    examples: [
+      {
+        status: 'optimal',
+        x: [0, 0, 1],
+        bound: 41.2,
+        boundKind: 'quantile',
+        predictedCost: 37.6,
+        worstCase: [53.7, 49.4, 41.2],
+        gap: null,
+        calibration: 'commute@1',
+        certificate: {
+          kind: 'set',
+          requested: 0.9,
+          certified: 0.9002,
+          confidence: null,
+          rank: 451,
+          sampleSize: 500,
+        },
+        warnings: [],
+      },
+    ],
+  });
 export type SolveAnswer = z.infer<typeof solveAnswer>;
 
 export const batchAnswer = z

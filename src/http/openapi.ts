@@ -9,9 +9,14 @@ type Json = Record<string, unknown>;
 
 const DESCRIPTION = `Turns a cost predictor into decisions with a certified risk.
 
-Start with **POST /solve**: its examples work against the demo as they stand.
+Open **POST /solve**, and press **Try it out** and **Execute**. The examples work as they stand against the demo (\`ptc serve --demo\`), which chooses between the motorway, the back roads and the train. There \`z\` is the rain in mm an hour and the rush from 0 to 1, \`x\` is each route's share, and costs are minutes. [Its report](/calibrations/commute/report) shows what is promised.
+
+**Authorize** is needed only where the service was started with keys.
 
 Requests reject unknown fields. Answers may gain fields and enum values, so clients should ignore those they do not know. A figure that does not apply is null. Bodies may be gzipped.`;
+
+/** Some thirty query parameters go with a CSV body alone, and would push the JSON example out of sight. */
+const HIDE_CSV_PARAMETERS = `.opblock:has(.body-param-content-type option[value="text/csv"]:not(:checked)) tr[data-param-in="query"] { display: none; }`;
 
 const TAGS = {
   Solve: 'Decisions.',
@@ -144,7 +149,10 @@ export async function serveDocs(app: FastifyInstance): Promise<void> {
     await docs.register(swaggerUi, {
       routePrefix: '/docs',
       uiConfig: { validatorUrl: null, layout: 'BaseLayout', defaultModelsExpandDepth: 0 },
-      theme: { title: 'predict-then-calibrate' },
+      theme: {
+        title: 'predict-then-calibrate',
+        css: [{ filename: 'theme.css', content: HIDE_CSV_PARAMETERS }],
+      },
     });
     docs.get('/openapi.json', { schema: { hide: true } }, async () => app.swagger());
     docs.get('/', { schema: { hide: true } }, async (_request, reply) => reply.redirect('/docs'));

@@ -58,8 +58,14 @@ describe.skipIf(!executablePath)('in Chromium', () => {
       x: [0, 0, 1],
       certificate: { kind: 'set' },
     });
-    const made = await execute(page, await tryOut(page, 'calibrate'));
+    const calibrate = await tryOut(page, 'calibrate');
+    const made = await execute(page, calibrate);
     expect([made.status, JSON.parse(made.text).id]).toEqual([201, 'my-commute@1']);
+    // The parameters of a CSV body show only once that body is chosen.
+    const columns = calibrate.getByPlaceholder('zColumns');
+    await columns.waitFor({ state: 'hidden' });
+    await calibrate.locator('.body-param-content-type select').selectOption('text/csv');
+    await columns.waitFor({ state: 'visible' });
     const described = await execute(page, await tryOut(page, 'getCalibration'));
     expect(JSON.parse(described.text).id).toBe('commute@1');
     expect(faults).toEqual([]);

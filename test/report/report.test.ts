@@ -185,6 +185,17 @@ describe('the widths', () => {
     expect(document.querySelectorAll('#context circle')).toHaveLength(3 * 200);
   });
 
+  it('go on a log scale where a few are huge', async () => {
+    const { texts } = await reportOf({
+      method: 'local',
+      kernel: { kind: 'nearest', neighbours: 1 },
+      z: times(20, (row) => [row]),
+      residuals: [...oneTo(19, 2), 5000],
+    });
+    expect(texts('#context p')[0]).toContain('on a log scale');
+    expect(texts('#context [aria-label="y-axis tick label"] text')).toEqual(['1', '10', '100', '1,000']);
+  });
+
   it.each([
     ['errors that are all 0', { residuals: times(9, () => 0) }, 'Width by context'],
     ['huge units', { residuals: oneTo(9, 1e90) }, '± 9e+90'],

@@ -25,7 +25,8 @@ const FLAGS = new Map([
   ['timeLimit', '--time-limit'],
   ['?keepCosts=true', '--keep-costs'],
   ['?uncertain=', '--uncertain'],
-  ['?output=', '--model-output='],
+  ['?output=', '--model-output'],
+  ['Add decimal=. or decimal=, to the query', 'Add --decimal . or --decimal ,'],
   ['Send model, or predictions', 'Give --model, or --prediction-columns'],
 ]);
 

@@ -2,6 +2,7 @@ import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { ALARM_EVIDENCE } from '../../core/conformal/drift.js';
 import type { HistoryPoint } from '../../core/conformal/history.js';
+import { quantile } from '../../core/vector.js';
 import { exactPercent, figure } from '../../formats/figures.js';
 import { Markup } from './html.js';
 import type { Series, Widths } from './widths.js';
@@ -27,6 +28,7 @@ interface Axis {
   format: (value: number) => string;
   label?: string;
   isWhole?: boolean;
+  isLogarithmic?: boolean;
 }
 
 function axisOver(values: Iterable<number>, format = (value: number) => figure(value, 6)): Axis {
@@ -41,8 +43,30 @@ function longestLabel({ domain: [low, high], format }: Axis): number {
   return Math.max(3, ...[low, high, high - unit].map((end) => format(Math.round(end / unit) * unit).length));
 }
 
+/** At most six, from the one below the range. */
+function powersOfTen([low, high]: [number, number]): number[] {
+  const [first, last] = [Math.floor(Math.log10(low) + 1e-9), Math.floor(Math.log10(high))];
+  const step = Math.ceil((last - first + 1) / 6);
+  return Array.from(
+    { length: Math.floor((last - first) / step) + 1 },
+    (_, index) => 10 ** (first + index * step),
+  );
+}
+
+/** On a linear axis, a few huge widths would press all others flat. */
+export function needsLogScale(widths: Float64Array): boolean {
+  return Math.min(...widths) > 0 && Math.max(...widths) > 10 * quantile(widths, 0.5);
+}
+
+function widthAxis(widths: Float64Array): Axis {
+  if (!needsLogScale(widths)) return axisOver([0, ...widths]);
+  const [lowest] = powersOfTen(axisOver(widths).domain);
+  return { ...axisOver([lowest, ...widths]), isLogarithmic: true };
+}
+
 function draw(description: string, size: typeof HALF_PAGE, x: Axis, y: Axis, marks: Plot.Markish[]): Markup {
   const xTicks = longestLabel(x) > (size === THIRD_PAGE ? 3 : 5) ? 3 : 5;
+  const yTicks = y.isLogarithmic ? powersOfTen(y.domain) : 4;
   const tick = { tickSize: 0, tickPadding: 8, fill: 'var(--muted)' };
   const svg = Plot.plot({
     ...size,
@@ -53,11 +77,11 @@ function draw(description: string, size: typeof HALF_PAGE, x: Axis, y: Axis, mar
     marginBottom: x.label ? 44 : 26,
     marginLeft: 14 + DIGIT_PIXELS * longestLabel(y),
     x: { domain: x.domain, inset: 4, nice: size === THIRD_PAGE },
-    y: { domain: y.domain, nice: 4 },
+    y: y.isLogarithmic ? { domain: y.domain, type: 'log' } : { domain: y.domain, nice: 4 },
     color: { type: 'identity' },
     marks: [
-      Plot.gridY({ ticks: 4, stroke: 'var(--rule)', strokeOpacity: 1 }),
-      Plot.axisY({ ...tick, ticks: 4, label: null, tickFormat: y.format }),
+      Plot.gridY({ ticks: yTicks, stroke: 'var(--rule)', strokeOpacity: 1 }),
+      Plot.axisY({ ...tick, ticks: yTicks, label: null, tickFormat: y.format }),
       Plot.axisX({
         ...tick,
         ticks: xTicks,
@@ -115,7 +139,7 @@ export function contextChart(values: Float64Array, { widths, series }: Widths['r
     width: widths[row],
     colour: colourOf(series[row]),
   }));
-  return draw('Width against context', THIRD_PAGE, axisOver(values), axisOver([0, ...widths]), [
+  return draw('Width against context', THIRD_PAGE, axisOver(values), widthAxis(widths), [
     Plot.dot(points, { x: 'value', y: 'width', r: 2.2, fill: 'colour', fillOpacity: 0.5 }),
   ]);
 }

@@ -1,5 +1,5 @@
 import { columnOf } from '../../core/table.js';
-import { maxAbs, mean, range, toArray } from '../../core/vector.js';
+import { maxAbs, mean, quantile, range, toArray } from '../../core/vector.js';
 import type { Widths } from './widths.js';
 
 const BINS = 8;
@@ -40,7 +40,10 @@ export function isSameWithinGroups(rows: Widths['rows']): boolean {
 /** The features, and the prediction, in order of how closely the width follows each. */
 export function driversOf(rows: Widths['rows']): Driver[] {
   const { z, meanPredictions } = rows;
-  const deviations = deviationsOf(rows);
+  // Clipped, so that a few huge widths do not decide the order.
+  const unclipped = deviationsOf(rows);
+  const [low, high] = [0.02, 0.98].map((level) => quantile(unclipped, level));
+  const deviations = unclipped.map((value) => Math.min(high, Math.max(low, value)));
   const candidates: Driver[] = [
     ...(z ? toArray(range(z.columnCount)).map((feature) => ({ feature, values: columnOf(z, feature) })) : []),
     ...(meanPredictions ? [{ feature: null, values: meanPredictions }] : []),

@@ -57,7 +57,7 @@ dd small { display: block; }
   #costs { grid-area: costs; }
 }
 .halves { column-gap: 60px; grid-template-columns: repeat(auto-fit, minmax(min(100%, 320px), 1fr)); }
-.thirds { grid-template-columns: repeat(auto-fill, minmax(min(100%, 250px), 1fr)); }
+.thirds { grid-template-columns: repeat(auto-fill, minmax(min(100%, 210px), 1fr)); }
 .chart { display: block; font: inherit; font-size: 12px; height: auto; margin: auto; max-width: 480px; overflow: visible; width: 100%; }
 .thirds .chart { font-size: 11.5px; max-width: 340px; }
 .thirds figcaption { text-align: center; }
@@ -79,6 +79,7 @@ tbody tr { border-top: 1px solid var(--rule); }
 .bar svg { display: block; fill: var(--series-0); height: 10px; width: 100%; }
 .bars + .note { margin-top: 10px; }
 footer { padding: 4px; }
+@media (min-width: 780px) and (max-width: 920px) { .chart, .thirds .chart { font-size: 14px; } }
 @media (max-width: 480px) {
   .chart { font-size: 14px; }
   header dl { display: grid; grid-template-columns: 1fr 1fr; }

@@ -3,7 +3,7 @@ import type { MethodName } from '../../core/methods/types.js';
 import { counted } from '../../core/refusal.js';
 import { range, toArray } from '../../core/vector.js';
 import { exactPercent, figure } from '../../formats/figures.js';
-import { contextChart, levelChart } from './charts.js';
+import { contextChart, levelChart, needsLogScale } from './charts.js';
 import { driversOf, isSameWithinGroups } from './drivers.js';
 import { html, type Markup, userText } from './html.js';
 import type { Widths } from './widths.js';
@@ -141,7 +141,7 @@ export function contextSection(calibration: CalibrationAnswer, widths: Widths): 
       : '';
   const explanation =
     figures.length > 0
-      ? `The width at ${exactPercent(calibration.coverage)} for ${figure(rows.widths.length)} calibration rows, one dot each.${choice}`
+      ? `The width at ${exactPercent(calibration.coverage)} for ${figure(rows.widths.length)} calibration rows, one dot each${needsLogScale(rows.widths) ? ', on a log scale' : ''}.${choice}`
       : (reason ?? 'The rows have no feature or prediction that varies.');
   return html`<section id="context">
     <h2>Width by context</h2>
