@@ -65,7 +65,7 @@ function widthAxis(widths: Float64Array): Axis {
 }
 
 function draw(description: string, size: typeof HALF_PAGE, x: Axis, y: Axis, marks: Plot.Markish[]): Markup {
-  const xTicks = longestLabel(x) > (size === THIRD_PAGE ? 3 : 5) ? 3 : 5;
+  const xTicks = longestLabel(x) > (size === THIRD_PAGE ? 3 : 5) ? 3 : 4;
   const yTicks = y.isLogarithmic ? powersOfTen(y.domain) : 4;
   const tick = { tickSize: 0, tickPadding: 8, fill: 'var(--muted)' };
   const svg = Plot.plot({
