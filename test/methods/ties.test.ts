@@ -11,11 +11,16 @@ function coarseRows(seed, count, stepsPerUnit) {
   return times(count, () => {
     const predicted = Math.floor(200 * random());
     const error = [-3, -1, 0, 1, 3][Math.floor(5 * random())];
-    return { prediction: [predicted / stepsPerUnit], costs: [(predicted + error) / stepsPerUnit], error };
+    return {
+      z: [0],
+      prediction: [predicted / stepsPerUnit],
+      costs: [(predicted + error) / stepsPerUnit],
+      error,
+    };
   });
 }
 
-describe.each(['box', 'ellipsoid', 'decision'])('%s', (method) => {
+describe.each(['box', 'ellipsoid', 'decision', 'local'])('%s', (method) => {
   test.each([1, 10, 100])('keeps cases that lie on the bound, with %i steps to the unit', async (steps) => {
     const rates = [];
     for (let seed = 0; seed < 30; seed++) {
@@ -24,6 +29,7 @@ describe.each(['box', 'ellipsoid', 'decision'])('%s', (method) => {
         problem: { lower: 1 + seed, upper: 1 + seed },
         scale: seed % 2 ? { kind: 'constant' } : { kind: 'fixed', value: 47 + seed },
         biasCorrection: false,
+        kernel: { kind: 'nearest', neighbours: 200 },
       });
       const outcomes = [];
       for (const row of coarseRows(100 + seed, 50, steps)) outcomes.push((await decide(row)).held);

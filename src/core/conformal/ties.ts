@@ -13,10 +13,13 @@ export function roundingOf(score: number, remoteness: number): number {
   return score === 0 || !Number.isFinite(rounding) ? 0 : rounding;
 }
 
+export function areTied(score: number, other: number): boolean {
+  return Math.abs(other - score) <= NEAR * Math.abs(score);
+}
+
 /** Whether another of the ascending scores equals the one of this rank, but for rounding. */
 export function isTied(scores: Float64Array, rank: number): boolean {
-  const score = scores[rank - 1];
-  return [scores[rank - 2], scores[rank]].some((other) => Math.abs(other - score) <= NEAR * Math.abs(score));
+  return [scores[rank - 2], scores[rank]].some((other) => areTied(scores[rank - 1], other));
 }
 
 /** How many of the ascending scores pass a test that the low ones pass. */

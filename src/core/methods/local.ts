@@ -1,5 +1,6 @@
+import { areTied, roundingOf } from '../conformal/ties.js';
 import { ball } from '../problem/uncertainty.js';
-import { added, norm } from '../vector.js';
+import { added, maxAbs, norm } from '../vector.js';
 import { errorLengths } from './ellipsoid.js';
 import { weightedQuantile } from './kernel/weights.js';
 import type { KernelMethod } from './types.js';
@@ -11,7 +12,10 @@ export const local: KernelMethod = {
   tunedOn: ['size'],
 
   outlook(_fit, centre, { residuals, weights }, coverage) {
-    const eta = weightedQuantile(errorLengths(residuals).values, weights, coverage);
+    const lengths = errorLengths(residuals).values;
+    const radius = weightedQuantile(lengths, weights, coverage);
+    const isTied = lengths.filter((length) => areTied(radius, length)).length > 1;
+    const eta = isTied ? radius + roundingOf(radius, maxAbs(centre)) : radius;
     const uncertainty = ball(centre, eta);
     const scales = new Float64Array(centre.length).fill(1);
     return {
