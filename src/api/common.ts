@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { RefusalData, RefusalKind } from '../core/refusal.js';
+import { NAME } from '../storage/names.js';
 import {
   listOf,
   readCostTable,
@@ -18,7 +19,7 @@ const byName = z.record(z.string(), z.number());
 export const name = z
   .string()
   .regex(
-    /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/,
+    NAME,
     'must be 1 to 64 letters, digits, dots, dashes or underscores, and start with a letter or a digit.',
   );
 export const probability = z.number().gt(0).lt(1);

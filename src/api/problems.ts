@@ -3,6 +3,7 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields, Relation } from '../core/problem/fields.js';
 import { toTriplets } from '../core/problem/sparse.js';
 import { toArray } from '../core/vector.js';
+import { NAME } from '../storage/names.js';
 import { name, numbers, rows, warnings } from './common.js';
 import {
   buildMatrix,
@@ -103,7 +104,7 @@ const problemInDocument = { $ref: '#/components/schemas/ProblemInput' };
 /** A stored problem's name, or a problem. Told apart first, so that a fault is named within the one that was meant. */
 export const problemOrName = z
   .unknown()
-  .meta({ anyOf: [{ type: 'string' }, problemInDocument] })
+  .meta({ anyOf: [{ type: 'string', pattern: NAME.source }, problemInDocument] })
   .transform((value) =>
     isObject(value) ? validate(problemRequest, value, ['problem']) : validate(name, value, ['problem']),
   );

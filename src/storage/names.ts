@@ -1,6 +1,6 @@
 import { invalid, quoted } from '../core/refusal.js';
 
-const NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/;
+export const NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/;
 const VERSION = /^[1-9][0-9]{0,9}$/;
 
 /** Only such text may enter a key. */

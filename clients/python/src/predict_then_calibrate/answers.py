@@ -1,0 +1,170 @@
+"""What the service answers, as typed dictionaries. The OpenAPI document describes each field."""
+
+from typing import NotRequired, TypedDict
+
+
+class FieldError(TypedDict):
+    path: str
+    message: str
+
+
+class Error(TypedDict):
+    status: int
+    title: str
+    detail: str
+    code: str
+    errors: list[FieldError]
+
+
+class Notice(TypedDict):
+    code: str
+    message: str
+
+
+class Certificate(TypedDict):
+    kind: str
+    requested: float
+    certified: float | None
+    confidence: float | None
+    rank: int | None
+    sampleSize: int | None
+
+
+class Model(TypedDict):
+    name: str
+    digest: str
+    output: str
+    featureCount: int
+    costCount: int
+
+
+class ProblemSummary(TypedDict):
+    name: str
+    variableCount: int | None
+    constraintCount: int
+    costCount: int | None
+    warnings: list[Notice]
+
+
+class Group(TypedDict):
+    label: str
+    eta: float | None
+    certificate: Certificate
+    scores: NotRequired[list[float] | None]
+
+
+class Calibration(TypedDict):
+    id: str
+    name: str
+    version: int
+    active: bool
+    alarm: bool
+    createdAt: str
+    method: str
+    coverage: float
+    model: dict[str, str] | None
+    featureCount: int | None
+    costCount: int
+    rowCount: int
+    featureNames: list[str] | None
+    costNames: list[str] | None
+    eta: float | None
+    certificate: Certificate | None
+    groups: list[Group] | None
+    scale: dict[str, object] | None
+    splitSizes: dict[str, int] | None
+    kernel: dict[str, object] | None
+    radius: float | None
+    policy: dict[str, object] | None
+    covariance: NotRequired[list[list[float]] | None]
+    scores: NotRequired[list[float] | None]
+    warnings: list[Notice]
+
+
+class UncertaintySet(TypedDict):
+    shape: str
+    centre: list[float]
+    lower: NotRequired[list[float]]
+    upper: NotRequired[list[float]]
+    covariance: NotRequired[list[list[float]]]
+    radius: NotRequired[float]
+    effectiveSampleSize: NotRequired[float]
+    calibration: str
+    certificate: Certificate
+    warnings: list[Notice]
+
+
+class Conflict(TypedDict):
+    rows: list[int]
+    variables: list[int]
+    rowNames: NotRequired[list[str]]
+    variableNames: NotRequired[list[str]]
+
+
+class Solution(TypedDict):
+    """Only `optimal` and `feasible` come with `x`, `bound` and `certificate`."""
+
+    status: str
+    x: NotRequired[list[float]]
+    variables: NotRequired[dict[str, float]]
+    bound: NotRequired[float]
+    boundKind: NotRequired[str]
+    predictedCost: NotRequired[float]
+    worstCase: NotRequired[list[float] | None]
+    gap: NotRequired[float | None]
+    valueAtRisk: NotRequired[float]
+    effectiveSampleSize: NotRequired[float]
+    conflict: NotRequired[Conflict | None]
+    calibration: str
+    certificate: NotRequired[Certificate]
+    warnings: list[Notice]
+
+
+class Figures(TypedDict):
+    rowCount: int
+    unsolved: int
+    setCoverage: float | None
+    setCoverageInterval: list[float] | None
+    boundHeld: float | None
+    boundHeldInterval: list[float] | None
+    meanCost: float | None
+    meanBound: float | None
+    costQuantile: float | None
+
+
+class GroupFigures(Figures):
+    label: str
+    nominal: Figures | None
+
+
+class Evaluation(Figures):
+    nominal: Figures | None
+    groups: list[GroupFigures] | None
+    coverage: float
+    calibration: str
+    warnings: list[Notice]
+
+
+class Drift(TypedDict):
+    alarm: bool
+    evidence: float
+
+
+class Monitor(TypedDict):
+    calibration: str
+    observed: int
+    scored: int
+    covered: int
+    coverage: float | None
+    interval: list[float] | None
+    boundsChecked: int
+    boundsHeld: int
+    boundHeld: float | None
+    boundHeldInterval: list[float] | None
+    alarmRaisedAt: int | None
+    drift: Drift
+
+
+class Observed(Monitor):
+    duplicates: int
+    warnings: list[Notice]

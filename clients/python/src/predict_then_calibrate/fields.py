@@ -1,0 +1,94 @@
+"""The keyword arguments of each request. The OpenAPI document describes each field."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, Protocol, TypeAlias, TypedDict, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+
+@runtime_checkable
+class Sparse(Protocol):
+    """A scipy sparse matrix or array."""
+
+    def tocoo(self) -> object: ...
+
+
+Matrix: TypeAlias = ArrayLike | Sparse
+#: One case's features or costs: in order, or by name as a mapping, a Series or a frame of one row.
+Row: TypeAlias = Matrix | Mapping[str, float]
+Bounds: TypeAlias = ArrayLike | Sequence[float | None] | None
+
+
+class Problem(TypedDict, total=False):
+    A: Matrix
+    b: ArrayLike
+    relations: str | Iterable[str]
+    ranges: Bounds
+    lower: Bounds
+    upper: Bounds
+    integer: ArrayLike
+    sense: Literal["min", "max"]
+    costMap: Matrix
+    knownCosts: ArrayLike
+    offset: float
+    variableNames: Iterable[str]
+    constraintNames: Iterable[str]
+
+
+class Context(TypedDict, total=False):
+    z: Row
+    prediction: Row
+    coverage: float
+    group: str | int
+
+
+class Solve(Context, Problem, total=False):
+    problem: str | Problem
+    timeLimit: float
+    gap: float
+
+
+class BatchItem(Solve, total=False):
+    calibration: str
+
+
+class Rows(TypedDict, total=False):
+    z: Matrix | Sequence[Mapping[str, float]]
+    costs: ArrayLike
+    residuals: ArrayLike
+    predictions: ArrayLike
+    featureNames: Iterable[str]
+    costNames: Iterable[str]
+    groups: Iterable[str | int]
+    problem: str | Problem
+    instances: Iterable[Problem]
+
+
+class NewCalibration(Rows, total=False):
+    name: str
+    activate: bool
+    method: Literal["box", "ellipsoid", "decision", "local", "cvar", "dro"]
+    coverage: float
+    confidence: float
+    model: str
+    scale: Mapping[str, object]
+    covariance: Matrix
+    split: Mapping[str, object]
+    kernel: Mapping[str, object]
+    radius: float
+    gap: float
+    timeLimit: float
+    biasCorrection: bool
+
+
+class Backtest(Rows, total=False):
+    coverage: float
+    gap: float
+    timeLimit: float
+
+
+class Observations(Rows, total=False):
+    bounds: ArrayLike
+    realised: ArrayLike
+    sense: Literal["min", "max"]
+    ids: Iterable[object]

@@ -1,0 +1,77 @@
+"""Sends requests, and turns refusals into errors and the service's warnings into Python's."""
+
+import uuid
+import warnings
+from collections.abc import Mapping
+from typing import cast
+
+import requests
+from requests.adapters import HTTPAdapter
+from urllib3.util import Retry
+
+from .answers import Error, Notice
+from .encoding import Json
+from .errors import ServiceError, ServiceWarning
+
+
+def error_of(problem: Error) -> ServiceError:
+    return ServiceError(problem["detail"], problem["status"], problem["code"], problem["errors"])
+
+
+def refusal_of(response: requests.Response) -> ServiceError:
+    if response.headers.get("content-type", "").startswith("application/problem+json"):
+        return error_of(response.json())
+    detail = (
+        f"{response.url} answered {response.status_code}, and not as the service does: {response.text[:200]}"
+    )
+    return ServiceError(detail, response.status_code, "not_the_service")
+
+
+def warn_of(answer: object, stacklevel: int) -> None:
+    notices = answer.get("warnings", []) if isinstance(answer, dict) else []
+    for notice in cast(list[Notice], notices):
+        warnings.warn(f"{notice['code']}: {notice['message']}", ServiceWarning, stacklevel=stacklevel + 1)
+
+
+class Transport:
+    def __init__(self, url: str, key: str | None, timeout: float | None, retries: int) -> None:
+        self.url = url.rstrip("/")
+        self.timeout = timeout
+        self.session = requests.Session()
+        if key is not None:
+            self.session.headers["Authorization"] = f"Bearer {key}"
+        # Any method may be sent again: those that would count twice carry an Idempotency-Key.
+        retry = Retry(
+            retries,
+            allowed_methods=None,
+            status_forcelist=(429, 503),
+            backoff_factor=0.2,
+            raise_on_status=False,
+        )
+        self.session.mount(self.url, HTTPAdapter(max_retries=retry.new(read=False)))
+
+    def send(
+        self,
+        method: str,
+        path: str,
+        body: Json | bytes = None,
+        query: Mapping[str, str | None] | None = None,
+        once: bool = False,
+    ) -> object:
+        headers = {"Idempotency-Key": str(uuid.uuid4())} if once else {}
+        if isinstance(body, bytes):
+            headers["Content-Type"] = "application/octet-stream"
+        response = self.session.request(
+            method,
+            self.url + path,
+            params=query,
+            data=body if isinstance(body, bytes) else None,
+            json=None if isinstance(body, bytes) else body,
+            headers=headers,
+            timeout=self.timeout,
+        )
+        if not response.ok or (response.content and "json" not in response.headers.get("content-type", "")):
+            raise refusal_of(response)
+        answer: object = response.json() if response.content else None
+        warn_of(answer, stacklevel=3)
+        return answer

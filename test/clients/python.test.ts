@@ -1,0 +1,31 @@
+import { execFile } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { findPython, root } from '../support/tools.js';
+
+const python = findPython(
+  'pytest',
+  'requests',
+  'pandas',
+  'skl2onnx',
+  'cvxpy',
+  'mapie',
+  'schemathesis',
+  'flit_core',
+);
+const folder = join(root, 'clients/python/tests');
+const files = readdirSync(folder).filter((file) => /^test_.*\.py$/.test(file));
+
+test.skipIf(!python).each(files)('pytest %s', { timeout: 400_000 }, async (file) => {
+  const { stdout } = await promisify(execFile)(
+    python,
+    ['-m', 'pytest', '-q', '--tb=short', join(folder, file)],
+    {
+      env: { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1', NO_COLOR: '1' },
+      maxBuffer: 1e8,
+    },
+  ).catch(({ stdout, stderr }) => expect.fail(stdout + stderr));
+  expect(stdout).toMatch(/^\d+ passed/m);
+});
