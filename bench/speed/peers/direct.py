@@ -108,9 +108,7 @@ def with_clarabel(setup: Setup, method: str, refines: bool) -> Solver:
 
 
 def unrefined(setup: Setup, method: str) -> Solver:
-    return with_fallback(
-        with_clarabel(setup, method, False), with_clarabel(setup, method, True)
-    )
+    return with_fallback(with_clarabel(setup, method, False), with_clarabel(setup, method, True))
 
 
 def candidates(setup: Setup) -> Candidates:

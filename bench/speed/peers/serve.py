@@ -70,14 +70,10 @@ def main(peer: str, folder: str, worker_count: str) -> None:
         solver = pool.submit(run_trial, peer, setup).result()
 
     # On one shared port, a single worker tends to accept most connections.
-    listeners = [
-        socket.create_server(("127.0.0.1", 0)) for _ in range(int(worker_count))
-    ]
+    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(int(worker_count))]
     ports = [listener.getsockname()[1] for listener in listeners]
     for listener in listeners:
-        FORK.Process(
-            target=work, args=(peer, setup, solver, listener), daemon=True
-        ).start()
+        FORK.Process(target=work, args=(peer, setup, solver, listener), daemon=True).start()
         listener.close()
     print(orjson.dumps({"ports": ports, "solver": solver}).decode(), flush=True)
     sys.stdin.read()

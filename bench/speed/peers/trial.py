@@ -32,9 +32,7 @@ def agree(bounds: list[float], reference: list[float]) -> bool:
 
 def fastest(setup: Setup, candidates: Candidates) -> str:
     """Among those that give the bounds of the first, which is the most accurate."""
-    trials = {
-        name: try_out(Decider(setup, build())) for name, build in candidates.items()
-    }
+    trials = {name: try_out(Decider(setup, build())) for name, build in candidates.items()}
     _, reference = next(iter(trials.values()))
     accurate = [name for name in trials if agree(trials[name][1], reference)]
     return min(accurate, key=lambda name: trials[name][0])
