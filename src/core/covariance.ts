@@ -1,7 +1,7 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
 import { counted, invalid } from './refusal.js';
 import { emptyTable, rowOf, type Table, tableOf, toArrays } from './table.js';
-import { mean } from './vector.js';
+import { mean, zeros } from './vector.js';
 
 /** Σ̂ with its Cholesky factor L, lower triangular, such that Σ̂ = LL'. */
 export interface Covariance {
@@ -105,7 +105,7 @@ function rootMeanSquares(rows: Table): Float64Array {
 
 /** L⁻¹v, whose length is the Mahalanobis length of v. */
 export function whiten({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = new Float64Array(size);
+  const result = zeros(size);
   for (let i = 0; i < size; i++) {
     let rest = vector[i];
     for (let j = 0; j < i; j++) rest -= values[i * size + j] * result[j];
@@ -116,7 +116,7 @@ export function whiten({ values, rowCount: size }: Table, vector: Float64Array):
 
 /** Lv. */
 export function applyFactor({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = new Float64Array(size);
+  const result = zeros(size);
   for (let i = 0; i < size; i++) {
     let total = 0;
     for (let j = 0; j <= i; j++) total += values[i * size + j] * vector[j];
@@ -127,7 +127,7 @@ export function applyFactor({ values, rowCount: size }: Table, vector: Float64Ar
 
 /** L'v, whose length is √(v'Σ̂v). */
 export function applyFactorTransposed({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = new Float64Array(size);
+  const result = zeros(size);
   for (let i = 0; i < size; i++) {
     const weight = vector[i];
     if (weight !== 0) for (let j = 0; j <= i; j++) result[j] += values[i * size + j] * weight;
@@ -136,7 +136,7 @@ export function applyFactorTransposed({ values, rowCount: size }: Table, vector:
 }
 
 export function diagonalOf({ values, rowCount: size }: Table): Float64Array {
-  const diagonal = new Float64Array(size);
+  const diagonal = zeros(size);
   for (let i = 0; i < size; i++) diagonal[i] = values[i * size + i];
   return diagonal;
 }

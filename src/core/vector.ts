@@ -1,3 +1,28 @@
+const SLAB_LENGTH = 2048;
+let slab = new ArrayBuffer(0);
+let slabUsed = SLAB_LENGTH;
+
+/**
+ * A new vector. Short ones share a buffer, as Node's Buffers do, because making and freeing a buffer for each would
+ * cost more than the arithmetic of a small solve. So never use a vector's `buffer`.
+ */
+export function zeros(length: number): Float64Array {
+  // V8 keeps the very shortest on its own heap, which is quicker still.
+  if (length <= 8 || length > SLAB_LENGTH / 8) return new Float64Array(length);
+  if (slabUsed + length > SLAB_LENGTH) {
+    slab = new ArrayBuffer(8 * SLAB_LENGTH);
+    slabUsed = 0;
+  }
+  slabUsed += length;
+  return new Float64Array(slab, 8 * (slabUsed - length), length);
+}
+
+export function copyOf(values: ArrayLike<number>): Float64Array {
+  const result = zeros(values.length);
+  result.set(values);
+  return result;
+}
+
 export function dot(left: ArrayLike<number>, right: ArrayLike<number>): number {
   let total = 0;
   for (let i = 0; i < left.length; i++) total += left[i] * right[i];
@@ -31,32 +56,32 @@ export function norm(values: ArrayLike<number>): number {
 }
 
 export function scaled(values: Float64Array, factor: number): Float64Array {
-  const result = new Float64Array(values.length);
+  const result = zeros(values.length);
   for (let i = 0; i < values.length; i++) result[i] = factor * values[i];
   return result;
 }
 
 export function absolute(values: Float64Array): Float64Array {
-  const result = new Float64Array(values.length);
+  const result = zeros(values.length);
   for (let i = 0; i < values.length; i++) result[i] = Math.abs(values[i]);
   return result;
 }
 
 /** left + factor × right. */
 export function added(left: Float64Array, right: ArrayLike<number>, factor = 1): Float64Array {
-  const result = new Float64Array(left.length);
+  const result = zeros(left.length);
   for (let i = 0; i < left.length; i++) result[i] = left[i] + factor * right[i];
   return result;
 }
 
 export function multiplied(left: Float64Array, right: ArrayLike<number>): Float64Array {
-  const result = new Float64Array(left.length);
+  const result = zeros(left.length);
   for (let i = 0; i < left.length; i++) result[i] = left[i] * right[i];
   return result;
 }
 
 export function divided(left: Float64Array, right: ArrayLike<number>): Float64Array {
-  const result = new Float64Array(left.length);
+  const result = zeros(left.length);
   for (let i = 0; i < left.length; i++) result[i] = left[i] / right[i];
   return result;
 }

@@ -1,6 +1,7 @@
 import { checkLimit, type Limits } from '../core/limits.js';
 import { counted, invalid, quoted } from '../core/refusal.js';
 import { emptyTable, rowOf, type Table } from '../core/table.js';
+import { copyOf } from '../core/vector.js';
 import type { Predictor } from './index.js';
 import { agree, type Findings } from './probe.js';
 import { checkRowFits, type Runner } from './runner.js';
@@ -106,7 +107,7 @@ export class OnnxPredictor implements Predictor {
         `The model gave ${counted(costCount, 'value')} for ${path}, and ${this.costCount} for other rows. Export it with an output of fixed size.`,
       );
     }
-    return new Float64Array(output.subarray(0, costCount));
+    return copyOf(output.length === costCount ? output : output.subarray(0, costCount));
   }
 
   /** Undefined where the batch is in doubt: its rows then run alone, which also finds the one at fault. */

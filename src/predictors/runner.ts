@@ -1,5 +1,6 @@
 import type { InferenceSession, Tensor } from 'onnxruntime-node';
 import { invalid, quoted } from '../core/refusal.js';
+import { zeros } from '../core/vector.js';
 import type { InputLayout } from './inputs.js';
 import { FATAL_ONLY, loadRuntime } from './session.js';
 
@@ -28,7 +29,7 @@ export async function createRunner(
     const feeds: Record<string, Tensor> = {};
     let firstFeature = 0;
     for (const { name, type, element, batch, rowShape, width } of inputs) {
-      const values = new Float64Array(rowCount * width);
+      const values = zeros(rowCount * width);
       for (let row = 0; row < rowCount; row++) {
         const start = ((row * featureCount) % rows.length) + firstFeature;
         for (let column = 0; column < width; column++) values[row * width + column] = rows[start + column];

@@ -1,13 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import type { Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { compileProblem, type Problem } from '../core/problem/problem.js';
 import { Refusal } from '../core/refusal.js';
 import { loadPredictor, type Predictor } from '../predictors/index.js';
 import { readBlob } from '../storage/blobs.js';
 import { decodeRecord } from '../storage/codec.js';
 import type { Named } from '../storage/named.js';
 import type { Store } from '../storage/store.js';
+import { CompiledProblems } from './compiled.js';
 import {
   type CalibrationContent,
   type ModelInfo,
@@ -42,6 +42,7 @@ interface Loaded {
 
 /** A worker's view of the store. Names are looked up often; what they point at never changes, and is kept. */
 export class Catalog {
+  readonly compiled: CompiledProblems;
   private readonly repositories: Repositories;
   private readonly names = new LRUCache<string, Promise<unknown>>({
     max: 2_000,
@@ -50,7 +51,6 @@ export class Catalog {
   });
   private readonly loading = new Map<string, Promise<unknown>>();
   private readonly contents: LRUCache<string, Loaded>;
-  private readonly compiled = new WeakMap<ProblemFields, Problem>();
   private readonly evicted = new Set<Loaded>();
 
   constructor(
@@ -58,6 +58,7 @@ export class Catalog {
     private readonly limits: Limits,
     private readonly cacheBytes: number,
   ) {
+    this.compiled = new CompiledProblems(limits);
     this.repositories = repositoriesOn(store);
     this.contents = new LRUCache({
       maxSize: cacheBytes,
@@ -99,14 +100,6 @@ export class Catalog {
       if (problem === undefined) throw notStored('problem', name);
       return this.record<ProblemFields>(problem.digest);
     });
-  }
-
-  /** Stored fields are the same object from request to request, and so are compiled once. */
-  compile(fields: ProblemFields, costCount: number): Problem {
-    let problem = this.compiled.get(fields);
-    if (problem?.costCount !== costCount)
-      this.compiled.set(fields, (problem = compileProblem(fields, costCount, this.limits)));
-    return problem;
   }
 
   /** `bytes` stands in for the store, for a model that a job carries with it. */

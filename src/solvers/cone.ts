@@ -7,7 +7,7 @@ import { norm } from '../core/vector.js';
 import { type ConeOutcome, solveOnClarabel } from './clarabel.js';
 import { solveLinear } from './linear.js';
 import { type Budget, gaveUp, isClosed } from './outcome.js';
-import { solveSmallCone } from './small/decomposition.js';
+import { solveFastCone } from './fast/decomposition.js';
 
 const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
@@ -33,14 +33,15 @@ async function risklessPoint(
   return outcome.status === 'found' ? outcome.x : null;
 }
 
-/** Solves a continuous problem, by the shortcut for small ones where that proves its answer. */
+/** Solves a continuous problem, on the fast path where that proves its answer. */
 export async function solveCone(
   problem: Problem,
   uncertainty: Uncertainty<EllipsoidRisk>,
   budget: Budget,
 ): Promise<ConeOutcome> {
-  const small = solveSmallCone(problem, uncertainty);
-  return small ?? solveConeProgram(problem, uncertainty, budget);
+  return (
+    solveFastCone(problem, uncertainty, budget.deadline) ?? solveConeProgram(problem, uncertainty, budget)
+  );
 }
 
 /** Solves a continuous problem as a cone program on Clarabel, to a verified point. */

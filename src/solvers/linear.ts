@@ -5,7 +5,7 @@ import { dot } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
 import { solveOnHighs } from './highs.js';
 import { type Budget, type Found, gaveUp, isClosed, type Outcome, secondsLeft } from './outcome.js';
-import { solveSmallLinear } from './small/vertex.js';
+import { solveFastLinear } from './fast/vertex.js';
 
 /** A vertex is exact but for rounding. */
 export const VERTEX_PRECISION = 1e-12;
@@ -45,7 +45,7 @@ async function settled(
 
 /** Solves an LP or a MILP to a verified point. */
 export async function solveLinear(program: LinearProgram, budget: Budget): Promise<Outcome> {
-  const relaxed = solveSmallLinear(program);
+  const relaxed = solveFastLinear(program, budget.deadline);
   const vertex = relaxed && verified(program, relaxed.x, VERTEX_PRECISION);
   // With integers too: many such problems, a shortest path among them, have whole vertices.
   if (vertex && isClosed(dot(program.costs, vertex) + program.offset, relaxed.floor, 0))

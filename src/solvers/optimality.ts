@@ -1,5 +1,5 @@
 import type { LinearProgram } from '../core/problem/counterpart.js';
-import { absolute } from '../core/vector.js';
+import { absolute, copyOf } from '../core/vector.js';
 
 /** The loss that a price leaves to be gained: it pushes the value toward a bound that it has not reached. */
 function slackWorth(price: number, value: number, lower: number, upper: number): number {
@@ -17,7 +17,7 @@ export function isOptimal(
   tolerance = 1e-9,
 ): boolean {
   const { rowStarts, columns, values, rowCount } = program.matrix;
-  const reducedCosts = program.costs.slice();
+  const reducedCosts = copyOf(program.costs);
   const termSizes = absolute(program.costs);
   let gap = 0;
   let size = 0;

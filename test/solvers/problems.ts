@@ -39,6 +39,32 @@ export function randomProblem(seed, { mostVariables = 8, integer = false } = {})
   };
 }
 
+/** A flow with bounds on either side of arcs and rows, some rows negated, and quantities that do not add exactly. */
+export function randomFlow(seed, mostNodes = 12) {
+  const random = seededRandom(seed);
+  const whole = (least, most) => least + Math.floor(random() * (most - least + 1));
+  const [nodeCount, unit] = [whole(1, mostNodes), random() < 0.5 ? 1 : 0.1];
+  // An end past the last node is outside the network.
+  const arcs = times(whole(1, 4 * nodeCount), () => times(2, () => whole(0, nodeCount)));
+  const inside = arcs.map(() => unit * whole(-1, 2));
+  const A = times(nodeCount, (node) => {
+    const sign = random() < 0.3 ? -1 : 1;
+    return arcs.map(([from, to]) => sign * (Number(from === node) - Number(to === node)));
+  });
+  const relations = A.map(() => ['=', '=', '<=', '>='][whole(0, 3)]);
+  return {
+    A,
+    b: A.map((row) => inner(row, inside)),
+    relations,
+    ranges: relations.map((relation) => (relation !== '=' && random() < 0.3 ? unit : null)),
+    lower: inside.map((flow) => flow - unit * whole(0, 2)),
+    upper: inside.map((flow) => flow + unit * whole(0, 2)),
+    sense: random() < 0.5 ? 'min' : 'max',
+    knownCosts: arcs.map(() => 0),
+    offset: 0,
+  };
+}
+
 export const costCountOf = (problem) => (problem.costMap ?? problem.lower).length;
 
 /** An ellipsoid is centre + root · w for ‖w‖ ≤ 1. */

@@ -1,5 +1,5 @@
 import { rowOf } from '../table.js';
-import { added, maxAbs, scaled } from '../vector.js';
+import { added, maxAbs, scaled, zeros } from '../vector.js';
 import { perConstraints } from './memo.js';
 import { type Constraints, perVariable, type Problem } from './problem.js';
 import { identity, SparseBuilder, type SparseMatrix } from './sparse.js';
@@ -112,12 +112,12 @@ export function boxProgram(problem: Problem, { centre, risk }: Uncertainty<BoxRi
   const { halfWidths } = risk;
   if (maxAbs(halfWidths) === 0) return nominalProgram(problem, centre);
   const { sides, extended } = boxLayoutOf(problem);
-  const worst = new Float64Array(centre.length);
+  const worst = zeros(centre.length);
   for (let cost = 0; cost < worst.length; cost++)
     worst[cost] = centre[cost] + problem.sign * sides[cost] * halfWidths[cost];
   const program = nominalProgram(problem, worst);
   if (extended === null) return program;
-  const costs = new Float64Array(extended.lower.length);
+  const costs = zeros(extended.lower.length);
   costs.set(program.costs);
   for (let cost = 0, helper = problem.variableCount; cost < sides.length; cost++)
     if (sides[cost] === 0) costs[helper++] = halfWidths[cost];

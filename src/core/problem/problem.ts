@@ -169,6 +169,11 @@ export function compileProblem(fields: ProblemFields, costCount: number, limits:
   };
 }
 
+/** A measure of a problem's size. */
+export function entryCountOf({ matrix, costMap, variableCount }: Problem): number {
+  return matrix.values.length + (costMap?.values.length ?? 0) + variableCount + matrix.rowCount;
+}
+
 /** y: how much of each uncertain cost the decision pays. */
 export function exposureOf(problem: Problem, x: Float64Array): Float64Array {
   return problem.costMap === null ? x : multiply(problem.costMap, x);

@@ -1,3 +1,5 @@
+import { zeros } from '../vector.js';
+
 /** Compressed sparse rows. Each row's columns ascend, and none repeats or holds a zero. */
 export interface SparseMatrix {
   rowCount: number;
@@ -104,7 +106,7 @@ export function identity(size: number): SparseMatrix {
 
 export function multiply(matrix: SparseMatrix, vector: ArrayLike<number>): Float64Array {
   const { rowCount, rowStarts, columns, values } = matrix;
-  const product = new Float64Array(rowCount);
+  const product = zeros(rowCount);
   for (let row = 0; row < rowCount; row++) {
     let total = 0;
     for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
@@ -117,7 +119,7 @@ export function multiply(matrix: SparseMatrix, vector: ArrayLike<number>): Float
 
 export function multiplyTransposed(matrix: SparseMatrix, vector: ArrayLike<number>): Float64Array {
   const { rowCount, rowStarts, columns, values } = matrix;
-  const product = new Float64Array(matrix.columnCount);
+  const product = zeros(matrix.columnCount);
   for (let row = 0; row < rowCount; row++) {
     const factor = vector[row];
     if (factor === 0) continue;

@@ -1,6 +1,6 @@
 import { applyFactor, applyFactorTransposed, type Covariance } from '../covariance.js';
 import { rowOf, type Table } from '../table.js';
-import { dot, multiplied, norm, range, scaled } from '../vector.js';
+import { copyOf, dot, multiplied, norm, range, scaled } from '../vector.js';
 import { exposureOf, objectiveOf, type Problem } from './problem.js';
 
 export interface BoxRisk {
@@ -75,18 +75,15 @@ export function tailOf(
 export function worstDeviation(risk: Risk, exposure: Float64Array): Float64Array {
   if (risk.kind === 'tail') return tailOf(risk, exposure).deviation;
   if (risk.kind === 'box') {
-    const deviation = risk.halfWidths.slice();
+    const deviation = copyOf(risk.halfWidths);
     for (let i = 0; i < deviation.length; i++) if (exposure[i] < 0) deviation[i] = -deviation[i];
     return deviation;
   }
   const loadings = loadingsOf(risk, exposure);
   const length = norm(loadings);
-  return length === 0
-    ? loadings
-    : deviationAt(
-        risk,
-        loadings.map((loading) => loading / length),
-      );
+  if (length === 0) return loadings;
+  for (let i = 0; i < loadings.length; i++) loadings[i] /= length;
+  return deviationAt(risk, loadings);
 }
 
 /** The exposure with the sign that makes a higher cost a greater loss. */

@@ -1,5 +1,5 @@
 import { diagonalOf } from '../covariance.js';
-import { absolute, added, maxAbs, scaled } from '../vector.js';
+import { absolute, added, maxAbs, scaled, zeros } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
 import type { Risk, Uncertainty } from './uncertainty.js';
 
@@ -14,7 +14,7 @@ export interface Resized {
 
 /** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
 function typicalSize(values: ArrayLike<number>): number | null {
-  const sizes = new Float64Array(values.length);
+  const sizes = zeros(values.length);
   let count = 0;
   for (let i = 0; i < values.length; i++)
     if (values[i] !== 0 && Number.isFinite(values[i])) sizes[count++] = Math.abs(values[i]);
@@ -75,8 +75,10 @@ function riskSizes(risk: Risk): Float64Array {
     const { values, columnCount } = risk.deviations;
     return new Float64Array(columnCount).fill(typicalSize(values) ?? 0);
   }
-  const variances = risk.covariance && diagonalOf(risk.covariance.matrix);
-  return variances === null ? risk.scales : risk.scales.map((scale, i) => scale * Math.sqrt(variances[i]));
+  if (risk.covariance === null) return risk.scales;
+  const sizes = diagonalOf(risk.covariance.matrix);
+  for (let i = 0; i < sizes.length; i++) sizes[i] = risk.scales[i] * Math.sqrt(sizes[i]);
+  return sizes;
 }
 
 function scaledRisk(risk: Risk, factor: number): Risk {

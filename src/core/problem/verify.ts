@@ -1,4 +1,4 @@
-import { maxAbs } from '../vector.js';
+import { maxAbs, zeros } from '../vector.js';
 import type { Constraints } from './problem.js';
 
 const TOLERANCE = 1e-6;
@@ -42,7 +42,7 @@ export function isFeasible(
 
 /** Integers rounded, bounds enforced, and anything within `fuzz` of a bound or of zero put on it. */
 function tidied({ lower, upper, integer }: Constraints, raw: Float64Array, fuzz: number): Float64Array {
-  const x = new Float64Array(lower.length);
+  const x = zeros(lower.length);
   for (let i = 0; i < x.length; i++) {
     let value = integer?.[i] ? Math.round(raw[i]) : raw[i];
     if (Math.abs(value) <= fuzz && !integer?.[i]) value = 0;

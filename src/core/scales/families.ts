@@ -1,3 +1,4 @@
+import { zeros } from '../vector.js';
 import { addTrees, fitTrees, type Trees } from './boosted.js';
 import { fitConstant, type ConstantScale } from './constant.js';
 import { featuresOf } from './features.js';
@@ -57,7 +58,7 @@ export function evaluateScale(scale: FittedScale, context: Context): Float64Arra
   if (scale.kind === 'constant') return scale.values;
   const linear = linearPartOf(scale);
   const features = featuresOf(linear.featureMap, context);
-  const logs = new Float64Array(linear.floors.length);
+  const logs = zeros(linear.floors.length);
   linearLogs(linear, features, logs);
   if (scale.kind === 'mlp') addNetwork(scale.network, features, logs);
   else if (scale.kind === 'boosted') addTrees(scale.trees, features, logs);

@@ -1,5 +1,5 @@
 import { buildTable, columnOf, rowOf, type Table } from '../table.js';
-import { maxAbs, mean } from '../vector.js';
+import { maxAbs, mean, zeros } from '../vector.js';
 import { typicalSize } from './constant.js';
 import type { Context, ScaleData } from './types.js';
 
@@ -68,7 +68,7 @@ function required(context: Context, part: keyof Context): Float64Array {
 /** The features, with the summaries not yet standardised. */
 function rawFeaturesOf(map: Omit<FeatureMap, 'summaries'>, context: Context): Features {
   const inputCount = map.inputs.centres.length;
-  const common = new Float64Array(SUMMARY_COUNT + inputCount);
+  const common = zeros(SUMMARY_COUNT + inputCount);
   if (map.inputSource) {
     const inputs = required(context, map.inputSource);
     for (let i = 0; i < inputCount; i++) {
@@ -82,7 +82,7 @@ function rawFeaturesOf(map: Omit<FeatureMap, 'summaries'>, context: Context): Fe
 
   const prediction = required(context, 'prediction');
   const { ownCosts } = map;
-  const own = ownCosts ? new Float64Array(OWN_COUNT * ownCosts.length) : NONE;
+  const own = ownCosts ? zeros(OWN_COUNT * ownCosts.length) : NONE;
   const largestUnit = ownCosts ? 1 : maxAbs(units) || 1;
   const count = (ownCosts ?? units).length;
   let squares = 0;

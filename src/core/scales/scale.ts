@@ -1,4 +1,5 @@
 import { counted, invalid } from '../refusal.js';
+import { zeros } from '../vector.js';
 import { evaluateScale, type FittedScale, type ScaleFamily, usesFeatures } from './families.js';
 import type { Context } from './types.js';
 
@@ -40,7 +41,7 @@ export function needsFeatures(scale: Scale): boolean {
 
 /** A single scale, the ellipsoid's ĝ, applies to every cost. */
 export function perCost(values: Float64Array, costCount: number): Float64Array {
-  return values.length === costCount ? values : new Float64Array(costCount).fill(values[0]);
+  return values.length === costCount ? values : zeros(costCount).fill(values[0]);
 }
 
 /** One positive number per cost, the same in calibrating as in solving. */

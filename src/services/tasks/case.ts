@@ -5,6 +5,7 @@ import { unfamiliarContext } from '../../core/diagnostics/novelty.js';
 import { dependsOnFeatures, groupIndexOf, outlookOf } from '../../core/methods/index.js';
 import type { Case, Outlook } from '../../core/methods/types.js';
 import { counted, invalid, type Warning } from '../../core/refusal.js';
+import { copyOf } from '../../core/vector.js';
 import type { LoadedCalibration } from '../catalog.js';
 import type { CalibrationContent, ModelPin } from '../records.js';
 import { valuesInOrder } from './by-name.js';
@@ -30,7 +31,7 @@ function orderedFeatures(
   if (featureRanges === null) return null;
   if (Array.isArray(z) || z instanceof Float64Array) {
     const count = featureRanges.least.length;
-    if (z.length === count) return new Float64Array(z);
+    if (z.length === count) return copyOf(z);
     throw invalid(
       'size_mismatch',
       path,
@@ -64,7 +65,7 @@ export async function resolveCase(
   if (given.prediction !== undefined) {
     prediction =
       Array.isArray(given.prediction) || given.prediction instanceof Float64Array
-        ? new Float64Array(given.prediction)
+        ? copyOf(given.prediction)
         : valuesInOrder(given.prediction, content.names, 'cost', paths.prediction);
     checkCostCount(prediction.length, paths.prediction, content.costCount, 'the calibration');
   } else if (content.model !== null) prediction = await run(content.model, 'model');

@@ -75,8 +75,8 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   const fields = request.problem ?? {};
   const problemAt = (row: number): Problem =>
     instances === null
-      ? context.catalog.compile(fields, costCount)
-      : inInstance(row, () => context.catalog.compile({ ...fields, ...instances[row] }, costCount));
+      ? context.catalog.compiled.get(fields, costCount)
+      : inInstance(row, () => context.catalog.compiled.get({ ...fields, ...instances[row] }, costCount));
   // A problem that is malformed is refused before any time is spent on fitting.
   if (settings.method === 'decision') for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
 

@@ -2,7 +2,7 @@ import { checkLimit } from '../../core/limits.js';
 import type { Outlook } from '../../core/methods/types.js';
 import { differsFromCalibrated, matchCalibrated } from '../../core/problem/calibrated.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
-import type { Problem } from '../../core/problem/problem.js';
+import { entryCountOf, type Problem } from '../../core/problem/problem.js';
 import {
   DEFAULT_GAP,
   DEFAULT_TIME_LIMIT,
@@ -16,7 +16,7 @@ import type { CalibrationContent } from '../records.js';
 import { leaveQuickLane, type TaskContext } from './context.js';
 
 /** What the quick lane takes on: the entries of the program, and the seconds after which it hands a solve over. */
-const QUICK_ENTRIES = 30_000;
+const QUICK_ENTRIES = 40_000;
 const QUICK_SECONDS = 0.25;
 
 export interface Posed {
@@ -37,7 +37,7 @@ export function pose(
     content.problem === null
       ? { fields: given, warnings: [] }
       : matchCalibrated(content.problem, given, base !== null);
-  return { fields, warnings, problem: context.catalog.compile(fields, content.costCount) };
+  return { fields, warnings, problem: context.catalog.compiled.get(fields, content.costCount) };
 }
 
 export function solveOptionsOf(
@@ -74,11 +74,7 @@ export async function solveInLane(
       uncertainty.risk.deviations.values.length,
       'The program of the rows near z',
     );
-  const entries =
-    problem.matrix.values.length +
-    (problem.costMap?.values.length ?? 0) +
-    problem.variableCount +
-    riskEntries(uncertainty);
+  const entries = entryCountOf(problem) + riskEntries(uncertainty);
   if (problem.integer !== null || entries > QUICK_ENTRIES) leaveQuickLane(context);
   if (!context.isQuick) return solveRobust(problem, uncertainty, options);
   const solution = await solveRobust(problem, uncertainty, {

@@ -7,11 +7,11 @@ import {
   type Uncertainty,
 } from '../../core/problem/uncertainty.js';
 import { verified } from '../../core/problem/verify.js';
-import { added, dot, maxAbs, norm, scaled } from '../../core/vector.js';
+import { added, dot, maxAbs, norm, scaled, zeros } from '../../core/vector.js';
 import type { ConeFound } from '../clarabel.js';
 import { isOptimal } from '../optimality.js';
 import { type Corner, Mixture } from './mixture.js';
-import { freshTableau } from './vertex.js';
+import { freshSimplex } from './vertex.js';
 
 /** Duality gaps, relative to the loss: where the search stops, and the most that is accepted if it stalls sooner. */
 const TARGET_GAP = 1e-11;
@@ -23,25 +23,26 @@ const BLEND_PRECISION = 1e-11;
 const MOST_COSTS = 500;
 
 /**
- * Simplicial decomposition, for a small continuous problem with one cone. The optimum is a mixture of a few vertices.
+ * Simplicial decomposition, for a continuous problem with one cone. The optimum is a mixture of a few vertices.
  * Each round prices the variables at the worst costs for the mixture so far, and the simplex method finds the
  * cheapest vertex at those prices. That vertex's loss there is a floor under every x, so the answer proves itself
  * when its own loss meets the floor. Null where it does not, which leaves the problem to Clarabel.
  */
-export function solveSmallCone(
+export function solveFastCone(
   problem: Problem,
   { centre, risk }: Uncertainty<EllipsoidRisk>,
+  deadline: number,
 ): ConeFound | null {
-  const tableau = problem.costCount <= MOST_COSTS ? freshTableau(problem) : null;
-  if (tableau === null) return null;
+  const simplex = problem.costCount <= MOST_COSTS ? freshSimplex(problem) : null;
+  if (simplex === null) return null;
   const program = nominalProgram(problem, centre);
   const cornerAt = (x: Float64Array): Corner => ({
     x,
     cost: dot(program.costs, x),
     loadings: loadingsOf(risk, exposureOf(problem, x)),
   });
-  if (!tableau.minimise(program.costs)) return null;
-  let corner = cornerAt(tableau.point());
+  if (!simplex.minimise(program.costs, deadline)) return null;
+  let corner = cornerAt(simplex.point());
   const typicalRisk = norm(corner.loadings) || 1;
   const mixture = new Mixture(problem.costCount, typicalRisk ** 2, ROUNDING * typicalRisk);
 
@@ -52,8 +53,8 @@ export function solveSmallCone(
     const length = norm(mixture.direction);
     direction = length > 1 ? scaled(mixture.direction, 1 / length) : mixture.direction;
     prices = added(program.costs, perVariable(problem, deviationAt(risk, direction)));
-    if (!tableau.minimise(prices)) return null;
-    const x = tableau.point();
+    if (!simplex.minimise(prices, deadline) || (left % 16 === 0 && performance.now() > deadline)) return null;
+    const x = simplex.point();
     // Every corner in the mixture costs the same at these prices, so one that costs no less has nothing to add.
     const least = mixture.corners.reduce(
       (lowest, held) => Math.min(lowest, held.cost + dot(direction, held.loadings)),
@@ -63,18 +64,17 @@ export function solveSmallCone(
     corner = cornerAt(x);
   }
 
-  const cheapest = tableau.point();
-  if (!isOptimal({ ...program, costs: prices }, cheapest, tableau.rowPrices(), ACCEPTED_GAP / 10))
+  const cheapest = simplex.point();
+  if (!isOptimal({ ...program, costs: prices }, cheapest, simplex.rowPrices(), ACCEPTED_GAP / 10))
     return null;
   const floor = dot(prices, cheapest);
   // On the tip the best x takes no risk at all, and the rounding must not pass for a small bet.
   const isOnTip =
-    norm(mixture.blend(mixture.weights, 'loadings', new Float64Array(problem.costCount))) <
-    NEAR_TIP * typicalRisk;
+    norm(mixture.blend(mixture.weights, 'loadings', zeros(problem.costCount))) < NEAR_TIP * typicalRisk;
   const blended = mixture.blend(
     isOnTip ? mixture.safest : mixture.weights,
     'x',
-    new Float64Array(problem.variableCount),
+    zeros(problem.variableCount),
   );
   // Corners that cancel leave rounding error of their own size, however small the blend.
   const noise = BLEND_PRECISION * Math.min(1, Math.max(...mixture.corners.map((held) => maxAbs(held.x))));

@@ -1,4 +1,4 @@
-import { dot } from '../../core/vector.js';
+import { dot, zeros } from '../../core/vector.js';
 
 /** A vertex, with its linear cost a and its loadings w. */
 export interface Corner {
@@ -35,7 +35,7 @@ export class Mixture {
     private readonly rho: number,
     private readonly epsilon: number,
   ) {
-    this.direction = new Float64Array(size);
+    this.direction = zeros(size);
   }
 
   /** Adds a corner that lowers the loss, and finds the best mixture. False where rounding got in the way. */

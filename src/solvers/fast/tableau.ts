@@ -1,4 +1,6 @@
 import type { Constraints } from '../../core/problem/problem.js';
+import { zeros } from '../../core/vector.js';
+import type { Simplex } from './simplex.js';
 
 const PIVOT_TOLERANCE = 1e-9;
 const FEASIBILITY_TOLERANCE = 1e-10;
@@ -7,11 +9,11 @@ const PRICE_TOLERANCE = 1e-13;
 
 /**
  * The primal simplex method on a dense tableau, for problems so small that handing one to a library costs more than
- * solving it. Nothing here is trusted: callers check the point and the prices, and fall back to a library.
+ * solving it.
  *
  * Variables 0…n−1 are the columns and n…n+m−1 the rows' activities. The basic ones are `entries` times the others.
  */
-export class Tableau {
+export class Tableau implements Simplex {
   private readonly entries: Float64Array;
   private readonly values: Float64Array;
   private readonly basic: Int32Array;
@@ -20,6 +22,8 @@ export class Tableau {
   private readonly upper: Float64Array;
   /** The reduced cost of each nonbasic variable. */
   private readonly prices: Float64Array;
+  /** Room for the places of a pivot row's nonzeros. */
+  private readonly filled: Int32Array;
   private home: {
     entries: Float64Array;
     values: Float64Array;
@@ -42,6 +46,7 @@ export class Tableau {
     this.basic = new Int32Array(m);
     this.nonbasic = new Int32Array(n);
     this.prices = new Float64Array(n);
+    this.filled = new Int32Array(n);
     for (let column = 0; column < n; column++) {
       this.nonbasic[column] = column;
       this.values[column] =
@@ -82,7 +87,6 @@ export class Tableau {
     return false;
   }
 
-  /** Every solve begins at the same vertex, so its answer owes nothing to earlier ones, and no error builds up. */
   restart(): void {
     if (this.home === null) throw new Error('The tableau has no feasible vertex to restart from.');
     this.entries.set(this.home.entries);
@@ -91,7 +95,6 @@ export class Tableau {
     this.nonbasic.set(this.home.nonbasic);
   }
 
-  /** Moves to the cheapest vertex. False where there is none, or the steps ran out. */
   minimise(costs: Float64Array): boolean {
     const { basic, nonbasic, prices } = this;
     const n = prices.length;
@@ -100,7 +103,8 @@ export class Tableau {
       prices[place] = nonbasic[place] < n ? costs[nonbasic[place]] : 0;
       largest = Math.max(largest, Math.abs(costs[place]));
     }
-    for (let row = 0; row < basic.length; row++) if (basic[row] < n) this.addToPrices(row, costs[basic[row]]);
+    for (let row = 0; row < basic.length; row++)
+      if (basic[row] < n && costs[basic[row]] !== 0) this.addToPrices(row, costs[basic[row]]);
     for (let left = this.stepLimit(); left > 0; left--) {
       const entering = this.entering(PRICE_TOLERANCE * largest);
       if (entering < 0) return true;
@@ -110,12 +114,14 @@ export class Tableau {
   }
 
   point(): Float64Array {
-    return this.values.slice(0, this.prices.length);
+    const x = zeros(this.prices.length);
+    for (let column = 0; column < x.length; column++) x[column] = this.values[column];
+    return x;
   }
 
   rowPrices(): Float64Array {
     const { nonbasic, prices } = this;
-    const result = new Float64Array(this.basic.length);
+    const result = zeros(this.basic.length);
     for (let place = 0; place < prices.length; place++) {
       if (nonbasic[place] >= prices.length) result[nonbasic[place] - prices.length] = prices[place];
     }
@@ -188,21 +194,26 @@ export class Tableau {
   }
 
   private pivot(row: number, place: number): void {
-    const { entries, prices, basic, nonbasic } = this;
+    const { entries, prices, basic, nonbasic, filled } = this;
     const n = prices.length;
     const start = row * n;
     const inverse = 1 / entries[start + place];
-    for (let entry = start; entry < start + n; entry++) entries[entry] *= -inverse;
+    let count = 0;
+    for (let column = 0; column < n; column++) {
+      if (entries[start + column] === 0) continue;
+      entries[start + column] *= -inverse;
+      filled[count++] = column;
+    }
     entries[start + place] = inverse;
     for (let other = 0; other < entries.length; other += n) {
       const factor = entries[other + place];
       if (factor === 0 || other === start) continue;
       entries[other + place] = 0;
-      for (let column = 0; column < n; column++) entries[other + column] += factor * entries[start + column];
+      for (let k = 0; k < count; k++) entries[other + filled[k]] += factor * entries[start + filled[k]];
     }
     const price = prices[place];
     prices[place] = 0;
-    this.addToPrices(row, price);
+    for (let k = 0; k < count; k++) prices[filled[k]] += price * entries[start + filled[k]];
     const entered = nonbasic[place];
     nonbasic[place] = basic[row];
     basic[row] = entered;

@@ -1,0 +1,40 @@
+import type { LinearProgram } from '../../core/problem/counterpart.js';
+import { perConstraints } from '../../core/problem/memo.js';
+import type { Constraints } from '../../core/problem/problem.js';
+import { dot } from '../../core/vector.js';
+import { isOptimal } from '../optimality.js';
+import type { Found } from '../outcome.js';
+import { networkOf } from './network.js';
+import { NetworkSimplex } from './network-simplex.js';
+import type { Simplex } from './simplex.js';
+import { Tableau } from './tableau.js';
+
+/** Beyond these a sparse library solver is faster than a tableau. */
+const MOST_CELLS = 12_000;
+const MOST_VARIABLES = 1_000;
+
+const simplexOf = perConstraints((constraints: Constraints): Simplex | null => {
+  const network = networkOf(constraints);
+  if (network !== null) return new NetworkSimplex(network);
+  const { rowCount, columnCount } = constraints.matrix;
+  if (rowCount * columnCount > MOST_CELLS || rowCount + columnCount > MOST_VARIABLES) return null;
+  const tableau = new Tableau(constraints);
+  return tableau.findHome() ? tableau : null;
+});
+
+/** A simplex method at its first basis; null unless the constraints are a flow, or are small and feasible. */
+export function freshSimplex(constraints: Constraints): Simplex | null {
+  const simplex = simplexOf(constraints);
+  simplex?.restart();
+  return simplex;
+}
+
+/** The optimum without integers, if the fast path suits the problem and the duals prove it. */
+export function solveFastLinear(program: LinearProgram, deadline: number): Found | null {
+  const simplex = freshSimplex(program);
+  if (!simplex?.minimise(program.costs, deadline)) return null;
+  const x = simplex.point();
+  return isOptimal(program, x, simplex.rowPrices())
+    ? { status: 'found', x, floor: dot(program.costs, x) + program.offset }
+    : null;
+}
