@@ -3,6 +3,7 @@ import type { CalibrationAnswer } from '../api/calibrations.js';
 import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
 import { counted } from '../core/refusal.js';
 import { figure, promisedPercent } from '../formats/figures.js';
+import { listNames } from '../formats/names.js';
 import { promiseInWords } from '../formats/promise.js';
 import { addColumnFlags, columnQuery } from './client/columns.js';
 import { asClient, assignments, share } from './client/command.js';
@@ -28,6 +29,7 @@ const EXAMPLES = `
 
 function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   const { id, active, method, rowCount, featureCount, costCount, scale, eta, groups } = calibration;
+  const { featureNames, costNames } = calibration;
   const facts = [
     counted(rowCount, 'row'),
     counted(featureCount ?? 0, 'feature'),
@@ -42,6 +44,9 @@ function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   ]);
   return [
     `Made ${id}, ${active ? 'now active' : 'staged'}: ${method}, ${facts.join(', ')}.`,
+    // A model takes its inputs by position, so columns in another order would go unnoticed.
+    ...(featureNames ? [`  Features, in order: ${listNames(featureNames)}`] : []),
+    ...(costNames ? [`  Costs, in order: ${listNames(costNames)}`] : []),
     ...(groupRows ? aligned([['Group', 'η', 'Certified'], ...groupRows]) : []),
     promiseInWords(calibration).sentence.join(''),
     `Report: ${address}/calibrations/${id}/report`,

@@ -45,6 +45,7 @@ describe.concurrent('ptc calibrate and ptc solve', () => {
     const made = await ptc('calibrate history.csv --name plan --model model.onnx');
     expect(made.code).toBe(0);
     expect(made.out).toMatch(/^Made plan@1, now active: box, 1000 rows, 2 features, 3 costs/);
+    expect(made.out).toContain('Features, in order: "z_rain", "z_rush"');
     expect(made.out).toContain('at least 90% of the time');
 
     write('tomorrow.csv', Buffer.from('\ufeffdate;Z_Rush;z_rain\r\n1.5.2024;0,8;4\r\n', 'utf16le'));
@@ -81,6 +82,17 @@ describe.concurrent('ptc calibrate and ptc solve', () => {
     write('pick.json', '\ufeff{"A": [[1, 1]], "b": [1]}');
     const words = 'solve nine --request request.json --problem pick.json --prediction 10,20 --set sense=max';
     expect(await json(words)).toMatchObject({ x: [0, 3], bound: 3 * (20 - 5) });
+  });
+
+  it('say so when they guess the encoding of JSON', async () => {
+    write('ansi.json', Buffer.from('{"A": [[1, 1]], "b": [1], "variableNames": ["café", "b"]}', 'latin1'));
+    const { out, err } = await ptc('solve nine --problem ansi.json --prediction 10,20');
+    expect(out).toContain('café');
+    expect(err).toContain('charset_guessed');
+  });
+
+  it('point out a forgotten problem', async () => {
+    expect((await ptc('solve nine --prediction 10,20')).err).toContain('No problem was given');
   });
 
   it("put a table's predictions in the order of the costs", async () => {

@@ -1,3 +1,4 @@
+import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
 import { CLI, startService } from '../support/service.js';
 import { findProgram } from '../support/tools.js';
@@ -54,4 +55,35 @@ it.skipIf(!script)('draws a bar that moves on a terminal, where Ctrl-C cancels t
   const { code, out } = await ended;
   expect(code).toBe(130);
   await expectCancelled(out);
+});
+
+it('waits out an outage, and gives the version of a job that ended too soon to cancel', async () => {
+  // A real service cannot be made to keep this timing, so one is scripted around a real answer.
+  const result = await service.ok('POST /calibrations', {
+    scale: { kind: 'fixed', value: 1 },
+    coverage: 0.5,
+    residuals: [1],
+  });
+  await service.ok(`DELETE /calibrations/${result.id}`);
+  const running = { id: 'j', status: 'running', progress: 0, result: null, error: null };
+  const seen = [];
+  const scripted = createServer((request, response) => {
+    seen.push(request.method);
+    const reply = (status, body = { status, detail: 'No.' }) =>
+      response.writeHead(status).end(JSON.stringify(body));
+    request.resume().on('end', () => {
+      if (seen.length === 2) reply(503);
+      else if (request.method === 'DELETE') reply(409);
+      else reply(200, seen.includes('DELETE') ? { ...running, status: 'done', result } : running);
+    });
+  });
+  await new Promise((resolve) => scripted.listen(0, '127.0.0.1', resolve));
+  const env = { PTC_URL: `http://127.0.0.1:${scripted.address().port}` };
+  const { child, ended } = start(process.execPath, [CLI, 'calibrate', '-', '--json'], env, 'r\n1\n');
+  await vi.waitFor(() => expect(seen.length).toBeGreaterThan(2), PATIENTLY);
+  child.kill('SIGINT');
+  const { code, out, err } = await ended;
+  scripted.close();
+  expect([code, JSON.parse(out)]).toEqual([0, result]);
+  expect(err).toContain('ended before it could be cancelled');
 });

@@ -6,7 +6,7 @@ import type { Command } from 'commander';
 import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { quoted, type Warning } from '../../core/refusal.js';
 import { parseJson } from '../../formats/json.js';
-import { decodeText } from '../../formats/text.js';
+import { decodeOrGuess } from '../../formats/text.js';
 import type { Connection } from './connection.js';
 import { Failure } from './failure.js';
 import { warn } from './terminal.js';
@@ -41,10 +41,12 @@ export function checkFinite(value: unknown, source: string): void {
 }
 
 export async function readJsonObject(path: string): Promise<Record<string, unknown>> {
-  const bytes = await readBytes(path);
+  const { text, guessed } = decodeOrGuess(await readBytes(path));
+  const message = `${JSON.stringify(path)} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as UTF-8.`;
+  if (guessed) warn([{ code: 'charset_guessed', message }]);
   let value;
   try {
-    value = parseJson(decodeText(bytes), DEFAULT_LIMITS);
+    value = parseJson(text, DEFAULT_LIMITS);
   } catch (error) {
     throw new Failure(
       'usage',
