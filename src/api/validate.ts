@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type FieldError, quoted, Refusal } from '../core/refusal.js';
-import { describeValue, Fault, type Reader } from './readers.js';
+import { describeValue, Fault, isObject, type Reader } from './readers.js';
 
 const MOST_ERRORS = 10;
 
@@ -64,8 +64,10 @@ function requirementOf(issue: z.core.$ZodRawIssue): string | null {
 
 /** Continues a sentence that begins with the field's path. */
 function messageOf(issue: z.core.$ZodRawIssue): string {
-  if (issue.code === 'invalid_union' && Array.isArray(issue.options))
-    return `must be one of ${issue.options.join(', ')}.`;
+  if (issue.code === 'invalid_union' && Array.isArray(issue.options)) {
+    const given = isObject(issue.input) ? issue.input[String(issue.discriminator)] : issue.input;
+    return `is ${describeValue(given)}; it must be one of ${issue.options.join(', ')}.`;
+  }
   return `is ${describeValue(issue.input)}; it must be ${requirementOf(issue) ?? 'as /docs describes it'}.`;
 }
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type Iconv from 'iconv-lite';
-import { quoted, Refusal } from '../core/refusal.js';
+import { quoted, Refusal, type Warning } from '../core/refusal.js';
 
 /** UTF-32 comes first, because its little-endian mark starts with UTF-16's. */
 const BYTE_ORDER_MARKS: readonly (readonly [encoding: string, mark: readonly number[]])[] = [
@@ -44,6 +44,14 @@ export function decodeOrGuess(bytes: Uint8Array, charset?: string): { text: stri
   const text = body.toString('utf8');
   // A tool that adds a mark without looking leaves two.
   return { text: text.charCodeAt(0) === 0xfeff ? text.slice(1) : text, guessed: false };
+}
+
+/** For text that was guessed at. It matters only where a name or a label that is kept depends on the guess. */
+export function guessedCharset(keptText: readonly string[]): Warning[] {
+  const example = keptText.find((text) => /\P{ASCII}/u.test(text));
+  if (example === undefined) return [];
+  const message = `The body is not UTF-8, and was read as Windows-1252. If ${quoted(example)} is wrong, name the charset in Content-Type.`;
+  return [{ code: 'charset_guessed', message }];
 }
 
 function declaredEncoding(charset = ''): string | undefined {

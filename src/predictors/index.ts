@@ -12,6 +12,8 @@ import { openSession } from './session.js';
 export interface Predictor {
   featureCount: number;
   costCount: number;
+  /** In the order in which a row of z fills them. */
+  inputNames: string[];
   /** The name of the output that holds the costs. */
   output: string;
   /** Whether its rows take long enough to hold up other requests. */

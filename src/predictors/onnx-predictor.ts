@@ -15,6 +15,7 @@ const SLOW_MILLISECONDS = 25;
 export class OnnxPredictor implements Predictor {
   readonly featureCount: number;
   readonly costCount: number;
+  readonly inputNames: string[];
   readonly output: string;
   private readonly batchRows: number;
   private slowRows = 0;
@@ -28,7 +29,8 @@ export class OnnxPredictor implements Predictor {
     { costCount, batches }: Findings,
     private readonly limits: Limits,
   ) {
-    const { featureCount, fixedRows } = runner.layout;
+    const { inputs, featureCount, fixedRows } = runner.layout;
+    this.inputNames = inputs.map(({ name }) => name);
     this.featureCount = featureCount;
     this.costCount = costCount;
     this.output = runner.output;

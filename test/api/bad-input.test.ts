@@ -111,7 +111,7 @@ refuses('POST /calibrations', ROWS, [
   ['covariance', { covariance: [[1]] }, /is for ellipsoid, decision, and the method is box/],
   ['scale.value', { scale: { kind: 'fixed', value: [1, 2, 3] } }, /3 values/],
   ['scale.value[1]', { scale: { kind: 'fixed', value: [1, 0] } }, /a positive number/],
-  ['scale.kind', { scale: { kind: 'forest' } }, /must be one of auto, constant/],
+  ['scale.kind', { scale: { kind: 'forest' } }, /is the text "forest"; it must be one of auto, constant/],
   ['scale', { scale: 'linear' }, /it must be an object/],
   ['split.seeds', { split: { seeds: 1 } }, /is not a field/],
   ['method', { method: 'Box' }, /one of "box", "ellipsoid"/],

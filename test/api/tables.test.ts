@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
-import { linearModel } from '../../scripts/onnx-graph.js';
+import { buildModel, linearModel } from '../../scripts/onnx-graph.js';
 import { seededRandom } from '../../src/core/random.js';
+import { node } from '../predictors/models.js';
 import { boxOf, codesOf, CSV, csvOf, range, useService } from './support.js';
 
 const api = useService();
@@ -238,4 +239,48 @@ test('a file without a kept column says which, and JSON takes no query', async (
   expect(body).toMatchObject({ code: 'csv_missing_column', detail: expect.stringContaining('"z_hour"') });
   expect(await api.refusal('POST /calibrations?model=trip', ROWS)).toBe('422 not_applicable model');
   expect(codesOf(await api.ok('POST /calibrations/trip/evaluate', FILE, CSV))).toEqual([]);
+});
+
+test("columns in another order than the model's named inputs are refused", async () => {
+  const inputs = ['rain', 'hour'].map((name) => ({ name, shape: ['rows', 1] }));
+  const nodes = [node('Concat', ['rain', 'hour'], 'c', { axis: { int: 1 } })];
+  await api.ok('PUT /models/by-column', buildModel({ inputs, outputs: [{ name: 'c' }], nodes }));
+  for (const query of ['model=by-column', 'model=trip&scale.kind=onnx&scale.model=by-column'])
+    expect(await api.refusal(`POST /calibrations?${query}`, BACKWARDS, CSV)).toBe('422 feature_order z');
+  const listed = await fromCsv(
+    'model=by-column&zColumns=z_rain,z_hour&costColumns=c_bridge,c_tunnel',
+    BACKWARDS,
+  );
+  expect(listed.eta).toBe((await fromCsv('model=by-column')).eta);
+});
+
+test("a version whose columns are the active one's in another order is warned of", async () => {
+  const reorderings = async (file) =>
+    (await fromCsv('name=moved&model=trip', file)).warnings.filter(({ code }) => code === 'column_order');
+  expect([await reorderings(FILE), await reorderings(FILE)]).toEqual([[], []]);
+  expect(await reorderings(BACKWARDS)).toMatchObject([
+    {
+      message: expect.stringContaining(
+        'features are "Z_Hour", "Z_Rain", but in moved@2 they are "z_rain", "z_hour"',
+      ),
+    },
+    { message: expect.stringContaining('costs are "C_Tunnel", "C_Bridge"') },
+  ]);
+});
+
+test('a name that depends on a guessed code page is warned of, in JSON and in a problem file', async () => {
+  const calibration = Buffer.from(JSON.stringify(boxOf(undefined, 1, 9, { costNames: ['café'] })), 'latin1');
+  const requests = [
+    ['POST /calibrations', calibration, 'application/json'],
+    ['PUT /problems/cafe', Buffer.from('{"variableNames": ["café"]}', 'latin1'), 'application/json'],
+    ['PUT /problems/cafe?format=lp', Buffer.from('min\n café\nst\n café >= 1\nend', 'latin1'), 'text/plain'],
+  ];
+  for (const [request, body, type] of requests) {
+    expect((await api.ok(request, body, { 'content-type': type })).warnings).toContainEqual({
+      code: 'charset_guessed',
+      message: expect.stringContaining('"café"'),
+    });
+    const declared = await api.ok(request, body, { 'content-type': `${type}; charset=latin1` });
+    expect(codesOf(declared)).not.toContain('charset_guessed');
+  }
 });

@@ -1,21 +1,14 @@
 import { checkLimit } from '../../core/limits.js';
 import { Refusal } from '../../core/refusal.js';
 import type { Table } from '../../core/table.js';
-import { decodeOrGuess } from '../text.js';
+import { decodeOrGuess, guessedCharset } from '../text.js';
 import { NUMERIC_ROLES, numericColumns, usedColumns } from './columns.js';
 import { findHeader, type Header } from './header.js';
 import { NumberColumns, placeOf } from './number-columns.js';
 import { badCsv, NEWLINE, normalisedBytes } from './records.js';
 import { Rows } from './rows.js';
 import type { CsvOptions, CsvSamples } from './types.js';
-import {
-  gapInLoneColumn,
-  guessedCharset,
-  ignoredColumns,
-  similarGroups,
-  skippedTitle,
-  summedLastRow,
-} from './warnings.js';
+import { gapInLoneColumn, ignoredColumns, similarGroups, skippedTitle, summedLastRow } from './warnings.js';
 
 export type { CsvOptions, CsvSamples } from './types.js';
 

@@ -20,14 +20,6 @@ export function ignoredColumns(names: readonly string[], ignored: readonly numbe
   return [{ code: 'ignored_columns', message: `These columns were not used: ${listed.join(', ')}${rest}.` }];
 }
 
-/** Numbers read the same in every code page, so the guess matters only for text that is kept. */
-export function guessedCharset(keptText: readonly string[]): Warning[] {
-  const example = keptText.find((text) => /\P{ASCII}/u.test(text));
-  if (example === undefined) return [];
-  const message = `The file is not UTF-8, and was read as Windows-1252. If ${quoted(example)} is wrong, name the charset in Content-Type.`;
-  return [{ code: 'charset_guessed', message }];
-}
-
 export function similarGroups(labels: readonly string[]): Warning[] {
   const twins = [...indicesByValue(labels.map(nameKey)).values()].find((indices) => indices.length > 1);
   if (!twins) return [];

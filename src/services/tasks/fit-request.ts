@@ -15,6 +15,7 @@ import { nameKey } from '../../formats/names.js';
 import type { Sample } from '../../storage/observations.js';
 import type { KeptNames, ModelPin } from '../records.js';
 import { checkNameCount } from './by-name.js';
+import { reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problems.js';
 import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
@@ -192,6 +193,7 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
     warnings,
   };
   checkParts(fitRequest, limits);
+  if (request.name) warnings.push(...(await reorderedColumns(catalog, request.name, fitRequest.names)));
   return fitRequest;
 }
 

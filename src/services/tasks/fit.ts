@@ -13,6 +13,7 @@ import { added } from '../../core/vector.js';
 import { solveRobust } from '../../solvers/robust.js';
 import { decodeRecord, encodeRecord } from '../../storage/codec.js';
 import type { CalibrationContent } from '../records.js';
+import { checkInputOrder } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { type FitRequest, readFitRequest, readRefitRequest, type RefitInput } from './fit-request.js';
 import { runOnRows } from './models.js';
@@ -43,11 +44,13 @@ async function samplesOf(context: TaskContext, request: FitRequest): Promise<Sam
   let givenScales: Table | null = null;
   if (model && z) {
     const predictor = await context.catalog.predictor(model.pin, model.bytes);
+    checkInputOrder(predictor, request.names);
     checkCostCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
     predictions = await runOnRows(context, predictor, 'model', z, lines);
   }
   if (scaleModel && z) {
     const predictor = await context.catalog.predictor(scaleModel.pin, scaleModel.bytes);
+    checkInputOrder(predictor, request.names);
     if (predictor.costCount !== 1 && predictor.costCount !== costCount) {
       const message = `The scale model gives ${predictor.costCount} values, but the rows have ${counted(costCount, 'cost')}. It must give one value, or one per cost.`;
       throw invalid('size_mismatch', 'scale.model', message);

@@ -12,10 +12,11 @@ import { checkLimit, type Limits, overLimit } from '../../core/limits.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { compileProblem, statedSizes } from '../../core/problem/problem.js';
 import { invalid, Refusal, type Warning } from '../../core/refusal.js';
+import { parseJson } from '../../formats/json.js';
 import { readProblemFile } from '../../formats/problem-file.js';
-import { decodeText } from '../../formats/text.js';
+import { decodeOrGuess, guessedCharset } from '../../formats/text.js';
 import { encodeRecord } from '../../storage/codec.js';
-import { type Body, jsonOf, leaveQuickLane, type TaskContext } from './context.js';
+import { type Body, leaveQuickLane, type TaskContext } from './context.js';
 
 const QUICK_NONZEROS = 50_000;
 
@@ -35,16 +36,15 @@ function unzipped(bytes: Uint8Array, limits: Limits): Uint8Array {
 }
 
 async function readFields(
-  body: Body,
+  text: string,
+  mediaType: string,
   query: ProblemQuery,
   limits: Limits,
 ): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
   const { format = 'json', uncertain, keepCosts } = query;
-  if (format !== 'json') {
-    const text = decodeText(unzipped(body.bytes, limits), body.charset);
+  if (format !== 'json')
     return readProblemFile(text, { format, uncertain, keepCosts: keepCosts ?? false, limits });
-  }
-  if (body.mediaType !== 'application/json') {
+  if (mediaType !== 'application/json') {
     throw new Refusal(
       'unsupported-media',
       'format_required',
@@ -59,14 +59,18 @@ async function readFields(
       `${path} is for MPS and LP files. In JSON, say the same with costMap and knownCosts.`,
     );
   }
-  return { fields: problemFieldsOf(validate(problemRequest, jsonOf(body, limits)), limits), warnings: [] };
+  return { fields: problemFieldsOf(validate(problemRequest, parseJson(text, limits)), limits), warnings: [] };
 }
 
 export async function readProblem(
   { limits }: TaskContext,
-  input: { body: Body; query: ProblemQuery },
+  { body, query }: { body: Body; query: ProblemQuery },
 ): Promise<{ info: ProblemInfo; content: Uint8Array }> {
-  const { fields, warnings } = await readFields(input.body, input.query, limits);
+  const isFile = (query.format ?? 'json') !== 'json';
+  const { text, guessed } = decodeOrGuess(isFile ? unzipped(body.bytes, limits) : body.bytes, body.charset);
+  const { fields, warnings } = await readFields(text, body.mediaType, query, limits);
+  if (guessed)
+    warnings.push(...guessedCharset([...(fields.variableNames ?? []), ...(fields.constraintNames ?? [])]));
   const { variableCount, costCount } = statedSizes(fields);
   checkLimit(limits, 'variables', variableCount ?? 0, 'The problem');
   if (fields.costMap?.rowCount === 0)

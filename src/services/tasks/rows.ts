@@ -7,9 +7,11 @@ import type { ProblemFields } from '../../core/problem/fields.js';
 import { counted, invalid, Refusal, type Warning } from '../../core/refusal.js';
 import { type Table, toArrays } from '../../core/table.js';
 import { type CsvSamples, readSampleCsv } from '../../formats/csv/index.js';
+import { parseJson } from '../../formats/json.js';
+import { decodeOrGuess, guessedCharset } from '../../formats/text.js';
 import type { KeptNames } from '../records.js';
 import { columnsInOrder, type NamedColumns } from './by-name.js';
-import { type Body, jsonOf } from './context.js';
+import type { Body } from './context.js';
 
 /** A request that carries rows: JSON, or CSV with its other fields in the query. */
 export interface RowsInput {
@@ -41,7 +43,9 @@ function instancesOf(tables: Record<string, Table>): ProblemFields[] {
 }
 
 /** Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for. */
-export function readRows<Request extends NamedColumns & { instances?: ProblemRequest[] }>(
+export function readRows<
+  Request extends NamedColumns & { instances?: ProblemRequest[]; groups?: string[]; ids?: string[] },
+>(
   { body, query }: RowsInput,
   schema: z.ZodType<Request>,
   kept: KeptNames | null,
@@ -55,11 +59,16 @@ export function readRows<Request extends NamedColumns & { instances?: ProblemReq
         stray,
         `?${stray}= goes with a CSV body. With JSON, every field is in the body.`,
       );
-    const request = validate(schema, jsonOf(body, limits));
+    const { text, guessed } = decodeOrGuess(body.bytes, body.charset);
+    const request = validate(schema, parseJson(text, limits));
+    const { featureNames, costNames, groups, ids } = request;
+    const warnings = guessed
+      ? guessedCharset([featureNames, costNames, groups, ids].flatMap((texts) => texts ?? []))
+      : [];
     const instances =
       request.instances?.map((instance, row) => inInstance(row, () => problemFieldsOf(instance, limits))) ??
       null;
-    return { request: kept ? columnsInOrder(request, kept) : request, instances, csv: null, warnings: [] };
+    return { request: kept ? columnsInOrder(request, kept) : request, instances, csv: null, warnings };
   }
   const fields = validate(schema, fieldsInQuery(query));
   const picked = query as CsvQuery;
