@@ -118,6 +118,7 @@ export async function startServer(
   /** Gives the outage while the store is out of reach. */
   async function preload(): Promise<Error | undefined> {
     try {
+      await backend.store.ping();
       for (const { setting, message } of (await backend.store.risks?.()) ?? [])
         log.warn({ setting }, message);
       await registerModels(backend, log);

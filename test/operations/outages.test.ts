@@ -4,6 +4,13 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { linearModel } from '../../scripts/onnx-graph.js';
+import { DEFAULT_LIMITS } from '../../src/core/limits.js';
+import { Catalog } from '../../src/services/catalog.js';
+import { Calibrations } from '../../src/storage/calibrations.js';
+import { encodeRecord } from '../../src/storage/codec.js';
+import { Outbox } from '../../src/workers/protocol.js';
+import { RemoteStore } from '../../src/workers/remote-store.js';
+import { testStore } from '../storage/support/helpers.js';
 import { startProxy } from '../storage/support/proxy.js';
 import { startRedis } from '../support/redis.js';
 import { findProgram } from '../support/tools.js';
@@ -136,6 +143,30 @@ describe.skipIf(!hasRedis)('Redis', () => {
       [],
     ]);
   });
+});
+
+test('a name that was read from memory makes the answer stale, though the next read reaches the store', async () => {
+  const store = await testStore();
+  await new Calibrations(store).add({
+    name: 'c',
+    activate: true,
+    summary: {},
+    content: encodeRecord({}),
+    pins: [],
+  });
+  const remote = new RemoteStore(
+    new Outbox(async ([{ id, keys }]) =>
+      remote.receive({
+        type: 'recalled',
+        id,
+        recalled: { values: await store.get(keys), isStale: id === 0 },
+      }),
+    ),
+  );
+  const catalog = new Catalog(remote, DEFAULT_LIMITS, 2 ** 20);
+  expect((await catalog.calibration('c')).isStale).toBe(true);
+  catalog.forgetNames();
+  expect((await catalog.calibration('c')).isStale).toBe(false);
 });
 
 test.skipIf(!findProgram('prlimit'))('a full disk is a clear 503, with earlier data whole', async () => {

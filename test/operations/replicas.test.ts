@@ -39,6 +39,8 @@ test.skipIf(!hasRedis).for([
   await waitUntil('the job is done', async () => (await first.ok(`GET /jobs/${id}`)).status === 'done');
   expect((await first.ok('GET /calibrations/c')).eta).toBe(54);
   expect(first.output() + second.output()).not.toContain('7c1e');
+  // Only Sentinel's primary has a replica, which PTC_REDIS_MIN_REPLICAS does not wait for here.
+  expect(first.output().includes('a failover can lose acknowledged writes')).toBe(start === startSentinel);
 });
 
 test.skipIf(!hasRedis)('a wrong password keeps a replica unready, and is not repeated', async () => {

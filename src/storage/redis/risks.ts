@@ -1,3 +1,4 @@
+import { counted } from '../../core/refusal.js';
 import type { StoreRisk } from '../store.js';
 import type { Session } from './connection.js';
 import type { RedisSettings } from './settings.js';
@@ -9,7 +10,7 @@ const SAFE_CONFIG = [
 ];
 
 /** The settings under which this Redis can lose what it was given. */
-export async function risksOf(session: Session, { mode, minReplicas }: RedisSettings): Promise<StoreRisk[]> {
+export async function risksOf(session: Session, { minReplicas }: RedisSettings): Promise<StoreRisk[]> {
   const risks: StoreRisk[] = [];
   for (const { setting, safe, risk } of SAFE_CONFIG) {
     // Hosted services often forbid CONFIG, and then nothing is known.
@@ -19,10 +20,13 @@ export async function risksOf(session: Session, { mode, minReplicas }: RedisSett
     if (value !== undefined && value !== safe)
       risks.push({ setting, message: `${setting} is ${value}, so ${risk}. Set it to ${safe}.` });
   }
-  if (mode !== 'standalone' && minReplicas === 0) {
+  const replication = await session.send((client) => client.info('replication')).catch(() => '');
+  const replicas = Number(/^connected_slaves:(\d+)/m.exec(replication)?.[1] ?? 0);
+  // A deposed primary goes on acknowledging writes with the replicas that were not promoted.
+  if (minReplicas < replicas) {
     risks.push({
       setting: 'PTC_REDIS_MIN_REPLICAS',
-      message: 'PTC_REDIS_MIN_REPLICAS is 0, so a failover can lose acknowledged writes.',
+      message: `PTC_REDIS_MIN_REPLICAS is ${minReplicas} and Redis has ${counted(replicas, 'replica')}, so a failover can lose acknowledged writes. Set it to ${replicas}.`,
     });
   }
   return risks;
