@@ -7,13 +7,9 @@ import { figure, markdownTable } from '../speed/tables.js';
 import { cpuSeconds, peakRss } from '../speed/usage.js';
 import { drawRows, type Method, shortestPath } from '../speed/workloads.js';
 
-type Format = 'JSON' | 'CSV';
+export type Format = 'JSON' | 'CSV';
 
-const RUNS: [Method, Format][] = [
-  ['box', 'JSON'],
-  ['box', 'CSV'],
-  ['ellipsoid', 'JSON'],
-];
+const METHODS: Method[] = ['box', 'ellipsoid'];
 const WARM_UP = { connections: 8, seconds: 5, solves: 4_000 };
 const TIMED = { connections: 1, seconds: 2, solves: 1_000 };
 
@@ -47,6 +43,7 @@ function requestOf(method: Method, format: Format, rows: Rows): { path: string; 
 
 /** On a service of its own, so that the peak is this calibration's. */
 async function measure(method: Method, format: Format, rows: Rows): Promise<string[]> {
+  console.error(`Calibrating the ${method} on ${figure(rows.z.length)} rows`);
   const { path, body, type } = requestOf(method, format, rows);
   const ours = await startOurs(1);
   const { pid, ports } = ours;
@@ -69,11 +66,10 @@ async function measure(method: Method, format: Format, rows: Rows): Promise<stri
 }
 
 /** The default calibration of the shortest path, and its solves, at each number of rows. */
-export async function growthInRows(counts: number[]): Promise<string> {
+export async function growthInRows(counts: number[], format: Format): Promise<string> {
   const samples = counts.map(roundedRows);
   const lines = [];
-  for (const [method, format] of RUNS)
-    for (const rows of samples) lines.push(await measure(method, format, rows));
+  for (const method of METHODS) for (const rows of samples) lines.push(await measure(method, format, rows));
   const figures = ['Body, MB', 'Calibration, s', 'CPU, s', 'Peak RSS, MB', 'Above idle, MB', 'Solve, ms'];
   return markdownTable(['Set', 'Format', 'Rows', 'Scale chosen', ...figures], lines);
 }

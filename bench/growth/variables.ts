@@ -11,7 +11,8 @@ const FAMILIES: { name: string; method: Method; at(times: number): Workload }[] 
 ];
 const TIME_LIMIT = 50;
 const DISTINCT_REQUESTS = 1_000;
-const ALONE = { connections: 1, seconds: 1.5 };
+const SECONDS = 1.5;
+const FEWEST_SOLVES = 3;
 
 async function measure(workload: Workload, method: Method): Promise<number[]> {
   const ours = await startOurs(1);
@@ -24,11 +25,13 @@ async function measure(workload: Workload, method: Method): Promise<number[]> {
       timeLimit: TIME_LIMIT,
     }));
     const traffic = trafficOf('/solve', bodies);
-    const warmUp = await applyLoad(traffic, { ports, ...ALONE });
+    const alone = { ports, connections: 1 };
+    const warmUp = await applyLoad(traffic, { ...alone, seconds: SECONDS });
     const cpuBefore = cpuSeconds(pid);
-    const { latencies, solves } = await applyLoad(traffic, { ports, ...ALONE });
-    const cpu = (1000 * (cpuSeconds(pid) - cpuBefore)) / solves;
-    return [warmUp.latencies[0], percentile(latencies, 50), cpu, peakRss(pid)];
+    const solves = Math.max(FEWEST_SOLVES, warmUp.solves);
+    const timed = await applyLoad(traffic, { ...alone, seconds: TIME_LIMIT, solves });
+    const cpu = (1000 * (cpuSeconds(pid) - cpuBefore)) / timed.solves;
+    return [warmUp.latencies[0], percentile(timed.latencies, 50), cpu, peakRss(pid)];
   } finally {
     await ours.stop();
   }
@@ -41,6 +44,7 @@ export async function growthInVariables(multiples: number[]): Promise<string> {
     for (const times of multiples) {
       const workload = at(times);
       const [rows, variables] = workload.problem.A.shape;
+      console.error(`Solving the ${name} with the ${method} and ${figure(variables)} variables`);
       lines.push([name, method, ...[variables, rows, ...(await measure(workload, method))].map(figure)]);
     }
   }

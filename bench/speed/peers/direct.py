@@ -36,7 +36,7 @@ def box_model(setup: Setup) -> highspy.HighsLp:
 
 def with_highs(setup: Setup, strategy: int, is_warm: bool = True) -> Solver:
     """A warm run starts from the last basis, which on a large network can be slower."""
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("presolve", "off")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import cvxpy
 import numpy as np
-from cvxpy import Minimize, Parameter, Problem, SolverError, Variable, atoms
 from robust import Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
 
 Assign = Callable[[Vector, Vector], None]
@@ -18,20 +18,20 @@ warnings.filterwarnings("ignore", "Solution may be inaccurate")
 def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
     """The robust objective. `save_value` skips the checks of assigning to `value`."""
     y = x if setup.cost_map is None else setup.cost_map @ x
-    linear = Parameter(y.size)
+    linear = cvxpy.Parameter(y.size)
     objective = linear @ y
     if setup.known.any():
         objective += setup.known @ x
 
     if setup.covariance is not None:
         factor, unit = setup.cone_factor()
-        radius = Parameter(nonneg=True)
+        radius = cvxpy.Parameter(nonneg=True)
 
         def assign_ellipsoid(costs: Vector, size: Vector) -> None:
             linear.save_value(costs)
             radius.save_value(size[0] * unit)
 
-        return objective + radius * atoms.norm(factor @ y), assign_ellipsoid
+        return objective + radius * cvxpy.norm(factor @ y), assign_ellipsoid
 
     if setup.cost_map is None:
 
@@ -40,27 +40,27 @@ def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
 
         return objective, assign_upper_corner
 
-    widths = Parameter(y.size, nonneg=True)
+    widths = cvxpy.Parameter(y.size, nonneg=True)
 
     def assign_box(costs: Vector, size: Vector) -> None:
         linear.save_value(costs)
         widths.save_value(size)
 
-    return objective + widths @ atoms.abs(y), assign_box
+    return objective + widths @ cvxpy.abs(y), assign_box
 
 
 def compiled(setup: Setup, **options: Any) -> Solver:
-    x = Variable(setup.size, bounds=[np.zeros(setup.size), setup.upper])
+    x = cvxpy.Variable(setup.size, bounds=[np.zeros(setup.size), setup.upper])
     rows = setup.matrix @ x
     objective, assign = objective_of(setup, x)
     constraint = rows == setup.b if setup.is_equality else rows <= setup.b
-    problem = Problem(Minimize(objective), [constraint])
+    problem = cvxpy.Problem(cvxpy.Minimize(objective), [constraint])
 
     def solve(costs: Vector, size: Vector) -> Vector:
         assign(costs, size)
         try:
-            problem.solve(enforce_dpp=True, **options)
-        except SolverError as error:
+            problem.solve(enforce_dpp=True, **options)  # type: ignore[no-untyped-call]
+        except cvxpy.SolverError as error:
             raise ArithmeticError(error) from error
         if problem.status != "optimal":
             raise ArithmeticError(problem.status)
