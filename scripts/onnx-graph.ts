@@ -82,8 +82,8 @@ export function buildModel({
 }
 
 /** c = z · weights + intercepts in float32, from input `z` to output `c`. Weights are features × costs. */
-export function linearModel(weights: number[][], intercepts: number[]): Uint8Array {
-  return buildModel({
+export function linearGraph(weights: number[][], intercepts: number[]): Graph {
+  return {
     inputs: [{ name: 'z', shape: ['rows', weights.length] }],
     outputs: [{ name: 'c', shape: ['rows', intercepts.length] }],
     constants: [
@@ -91,7 +91,11 @@ export function linearModel(weights: number[][], intercepts: number[]): Uint8Arr
       { name: 'intercepts', shape: [intercepts.length], values: intercepts },
     ],
     nodes: [{ op: 'Gemm', inputs: ['z', 'weights', 'intercepts'], outputs: ['c'] }],
-  });
+  };
+}
+
+export function linearModel(weights: number[][], intercepts: number[]): Uint8Array {
+  return buildModel(linearGraph(weights, intercepts));
 }
 
 function encodeValue({ name, type = 'float32', shape, sequenceOfMaps }: Value): Onnx.IValueInfoProto {

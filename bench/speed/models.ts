@@ -1,5 +1,5 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
-import { buildModel, linearModel } from '../../scripts/onnx-graph.js';
+import { buildModel, linearGraph, linearModel } from '../../scripts/onnx-graph.js';
 import { mean } from '../../src/core/vector.js';
 
 export interface Rows {
@@ -87,16 +87,10 @@ export function logLinearScale(z: number[][], sizes: number[][]): Uint8Array {
   const floor = 0.2 * mean(Float64Array.from(sizes.flat()));
   const logSizes = sizes.map((row) => row.map((size) => Math.log(size + floor)));
   const { weights, intercepts } = leastSquares(z, logSizes);
+  const graph = linearGraph(weights, intercepts);
   return buildModel({
-    inputs: [{ name: 'z', shape: ['rows', weights.length] }],
+    ...graph,
     outputs: [{ name: 'scale', shape: ['rows', intercepts.length] }],
-    constants: [
-      { name: 'weights', shape: [weights.length, intercepts.length], values: weights.flat() },
-      { name: 'intercepts', shape: [intercepts.length], values: intercepts },
-    ],
-    nodes: [
-      { op: 'Gemm', inputs: ['z', 'weights', 'intercepts'], outputs: ['logarithm'] },
-      { op: 'Exp', inputs: ['logarithm'], outputs: ['scale'] },
-    ],
+    nodes: [...graph.nodes, { op: 'Exp', inputs: ['c'], outputs: ['scale'] }],
   });
 }

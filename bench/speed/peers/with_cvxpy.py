@@ -7,6 +7,8 @@ from typing import Any
 
 import cvxpy
 import numpy as np
+from cvxpy.atoms.elementwise.abs import abs as absolute
+from cvxpy.atoms.norm import norm
 from robust import Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
 
 Assign = Callable[[Vector, Vector], None]
@@ -31,7 +33,7 @@ def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
             linear.save_value(costs)
             radius.save_value(size[0] * unit)
 
-        return objective + radius * cvxpy.norm(factor @ y), assign_ellipsoid
+        return objective + radius * norm(factor @ y), assign_ellipsoid
 
     if setup.cost_map is None:
 
@@ -46,7 +48,7 @@ def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
         linear.save_value(costs)
         widths.save_value(size)
 
-    return objective + widths @ cvxpy.abs(y), assign_box
+    return objective + widths @ absolute(y), assign_box
 
 
 def compiled(setup: Setup, **options: Any) -> Solver:
