@@ -162,4 +162,15 @@ describe('a backtest worked by hand', () => {
       nominal: { unsolved: 1, boundHeld: 1 / 3, meanBound: (10 + 10 + 20) / 3 },
     });
   });
+
+  test('does not average costs with gains', async () => {
+    const instances = ['min', 'min', 'max', 'max'].map((sense) => ({ sense }));
+    expect(await evaluate({ problem: { A: [[1]], b: [1] }, instances })).toMatchObject({
+      unsolved: 0,
+      boundHeld: expect.any(Number),
+      meanCost: null,
+      meanBound: null,
+      costQuantile: null,
+    });
+  });
 });

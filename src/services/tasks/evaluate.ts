@@ -3,13 +3,13 @@ import { exactInterval } from '../../core/conformal/interval.js';
 import { groupRows } from '../../core/conformal/split.js';
 import { checkLimit } from '../../core/limits.js';
 import { objectiveOf } from '../../core/problem/problem.js';
+import type { SolveOptions } from '../../core/problem/solution.js';
 import { certain } from '../../core/problem/uncertainty.js';
 import { mean, quantile } from '../../core/vector.js';
 import type { TaskContext } from './context.js';
 import { boundHolds, type KnownCase, knownCasesOf } from './known-cases.js';
 import { solveInLane, solveOptionsOf } from './posed.js';
 import { readRows, type RowsInput } from './rows.js';
-import type { SolveOptions } from '../../core/problem/solution.js';
 
 /** What one way of deciding came to on one case. */
 interface Trial {
@@ -55,7 +55,8 @@ function figuresOf(trials: Trial[], coverage: number): Figures {
   const [boundHeld, boundHeldInterval] = rateOf(
     solved.map(({ sign, cost, bound }) => boundHolds(sign, cost, bound)),
   );
-  const [first] = solved;
+  // Costs and gains have no common mean, and no common worst end.
+  const first = solved.every(({ sign }) => sign === solved[0].sign) ? solved.at(0) : undefined;
   return {
     rowCount: trials.length,
     unsolved: trials.filter(({ result }) => result === 'unsolved').length,
