@@ -2,6 +2,15 @@ import type { Command } from 'commander';
 import { WET_RUSH_HOUR } from '../http/examples.js';
 import { addSettings } from './settings.js';
 
+/** Off the event loop, and many lines to a write. If nobody reads them, lines are dropped before memory fills. */
+const LOG_WRITING = {
+  sync: false,
+  minLength: 16 * 1024,
+  periodicFlush: 100,
+  maxWrite: 256 * 1024,
+  maxLength: 16 * 1024 * 1024,
+};
+
 function welcome(url: string, needsKey: boolean): string {
   const key = needsKey ? " -H 'authorization: Bearer YOUR_KEY'" : '';
   return `
@@ -25,8 +34,7 @@ export function addServeCommand(program: Command): void {
       import('pino').then((module) => module.default),
       import('../server.js'),
     ]);
-    // Written off the event loop, in pieces. If nobody reads them, lines are dropped before memory fills.
-    const output = destination({ sync: false, maxLength: 16 * 1024 * 1024, maxWrite: 256 * 1024 });
+    const output = destination(LOG_WRITING);
     const log = pino({ level: config.logLevel }, output);
     const starting = startServer(config, { demo, log });
     let isStopping = false;

@@ -1,0 +1,118 @@
+// Fills a store with one of everything, and records what the service answers from it. Run it once for each format
+// version: later releases must open these very files, so it refuses to replace them.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { start } from '../bench/service.js';
+import { call } from '../bench/speed/call.js';
+import { FORMAT_VERSION } from '../src/storage/codec.js';
+import { linearModel } from './onnx-graph.js';
+
+type Step = [request: string, body?: unknown];
+
+const days = readFileSync('demo/commute.csv', 'utf8')
+  .trim()
+  .split('\n')
+  .slice(1)
+  .map((line) => line.split(',').map(Number));
+
+function rows(from: number, to: number, delay = 0): { z: number[][]; costs: number[][] } {
+  const chosen = days.slice(from, to);
+  return {
+    z: chosen.map((day) => day.slice(0, 2)),
+    costs: chosen.map((day) => day.slice(2).map((minutes) => minutes + delay)),
+  };
+}
+
+const HISTORY = rows(0, 240);
+const groups = HISTORY.z.map(([, rush]) => (rush > 0.5 ? 'rush hour' : 'off-peak'));
+const travellers = HISTORY.z.map((_, day) => ({ b: [1 + (day % 3)] }));
+const ROUTES =
+  'Minimize\n obj: motorway + back_roads + train\nSubject To\n one: motorway + back_roads + train = 1\nEnd\n';
+
+/** Each calibration's own fields, and what a solve must add. */
+const CALIBRATIONS: Record<string, [object, object?]> = {
+  ...Object.fromEntries(
+    ['constant', 'linear', 'mlp', 'boosted', 'kernel'].map((kind) => [kind, [{ scale: { kind } }]]),
+  ),
+  fixed: [{ scale: { kind: 'fixed', value: [1, 2, 3] }, featureNames: ['rain', 'rush'] }],
+  onnx: [{ scale: { kind: 'onnx', model: 'spread' } }],
+  ellipsoid: [{ method: 'ellipsoid' }, { coverage: 0.8 }],
+  grouped: [{ method: 'ellipsoid', groups, coverage: 0.8, confidence: 0.9 }, { group: 'rush hour' }],
+  local: [{ method: 'local' }],
+  cvar: [{ method: 'cvar', kernel: { kind: 'nearest', neighbours: 40 } }],
+  dro: [{ method: 'dro', kernel: { kind: 'uniform', bandwidth: 1 } }],
+  decision: [{ method: 'decision', problem: 'routes', ...rows(0, 240, 4) }],
+  varying: [{ method: 'decision', problem: 'routes', instances: travellers }, { b: [2] }],
+  drifted: [{}],
+};
+
+function calibrating(name: string, fields: object): Step {
+  return ['POST /calibrations', { name, model: 'travel-time', ...HISTORY, ...fields }];
+}
+
+const seen = { ...rows(240, 300), ids: Array.from({ length: 60 }, (_, day) => `day ${day}`) };
+
+const WRITES: Step[] = [
+  ['PUT /models/travel-time', readFileSync('models/travel-time.onnx')],
+  [
+    'PUT /models/spread',
+    linearModel(
+      [
+        [1, 0.4, 0.1],
+        [6, 2, 0.5],
+      ],
+      [1, 1, 1],
+    ),
+  ],
+  ['PUT /problems/routes?format=lp', Buffer.from(ROUTES)],
+  ['PUT /problems/whole', { A: [[1, 1, 1]], b: [2], relations: '>=', ranges: [1], upper: 1, integer: true }],
+  ...Object.entries(CALIBRATIONS).map(([name, [fields]]) => calibrating(name, fields)),
+  calibrating('linear', { coverage: 0.5, activate: false }),
+  ['POST /calibrations/linear/observations', seen],
+  ['POST /calibrations/decision/observations', { bounds: [40, 41], realised: [38, 45] }],
+  ['POST /calibrations/drifted/observations', rows(300, 360, 30)],
+];
+
+const QUESTIONS: Step[] = [
+  ['GET /models'],
+  ['GET /calibrations'],
+  ['GET /problems/routes'],
+  ['GET /calibrations/ellipsoid?include=covariance,scores'],
+  ...Object.entries(CALIBRATIONS).map(([calibration, [, fields]]): Step => [
+    'POST /solve',
+    { calibration, problem: 'routes', z: [1.5, 0.7], ...fields },
+  ]),
+  ['POST /solve', { calibration: 'linear@2', problem: 'whole', z: [4, 0.8] }],
+  ['POST /calibrations/fixed/set', { z: { rush: 0.8, rain: 4 } }],
+  ...['linear', 'decision', 'drifted'].map((name): Step => [`GET /calibrations/${name}/monitor`]),
+  // These go on from what was stored: the ids are known, and the martingale and the version numbers continue.
+  ['POST /calibrations/linear/observations', seen],
+  ['POST /calibrations/linear/observations', rows(360, 400, 2)],
+  calibrating('linear', { ...rows(0, 40), scale: { kind: 'constant' } }),
+];
+
+const folder = `test/fixtures/stored-${FORMAT_VERSION}`;
+if (existsSync(folder)) throw new Error(`${folder} exists. A new fixture goes with a new FORMAT_VERSION.`);
+const dataDir = mkdtempSync(join(tmpdir(), 'ptc-fixture-'));
+
+async function answersTo(steps: Step[]): Promise<{ request: string; body: unknown; answer: unknown }[]> {
+  const service = await start({ PTC_DATA_DIR: dataDir });
+  const record = [];
+  for (const [request, body] of steps)
+    record.push({ request, body, answer: await call(Number(new URL(service.url).port), request, body) });
+  await service.stop();
+  return record;
+}
+
+await answersTo(WRITES);
+const database = gzipSync(readFileSync(join(dataDir, 'data.mdb')));
+const backup = execFileSync(process.execPath, ['dist/cli.js', 'export', '--data-dir', dataDir]);
+const answers = (await answersTo(QUESTIONS)).map((step) => JSON.stringify(step));
+mkdirSync(folder, { recursive: true });
+writeFileSync(join(folder, 'data.mdb.gz'), database);
+writeFileSync(join(folder, 'backup.ptc'), backup);
+writeFileSync(join(folder, 'answers.json'), `[\n${answers.join(',\n')}\n]\n`);
+rmSync(dataDir, { recursive: true });
