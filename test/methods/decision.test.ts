@@ -102,6 +102,20 @@ test('another level moves the bound and leaves x alone', async () => {
   }
 });
 
+// At 0.5 κ is zero, and whole predictions leave several x equally good.
+test.each([
+  ['a flow', MIX],
+  ['a knapsack', { A: [[1, 2, 2]], b: [3], relations: '>=', upper: 1 }],
+  ['whole numbers', { A: [[2, 2, 2]], b: [3], relations: '>=', upper: 1, integer: true }],
+])('the choice among equals in %s owes nothing to earlier solves', async (_, problem) => {
+  const { decide } = await calibrate(world(6)(20), { method: 'decision', problem, coverage: 0.5 });
+  const predictions = times(27, (code) => times(3, (i) => 1 + (Math.floor(code / 3 ** i) % 3)));
+  const choices = [[], []];
+  for (const prediction of predictions) choices[0].push((await decide({ prediction })).x);
+  for (const prediction of predictions.toReversed()) choices[1].unshift((await decide({ prediction })).x);
+  expect(choices[1]).toEqual(choices[0]);
+});
+
 test('correcting a bias takes back most of what it adds to the bound', async () => {
   const draw = world(7, { noise: 'normal', bias: (z) => 4 * z[1] });
   const [rows, fresh] = [draw(600), draw(200)];
