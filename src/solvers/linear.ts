@@ -50,7 +50,8 @@ export async function solveLinear(program: LinearProgram, budget: Budget): Promi
   // With integers too: many such problems, a shortest path among them, have whole vertices.
   if (vertex && isClosed(dot(program.costs, vertex) + program.offset, relaxed.floor, 0))
     return { ...relaxed, x: vertex };
-  return solveOnLibraries(program, budget);
+  // A library could choose otherwise among ties, so it must not stand in for a fast path that ran out of time.
+  return secondsLeft(budget) > 0 ? solveOnLibraries(program, budget) : { status: 'timeout' };
 }
 
 /**
