@@ -57,7 +57,7 @@ dd small { display: block; }
   #costs { grid-area: costs; }
 }
 .halves { column-gap: 60px; grid-template-columns: repeat(auto-fit, minmax(min(100%, 320px), 1fr)); }
-.thirds { grid-template-columns: repeat(auto-fill, minmax(min(100%, 210px), 1fr)); }
+.thirds { grid-template-columns: repeat(auto-fill, minmax(max(210px, 30%), 1fr)); }
 .chart { display: block; font: inherit; font-size: 12px; height: auto; margin: auto; max-width: 480px; overflow: visible; width: 100%; }
 .thirds .chart { font-size: 11.5px; max-width: 340px; }
 .thirds figcaption { text-align: center; }
