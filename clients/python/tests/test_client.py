@@ -176,7 +176,8 @@ def test_the_life_of_a_name(client):
         "predictions": np.zeros((9, 2)),
         "ids": pd.date_range("2024-01-01", periods=9),
     }
-    assert [client.observe("life", **cases)["duplicates"] for _ in range(2)] == [0, 9]
+    assert client.observe("life", **cases)["duplicates"] == 0
+    assert client.observe("life", **cases | {"ids": list(cases["ids"])})["duplicates"] == 9
     assert client.monitor("life")["covered"] == 4
     assert client.recalibrate("life", np.int64(9), activate=False)["eta"] == 18
     client.activate("life@2")
@@ -191,7 +192,9 @@ def test_a_list_is_followed_past_its_first_page(client):
     assert [version["version"] for version in client.calibrations("many")] == list(range(1, 102))
 
 
-def test_keys(tmp_path):
+def test_keys(tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login someone password something")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     key = "an-admin-key-that-is-long-enough"
     with running_service(tmp_path, PTC_ADMIN_KEYS=key) as url:
         assert list(Client(url + "/", key=key).calibrations()) == []

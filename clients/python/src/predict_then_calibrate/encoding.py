@@ -56,7 +56,8 @@ def plain(value: object, field: str) -> Json:
         return {key: plain(part, key) for key, part in indices.items()} | {
             "values": plain(matrix.data, field)
         }
-    if hasattr(value, "__array__"):
+    # Labels go one by one, so that a date reads the same from a Series as from a list.
+    if hasattr(value, "__array__") and not (field in LABELS and np.ndim(value) == 1):
         return plain_array(value, field)
     if isinstance(value, Mapping):
         if field in ("problem", "instances", "items"):

@@ -7,6 +7,7 @@ from typing import cast
 
 import requests
 from requests.adapters import HTTPAdapter
+from requests.auth import AuthBase
 from urllib3.util import Retry
 
 from .answers import Error, Notice
@@ -33,13 +34,24 @@ def warn_of(answer: object, stacklevel: int) -> None:
         warnings.warn(f"{notice['code']}: {notice['message']}", ServiceWarning, stacklevel=stacklevel + 1)
 
 
+class BearerKey(AuthBase):
+    """Not a plain header, which requests would replace with a matching entry of ~/.netrc."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def __call__(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"Bearer {self.key}"
+        return request
+
+
 class Transport:
     def __init__(self, url: str, key: str | None, timeout: float | None, retries: int) -> None:
         self.url = url.rstrip("/")
         self.timeout = timeout
         self.session = requests.Session()
         if key is not None:
-            self.session.headers["Authorization"] = f"Bearer {key}"
+            self.session.auth = BearerKey(key)
         # Any method may be sent again: those that would count twice carry an Idempotency-Key.
         retry = Retry(
             retries,
