@@ -15,6 +15,7 @@ import { decodeRecord, encodeRecord } from '../../storage/codec.js';
 import type { CalibrationContent } from '../records.js';
 import { checkInputOrder } from './column-order.js';
 import type { TaskContext } from './context.js';
+import { checkCostOrder } from './cost-order.js';
 import { type FitRequest, readFitRequest, readRefitRequest, type RefitInput } from './fit-request.js';
 import { runOnRows } from './models.js';
 import { checkCostCount, inInstance, namingGiven, type RowsInput } from './rows.js';
@@ -82,6 +83,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
       : inInstance(row, () => context.catalog.compiled.get({ ...fields, ...instances[row] }, costCount));
   // A problem that is malformed is refused before any time is spent on fitting.
   if (settings.method === 'decision') for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
+  const misordered = checkCostOrder(fields, request.names.costNames);
 
   const samples = await samplesOf(context, request);
   const result = await fitMethod({
@@ -107,7 +109,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   return {
     name: request.name,
     activate: request.activate,
-    summary: summaryOf(content, result, rowCount, [...request.warnings, ...found]),
+    summary: summaryOf(content, result, rowCount, [...request.warnings, ...misordered, ...found]),
     content: encodeRecord(content),
     pins: [model, scaleModel].flatMap((pinned) => (pinned ? [pinned.bytes] : [])),
   };

@@ -14,6 +14,7 @@ import type { Warning } from '../../core/refusal.js';
 import { solveRobust } from '../../solvers/robust.js';
 import type { CalibrationContent } from '../records.js';
 import { leaveQuickLane, type TaskContext } from './context.js';
+import { checkCostOrder } from './cost-order.js';
 
 /** What the quick lane takes on: the entries of the program, and the seconds after which it hands a solve over. */
 const QUICK_ENTRIES = 40_000;
@@ -37,7 +38,8 @@ export function pose(
     content.problem === null
       ? { fields: given, warnings: [] }
       : matchCalibrated(content.problem, given, base !== null);
-  return { fields, warnings, problem: context.catalog.compiled.get(fields, content.costCount) };
+  const problem = context.catalog.compiled.get(fields, content.costCount);
+  return { fields, problem, warnings: [...warnings, ...checkCostOrder(fields, content.names.costNames)] };
 }
 
 export function solveOptionsOf(
