@@ -1,4 +1,5 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { finished } from 'node:stream/promises';
 import { type ErrorAnswer, errorAnswerOf } from '../api/common.js';
 import { Refusal } from '../core/refusal.js';
 
@@ -22,18 +23,25 @@ function answerOf(error: unknown, request: FastifyRequest): ErrorAnswer {
   return { status: 500, title: 'Internal Server Error', detail, code: 'internal', errors: [] };
 }
 
+function drain({ raw }: FastifyRequest, reply: FastifyReply): void {
+  reply.removeHeader('connection');
+  // Node would obey "Connection: close" at once, and reset a sender that reads only when it has sent everything.
+  if (!reply.raw.shouldKeepAlive) {
+    const { socket } = raw;
+    reply.raw.shouldKeepAlive = true;
+    void Promise.allSettled([finished(raw), finished(reply.raw)]).then(() => socket.end());
+  }
+  raw.resume();
+  setTimeout(() => raw.complete || raw.destroy(), DRAIN_MILLISECONDS).unref();
+}
+
 /** The one place where anything thrown becomes an answer. */
 export function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const answer = answerOf(error, request);
   request.errorCode = answer.code;
   if (answer.status === 401) reply.header('www-authenticate', 'Bearer');
   if (answer.status === 429 || answer.status === 503) reply.header('retry-after', '1');
-  const { raw } = request;
-  if (!raw.complete) {
-    reply.removeHeader('connection');
-    raw.resume();
-    setTimeout(() => raw.complete || raw.destroy(), DRAIN_MILLISECONDS).unref();
-  }
+  if (!request.raw.complete) drain(request, reply);
   void reply.code(answer.status).type('application/problem+json').send(JSON.stringify(answer));
 }
 

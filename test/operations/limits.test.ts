@@ -1,3 +1,5 @@
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { linearModel } from '../../scripts/onnx-graph.js';
@@ -108,7 +110,7 @@ describe('size limits', () => {
   });
 
   test('CSV and problem files meet the same limits', async () => {
-    const csv = (text) => service.send('POST /calibrations', text, { 'content-type': 'text/csv' });
+    const csv = (file) => service.send('POST /calibrations', file, { 'content-type': 'text/csv' });
     expectOver(await csv(['r', ...range(121)].join('\n')), 'rows');
     expectOver(await csv(`${range(9).map((cost) => `r${cost}`)}\n${ones(9)}`), 'costs');
     const lp = `min\n ${range(31)
@@ -126,6 +128,20 @@ describe('size limits', () => {
       expect((await reply).status).toBe(413);
       outgoing.destroy();
     }
+  });
+
+  test('a sender that reads only after its whole body, as urllib does, gets to see the refusal', async () => {
+    const bytes = 20_000_000;
+    const socket = connect(Number(new URL(service.url).port), '127.0.0.1').on('error', () => {});
+    const head = [
+      'POST /solve HTTP/1.1',
+      'host: localhost',
+      'connection: close',
+      'content-type: application/json',
+    ];
+    socket.write([...head, `content-length: ${bytes}`, '', ''].join('\r\n'));
+    expect(await new Promise((resolve) => socket.write(Buffer.alloc(bytes), resolve))).toBeFalsy();
+    expect(await text(socket)).toMatch(/^HTTP\/1.1 413 .*PTC_MAX_BODY_BYTES/s);
   });
 
   test('a gzip body is measured after inflating, which stops at the limit', async () => {
