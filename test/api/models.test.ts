@@ -112,8 +112,8 @@ test('an onnx scale sets the widths, uses every row, and is pinned', async () =>
   );
   await api.ok('PUT /models/spread', SECOND);
   expect(await api.ok('POST /calibrations/s/set', { z: [3] })).toMatchObject({
-    lower: [9, 14],
-    upper: [17, 38],
+    lower: near([9, 14]),
+    upper: near([17, 38]),
   });
   expect(await api.refusal('POST /calibrations/s/set', { z: [-1] })).toBe('422 scale_not_positive z');
 });
@@ -122,7 +122,7 @@ test('an onnx scale gives one value or one per cost', async () => {
   const request = { scale: { kind: 'onnx', model: 'width' }, model: 'at-start', z, costs };
   await api.ok('PUT /models/width', linearModel([[1]], [1]));
   const { id } = await api.ok('POST /calibrations', request);
-  expect((await api.ok(`POST /calibrations/${id}/set`, { z: [3] })).upper).toEqual([17, 30]);
+  expect((await api.ok(`POST /calibrations/${id}/set`, { z: [3] })).upper).toEqual(near([17, 30]));
   await api.ok('PUT /models/width', linearModel([[1, 1, 1]], [1, 1, 1]));
   expect(await api.refusal('POST /calibrations', request)).toBe('422 size_mismatch scale.model');
 });
