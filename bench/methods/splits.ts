@@ -1,0 +1,49 @@
+import { seededRandom, shuffled } from '../../src/core/random.js';
+import { mean, norm, quantile, range } from '../../src/core/vector.js';
+import type { Experiment } from '../experiment/command.js';
+import { fixed, markdownTable, percent } from '../experiment/pages.js';
+import { withProgress } from '../experiment/progress.js';
+import { joined, picked } from '../experiment/samples.js';
+import { loadBattery, type Outcome, schedule } from './battery.js';
+import { LEVEL } from './variants.js';
+
+/** Deals the shuffled validation and test days afresh, many times: the promise is about the average deal. */
+export async function freshSplits({ api, pages, size, seed }: Experiment, pjm: string): Promise<void> {
+  const battery = await loadBattery(api, pjm, 'shuffled');
+  const { model, problem, validation, test } = battery;
+  const days = joined(validation, test);
+  const random = seededRandom(seed);
+  const outcomes: Outcome[] = [];
+  await withProgress('splits', size.splits, async (step) => {
+    while (outcomes.length < size.splits) {
+      step('decision');
+      const order = shuffled(range(days.z.length), random);
+      const calibrating = picked(days, order.subarray(0, validation.z.length));
+      const { id } = await api.calibrate({
+        method: 'decision',
+        coverage: LEVEL,
+        model,
+        problem,
+        ...calibrating,
+      });
+      outcomes.push(await schedule(api, battery, id, picked(days, order.subarray(validation.z.length))));
+    }
+  });
+  const rowOf = (label: string, figure: keyof Outcome, show: (value: number) => string): string[] => {
+    const values = outcomes.map((outcome) => outcome[figure]);
+    const centre = mean(values);
+    const error =
+      norm(values.map((value) => value - centre)) / Math.sqrt(values.length * (values.length - 1));
+    return [label, ...[centre, error, quantile(values, 0), quantile(values, 1)].map(show)];
+  };
+  await pages.fill('choosing-a-method.md', 'splits', [
+    markdownTable(
+      [`Over ${outcomes.length} splits`, 'Mean', 'Standard error', 'Least', 'Greatest'],
+      [
+        rowOf('Cost', 'meanCost', (value) => fixed(value, 1)),
+        rowOf('Bound', 'meanBound', (value) => fixed(value, 1)),
+        rowOf('Held', 'boundHeld', percent),
+      ],
+    ),
+  ]);
+}
