@@ -18,8 +18,11 @@ export interface Predictor {
   output: string;
   /** Whether its rows take long enough to hold up other requests. */
   readonly isSlow: boolean;
-  /** Runs the row alone, so the answer repeats to the bit. `path` names the row in a refusal. */
-  predictRow(z: Float64Array, path?: string): Promise<Float64Array>;
+  /**
+   * The answer repeats to the bit. `path` names the row in a refusal. The row runs alone unless `mayShare`, which lets
+   * it join others while checks show that to change nothing.
+   */
+  predictRow(z: Float64Array, path?: string, mayShare?: boolean): Promise<Float64Array>;
   /** Agrees with `predictRow` up to rounding. */
   predictRows(z: Table): Promise<Table>;
   /** Frees the model once the predictions under way have finished. */

@@ -6,6 +6,7 @@ import type { Predictor } from './index.js';
 import { agree, type Findings } from './probe.js';
 import { checkRowFits, type Runner } from './runner.js';
 import { blamedOperator } from './session.js';
+import { SharedRuns } from './shared-runs.js';
 
 /** A model's inner tensors grow with the batch: a kernel model's hold every row against every training row. */
 const BATCH_ROWS = 256;
@@ -18,6 +19,7 @@ export class OnnxPredictor implements Predictor {
   readonly inputNames: string[];
   readonly output: string;
   private readonly batchRows: number;
+  private readonly shared: SharedRuns | null;
   private slowRows = 0;
   private hasBeenQuick = false;
   private callsUnderWay = 0;
@@ -36,6 +38,7 @@ export class OnnxPredictor implements Predictor {
     this.output = runner.output;
     const fitting = Math.ceil(BATCH_VALUES / Math.max(featureCount, costCount));
     this.batchRows = batches ? (fixedRows ?? Math.min(BATCH_ROWS, fitting)) : 1;
+    this.shared = batches && fixedRows === null ? new SharedRuns(runner, costCount, fitting) : null;
   }
 
   get isSlow(): boolean {
@@ -43,9 +46,11 @@ export class OnnxPredictor implements Predictor {
     return !this.hasBeenQuick && this.slowRows >= 3;
   }
 
-  predictRow(z: Float64Array, path = 'z'): Promise<Float64Array> {
+  predictRow(z: Float64Array, path = 'z', mayShare = false): Promise<Float64Array> {
     return this.whileLoaded(async () => {
       checkRowFits(this.runner.layout, z, path);
+      const together = mayShare && this.hasBeenQuick ? await this.shared?.predict(z) : null;
+      if (together) return together;
       const started = performance.now();
       const prediction = await this.runAlone(z, path);
       if (performance.now() - started < SLOW_MILLISECONDS) this.hasBeenQuick = true;

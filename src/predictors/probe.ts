@@ -132,6 +132,6 @@ async function batchAgrees(runner: Runner, trials: Trial[], costCount: number): 
   return true;
 }
 
-function sameBits(first: Float32Array | Float64Array, second: Float32Array | Float64Array): boolean {
+export function sameBits(first: Float32Array | Float64Array, second: Float32Array | Float64Array): boolean {
   return first.length === second.length && first.every((value, index) => Object.is(value, second[index]));
 }

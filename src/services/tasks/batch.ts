@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
-import { batchItem, batchRequest } from '../../api/solve.js';
+import { batchItem, batchRequest, type SolveRequest } from '../../api/solve.js';
 import { validate } from '../../api/validate.js';
 import { checkLimit } from '../../core/limits.js';
 import { invalid, Refusal, type RefusalData } from '../../core/refusal.js';
 import type { Solved } from '../solved.js';
 import { type Body, jsonOf, type TaskContext } from './context.js';
 import { solveChecked } from './solve.js';
+
+const MOST_TOGETHER = 16;
+const QUICK_MILLISECONDS = 2;
 
 /** A batch as JSON text, which is cheaper to pass between processes than the values are. */
 export interface BatchPart {
@@ -42,32 +45,51 @@ export async function splitBatch({ limits, catalog }: TaskContext, body: Body): 
   };
 }
 
+async function solveItem(
+  context: TaskContext,
+  common: Partial<SolveRequest>,
+  text: string,
+  place: number,
+): Promise<ItemResult> {
+  const started = performance.now();
+  try {
+    const { calibration, ...request } = {
+      ...common,
+      ...validate(batchItem, JSON.parse(text), ['items', place]),
+    };
+    if (calibration === undefined)
+      throw invalid(
+        'missing_field',
+        'calibration',
+        'calibration is missing. Give it beside items, or in each item.',
+      );
+    return await solveChecked(context, { calibration, ...request }, started);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return { refusal: error.toData() };
+  }
+}
+
 export async function solveBatchPart(
   context: TaskContext,
   { shared, items, first }: BatchPart,
 ): Promise<ItemResult[]> {
   const common = validate(batchItem, JSON.parse(shared));
   const results: ItemResult[] = [];
-  for (const [index, text] of items.entries()) {
+  let width = 1;
+  while (results.length < items.length) {
+    const [done, started] = [results.length, performance.now()];
+    const solving = items
+      .slice(done, done + width)
+      .map((text, index) => solveItem(context, common, text, first + done + index));
+    // None may still be running when a fault in one ends the task.
+    await Promise.allSettled(solving);
+    results.push(...(await Promise.all(solving)));
+    // Quick items go together, to share a run of the model. Each heavy one has its own time limit.
+    const isQuick = context.isQuick && performance.now() - started < QUICK_MILLISECONDS * width;
+    width = isQuick ? MOST_TOGETHER : 1;
     // Single solves that share this worker get their turn.
-    if (index % 4 === 3) await setImmediate();
-    const started = performance.now();
-    try {
-      const { calibration, ...request } = {
-        ...common,
-        ...validate(batchItem, JSON.parse(text), ['items', first + index]),
-      };
-      if (calibration === undefined)
-        throw invalid(
-          'missing_field',
-          'calibration',
-          'calibration is missing. Give it beside items, or in each item.',
-        );
-      results.push(await solveChecked(context, { calibration, ...request }, started));
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      results.push({ refusal: error.toData() });
-    }
+    await setImmediate();
   }
   return results;
 }

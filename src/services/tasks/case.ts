@@ -59,7 +59,8 @@ export async function resolveCase(
     if (z === null) throw missingZ(`the calibration's ${role}`);
     const predictor = await context.catalog.predictor(pin);
     if (predictor.isSlow) leaveQuickLane(context);
-    return runOnRow(predictor, role, z, paths.z);
+    // A decision's certificate rests on repeating the policy exactly, which checks on a sample cannot ensure.
+    return runOnRow(predictor, role, z, paths.z, context.isQuick && content.problem === null);
   };
   let prediction;
   if (given.prediction !== undefined) {

@@ -46,9 +46,10 @@ export async function runOnRow(
   role: ModelRole,
   z: Float64Array,
   path: string,
+  mayShare = false,
 ): Promise<Float64Array> {
   checkWidth(predictor, role, z.length, path);
-  const output = await predictor.predictRow(z, path);
+  const output = await predictor.predictRow(z, path, mayShare);
   checkOutput(output, role, path);
   return output;
 }

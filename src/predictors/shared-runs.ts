@@ -1,0 +1,68 @@
+import { copyOf, zeros } from '../core/vector.js';
+import { sameBits } from './probe.js';
+import type { Runner } from './runner.js';
+
+const MOST_ROWS = 32;
+/** Every row is also run alone until this many have agreed, and after that those of one run in so many. */
+const FIRST_CHECKED_ROWS = 256;
+const RUNS_PER_CHECK = 64;
+
+interface Waiting {
+  z: Float64Array;
+  resolve(prediction: Float64Array | null): void;
+}
+
+/**
+ * Runs rows that arrive together as one batch, which costs little more than one row. An answer must not depend on
+ * other requests, so this stops for good once a batch differs from its rows by a single bit.
+ */
+export class SharedRuns {
+  private waiting: Waiting[] = [];
+  private isExact = true;
+  private agreedRows = 0;
+  private runCount = 0;
+
+  constructor(
+    private readonly runner: Runner,
+    private readonly costCount: number,
+    private readonly mostRows: number,
+  ) {}
+
+  /** Null where the row must run alone: it had no company, or its batch failed or is in doubt. */
+  predict(z: Float64Array): Promise<Float64Array | null> {
+    return new Promise((resolve) => {
+      if (!this.isExact) return resolve(null);
+      // By the next tick, every request that came in this turn of the loop has got as far as here.
+      if (this.waiting.push({ z, resolve }) === 1) process.nextTick(() => this.flush());
+    });
+  }
+
+  private flush(): void {
+    const { waiting } = this;
+    this.waiting = [];
+    const size = Math.min(MOST_ROWS, this.mostRows);
+    for (let first = 0; first < waiting.length; first += size) {
+      const rows = waiting.slice(first, first + size);
+      const answer = (predictions: Float64Array[] | null): void =>
+        rows.forEach(({ resolve }, row) => resolve(predictions && predictions[row]));
+      if (rows.length === 1) answer(null);
+      else this.run(rows).then(answer, () => answer(null));
+    }
+  }
+
+  private async run(rows: Waiting[]): Promise<Float64Array[] | null> {
+    const { runner, costCount } = this;
+    const width = runner.layout.featureCount;
+    const features = zeros(rows.length * width);
+    rows.forEach(({ z }, row) => features.set(z, row * width));
+    const output = await runner.run(features);
+    if (output.length !== rows.length * costCount) this.isExact = false;
+    const predictions = rows.map((_, row) => copyOf(output.subarray(row * costCount, (row + 1) * costCount)));
+    if (this.agreedRows < FIRST_CHECKED_ROWS || ++this.runCount % RUNS_PER_CHECK === 0) {
+      const alone = await Promise.all(rows.map(({ z }) => runner.run(z)));
+      if (alone.every((values, row) => sameBits(values, predictions[row]))) this.agreedRows += rows.length;
+      else this.isExact = false;
+    }
+    return this.isExact ? predictions : null;
+  }
+}
