@@ -12,12 +12,19 @@ export interface Resized {
   mapUnit: number;
 }
 
+/** Evenly spaced sizes give the median nearly enough, and save sorting them all. */
+const MOST_SIZES = 509;
+
 /** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
 function typicalSize(values: ArrayLike<number>): number | null {
   const sizes = zeros(values.length);
   let count = 0;
   for (let i = 0; i < values.length; i++)
     if (values[i] !== 0 && Number.isFinite(values[i])) sizes[count++] = Math.abs(values[i]);
+  if (count > MOST_SIZES) {
+    for (let i = 0; i < MOST_SIZES; i++) sizes[i] = sizes[Math.floor((i * count) / MOST_SIZES)];
+    count = MOST_SIZES;
+  }
   return count === 0 ? null : sizes.subarray(0, count).sort()[(count - 1) >> 1];
 }
 
