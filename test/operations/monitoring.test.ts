@@ -92,6 +92,14 @@ describe('one service', () => {
     expect(await gauge('drift_alarm', 'drifting')).toBe(0);
   });
 
+  test('a window too small to certify the level is named, with the rows that it needs', async () => {
+    await service.ok('POST /calibrations', ladder('young'));
+    await service.ok('POST /calibrations/young/observations', errorsOf([1, 2, 3]));
+    const { status, body } = await service.send('POST /calibrations/young/recalibrate', { window: 50 });
+    expect([status, body.code, body.errors[0].path]).toEqual([422, 'too_few_rows', 'window']);
+    expect(body.detail).toMatch(/at least 9 calibration rows, and the window has 3\. Only 3 observations/);
+  });
+
   test('bounds that keep breaking raise the alarm, and give nothing to recalibrate on', async () => {
     await service.ok('POST /calibrations', ladder('routes'));
     const pairs = { bounds: range(60).map(() => 28), realised: range(60).map(() => 40) };

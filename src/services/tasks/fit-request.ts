@@ -39,6 +39,8 @@ export interface FitRequest {
   groups: string[] | null;
   instances: ProblemFields[] | null;
   lines: Int32Array | null;
+  /** The rows are a window of observations, which the caller did not send. */
+  isRefit: boolean;
   names: KeptNames;
   warnings: Warning[];
 }
@@ -189,6 +191,7 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
     groups: request.groups ?? null,
     instances,
     lines: csv?.lines ?? null,
+    isRefit: false,
     names: keptNamesOf(request, csv, outcomes),
     warnings,
   };
@@ -244,6 +247,7 @@ export async function readRefitRequest(
     groups: inEvery(({ group }) => group),
     instances: inEvery(({ instance }) => instance),
     lines: null,
+    isRefit: true,
     names: z ? content.names : { ...content.names, featureNames: null },
     warnings: samples.length < window ? [short] : [],
   };

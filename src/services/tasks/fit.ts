@@ -18,7 +18,7 @@ import type { TaskContext } from './context.js';
 import { checkCostOrder } from './cost-order.js';
 import { type FitRequest, readFitRequest, readRefitRequest, type RefitInput } from './fit-request.js';
 import { runOnRows } from './models.js';
-import { checkCostCount, inInstance, namingGiven, type RowsInput } from './rows.js';
+import { checkCostCount, inInstance, namingGiven, namingWindow, type RowsInput } from './rows.js';
 import { summaryOf } from './summary.js';
 
 /** Where a fit's rows come from: a request, a calibration's observations, or a job that was made from either. */
@@ -91,7 +91,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     settings,
     tools: { solve: solveRobust, problemAt, onProgress: context.onProgress },
   }).catch((error: unknown) => {
-    throw namingGiven(request.outcomes.path, error);
+    throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
   });
   const content: CalibrationContent = {
     settings,

@@ -160,6 +160,14 @@ export async function onLine<Result>(line: number | undefined, work: Promise<Res
   }
 }
 
+/** A recalibration has no rows of its own to blame. */
+export function namingWindow(rowCount: number, error: unknown): unknown {
+  if (!(error instanceof Refusal) || error.code !== 'too_few_rows') return error;
+  const cause = error.message.replace('the request has', 'the window has').replace(/ Send more rows.*/, '');
+  const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window.`;
+  return invalid(error.code, 'window', `${cause} ${cure}`);
+}
+
 /** A fit knows only residuals, so its refusals name them even where the request gave costs. */
 export function namingGiven(given: 'costs' | 'residuals', error: unknown): unknown {
   if (!(error instanceof Refusal)) return error;
