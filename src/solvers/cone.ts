@@ -12,6 +12,8 @@ import { solveFastCone } from './fast/decomposition.js';
 const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
 const INTERIOR_PRECISION = 1e-8;
+/** Below this, a direction's gain may be rounding error. */
+const LEAST_ENDLESS_GAIN = 1e-9;
 
 export function lossOf(problem: Problem, uncertainty: Uncertainty, x: Float64Array): number {
   return problem.sign * worstObjective(problem, uncertainty, x).objective;
@@ -31,6 +33,27 @@ async function risklessPoint(
   }
   const outcome = await solveLinear(builder.build(), budget);
   return outcome.status === 'found' ? outcome.x : null;
+}
+
+/** Whether some direction keeps every constraint and lowers the loss without end. */
+export async function hasEndlessGain(
+  problem: Problem,
+  uncertainty: Uncertainty<EllipsoidRisk>,
+  budget: Budget,
+): Promise<boolean> {
+  const ofRow = (limit: number): number => (Number.isFinite(limit) ? 0 : limit);
+  const ofVariable = (bound: number): number => Math.sign(ofRow(bound));
+  const directions = {
+    ...problem,
+    rowLower: problem.rowLower.map(ofRow),
+    rowUpper: problem.rowUpper.map(ofRow),
+    lower: problem.lower.map(ofVariable),
+    upper: problem.upper.map(ofVariable),
+    integer: null,
+    offset: 0,
+  };
+  const best = await solveCone(directions, uncertainty, budget);
+  return best.status === 'found' && lossOf(directions, uncertainty, best.x) < -LEAST_ENDLESS_GAIN;
 }
 
 /** Solves a continuous problem, on the fast path where that proves its answer. */

@@ -1,9 +1,9 @@
 import type { LinearProgram } from '../core/problem/counterpart.js';
 import type { Constraints } from '../core/problem/problem.js';
 import { verified } from '../core/problem/verify.js';
-import { dot } from '../core/vector.js';
+import { dot, maxAbs } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
-import { solveOnHighs } from './highs.js';
+import { type HighsSettings, solveOnHighs } from './highs.js';
 import { type Budget, type Found, gaveUp, isClosed, type Outcome, secondsLeft } from './outcome.js';
 import { solveFastLinear } from './fast/vertex.js';
 
@@ -14,8 +14,13 @@ const GLPK_MOST_ENTRIES = 5_000;
 const GLPK_MOST_SECONDS = 0.25;
 /** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
 const GLPK_WIDEST_INTEGER = 10_000;
+/** No duals check GLPK's integer search, which a huge penalty makes end at a false optimum. */
+const GLPK_LARGEST_COST = 1e5;
+/** Integer bounds beyond this can mislead HiGHS into a verdict of infeasible. */
+const FAR_BOUND = 1e9;
 
-function suitsGlpk({ matrix, lower, upper, integer }: Constraints): boolean {
+function suitsGlpk({ matrix, lower, upper, integer, costs }: LinearProgram): boolean {
+  if (integer !== null && maxAbs(costs) > GLPK_LARGEST_COST) return false;
   if (matrix.values.length + lower.length > GLPK_MOST_ENTRIES) return false;
   return !integer?.some((flag, column) => flag === 1 && upper[column] - lower[column] > GLPK_WIDEST_INTEGER);
 }
@@ -41,6 +46,22 @@ async function settled(
     if (rest.status === 'found') return verified(program, rest.x, VERTEX_PRECISION);
   }
   return verified(program, raw, VERTEX_PRECISION);
+}
+
+/** HiGHS's outcome. Its verdict of infeasible falls to a point that it finds without the far bounds, and within them. */
+async function solveWithSecondLook(
+  program: LinearProgram,
+  budget: Budget,
+  settings: HighsSettings,
+): Promise<Outcome> {
+  const outcome = await solveOnHighs(program, budget, settings);
+  const isFar = (bound: number): boolean => Math.abs(bound) > FAR_BOUND && Number.isFinite(bound);
+  if (outcome.status !== 'infeasible' || !(program.lower.some(isFar) || program.upper.some(isFar)))
+    return outcome;
+  const lower = program.lower.map((bound) => (bound < -FAR_BOUND ? -Infinity : bound));
+  const upper = program.upper.map((bound) => (bound > FAR_BOUND ? Infinity : bound));
+  const opened = await solveOnHighs({ ...program, lower, upper }, budget, settings);
+  return opened.status === 'found' && verified(program, opened.x, VERTEX_PRECISION) ? opened : outcome;
 }
 
 /** Solves an LP or a MILP to a verified point. */
@@ -82,7 +103,7 @@ export async function solveOnLibraries(program: LinearProgram, budget: Budget): 
   for (const strict of [false, true]) {
     if (closed || secondsLeft(budget) <= 0) break;
     const start = program.integer === null ? undefined : best?.x;
-    const outcome = await solveOnHighs(program, budget, { start, strict });
+    const outcome = await solveWithSecondLook(program, budget, { start, strict });
     if (outcome.status === 'found') closed = await closes(outcome);
     else if (outcome.status === 'unbounded' || (best === null && outcome.status !== 'failed')) return outcome;
   }

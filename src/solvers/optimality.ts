@@ -21,6 +21,10 @@ export function isOptimal(
   const termSizes = absolute(program.costs);
   let gap = 0;
   let size = 0;
+  // Prices the size of an unpaid penalty must not widen the tolerances past the objective itself.
+  let paid = 0;
+  for (let column = 0; column < x.length; column++) paid += termSizes[column] * Math.abs(x[column]);
+  const ceiling = 100 * tolerance * Math.max(1, paid);
   for (let row = 0; row < rowCount; row++) {
     const price = rowPrices[row];
     // A price on a side with no bound proves nothing. Without it, the reduced costs show whether it mattered.
@@ -36,8 +40,10 @@ export function isOptimal(
   }
   for (let column = 0; column < x.length; column++) {
     size += termSizes[column] * Math.abs(x[column]);
-    if (Math.abs(reducedCosts[column]) <= 1e-10 * termSizes[column] + 1e-14) continue;
-    gap += slackWorth(reducedCosts[column], x[column], program.lower[column], program.upper[column]);
+    const reduced = reducedCosts[column];
+    if (!(Math.abs(reduced) <= 1e-10 * termSizes[column] + 1e-14))
+      gap += slackWorth(reduced, x[column], program.lower[column], program.upper[column]);
+    else if (Math.abs(reduced) + Number.EPSILON * termSizes[column] > ceiling) return false;
   }
-  return gap <= tolerance * size + 1e-14;
+  return gap <= Math.min(tolerance * size, ceiling) + 1e-14;
 }

@@ -10,7 +10,18 @@ export interface Resized {
   problem: Problem;
   size: number;
   mapUnit: number;
+  /** The smallest bound or right-hand side that is not zero, in the original's units. */
+  finest: number;
 }
+
+/** What a unit of each variable may cost, and the cost that the solvers see as 1. */
+export interface Money {
+  sizes: Float64Array;
+  unit: number;
+}
+
+/** An answer this far below the units is too near the solvers' tolerances to trust. */
+const COARSE = 1e-3;
 
 /** Evenly spaced sizes give the median nearly enough, and save sorting them all. */
 const MOST_SIZES = 509;
@@ -28,12 +39,19 @@ function typicalSize(values: ArrayLike<number>): number | null {
   return count === 0 ? null : sizes.subarray(0, count).sort()[(count - 1) >> 1];
 }
 
+function smallestSize(values: ArrayLike<number>): number {
+  let smallest = Infinity;
+  for (let i = 0; i < values.length; i++)
+    if (values[i] !== 0) smallest = Math.min(smallest, Math.abs(values[i]));
+  return smallest;
+}
+
 /** Scaling by a power of two changes no digit. */
 function powerOfTwoNear(value: number): number {
   return 2 ** Math.max(-500, Math.min(500, Math.round(Math.log2(value))));
 }
 
-export function resized(problem: Problem): Resized {
+export function resized(problem: Problem, givenSize?: number): Resized {
   const { matrix, costMap } = problem;
   const values = matrix.values.slice();
   const rowLower = problem.rowLower.slice();
@@ -54,15 +72,18 @@ export function resized(problem: Problem): Resized {
     rowUpper[row] /= unit;
   }
   // Rows and bounds may each be loose, so the smaller of the two sizes is the better guess at x.
-  const guess = Math.min(
-    typicalSize([...rowLower, ...rowUpper]) ?? Infinity,
-    typicalSize([...problem.lower, ...problem.upper]) ?? Infinity,
-  );
+  const guess =
+    givenSize ??
+    Math.min(
+      typicalSize([...rowLower, ...rowUpper]) ?? Infinity,
+      typicalSize([...problem.lower, ...problem.upper]) ?? Infinity,
+    );
   const size = problem.integer === null && guess < Infinity ? powerOfTwoNear(guess) : 1;
   const mapUnit = costMap === null ? 1 : powerOfTwoNear(maxAbs(costMap.values) || 1);
   return {
     size,
     mapUnit,
+    finest: Math.min(...[rowLower, rowUpper, problem.lower, problem.upper].map(smallestSize)),
     problem: {
       ...problem,
       costMap: costMap && { ...costMap, values: scaled(costMap.values, 1 / mapUnit) },
@@ -94,13 +115,42 @@ function scaledRisk(risk: Risk, factor: number): Risk {
   return { ...risk, deviations: { ...risk.deviations, values: scaled(risk.deviations.values, factor) } };
 }
 
-/** The same choice, in money where a typical variable costs 1. */
+/** Money in which a typical variable costs 1. */
+export function moneyOf({ problem, mapUnit }: Resized, { centre, risk }: Uncertainty): Money {
+  const uncertain = absolute(perVariable(problem, added(absolute(centre), riskSizes(risk))));
+  const sizes = added(absolute(problem.knownCosts), uncertain, mapUnit);
+  return { sizes, unit: typicalSize(sizes) ?? 1 };
+}
+
+/**
+ * Units that suit x, or null where these do. The median misleads when most bounds are loose, or most costs are
+ * penalties that go unpaid. With no x to go by, the smallest numbers in the problem set the units.
+ */
+export function finerUnits(
+  sized: Resized,
+  money: Money,
+  x: Float64Array | undefined,
+): { size: number; unit: number } | null {
+  let total = 0;
+  let spent = 0;
+  for (let i = 0; x !== undefined && i < x.length; i++) {
+    total += Math.abs(x[i]);
+    spent += money.sizes[i] * Math.abs(x[i]);
+  }
+  const amount = Math.max(total, sized.finest);
+  const size = sized.problem.integer === null && amount < COARSE * sized.size ? amount : sized.size;
+  const paid = spent / size;
+  const rate = paid < COARSE * money.unit ? Math.max(paid, smallestSize(money.sizes)) : paid;
+  const unit = rate < COARSE * money.unit ? rate : money.unit;
+  return size === sized.size && unit === money.unit ? null : { size, unit };
+}
+
+/** The same choice, with `unit` as the cost of 1. */
 export function repriced(
   { problem, mapUnit }: Resized,
   { centre, risk }: Uncertainty,
+  unit: number,
 ): [Problem, Uncertainty] {
-  const sizes = absolute(perVariable(problem, added(absolute(centre), riskSizes(risk))));
-  const unit = typicalSize(added(absolute(problem.knownCosts), sizes, mapUnit)) ?? 1;
   return [
     { ...problem, knownCosts: scaled(problem.knownCosts, 1 / unit), offset: problem.offset / unit },
     { centre: scaled(centre, mapUnit / unit), risk: scaledRisk(risk, mapUnit / unit) },
