@@ -31,7 +31,7 @@ export class QuickLane {
 
   get pending(): number {
     let count = 0;
-    for (const { worker } of this.slots) count += worker.tasks.size;
+    for (const { worker } of this.slots) count += worker.tasks.length;
     return count;
   }
 
@@ -44,12 +44,12 @@ export class QuickLane {
     for (const slot of this.slots) {
       const { tasks, isReady } = slot.worker;
       // One that is starting, or has been quiet for a while, is the last resort.
-      const isSlow = !isReady || (tasks.size > 0 && now - slot.lastHeard > 100);
-      const load = tasks.size + (isSlow ? this.settings.maxQueue : 0);
+      const isSlow = !isReady || (tasks.length > 0 && now - slot.lastHeard > 100);
+      const load = tasks.length + (isSlow ? this.settings.maxQueue : 0);
       if (load < least) [best, least] = [slot, load];
     }
     if (best === undefined) return this.handOver(task);
-    if (best.worker.tasks.size === 0) best.lastHeard = now;
+    if (best.worker.tasks.length === 0) best.lastHeard = now;
     best.worker.start(task);
   }
 
@@ -91,7 +91,7 @@ export class QuickLane {
 
   private killSilent(): void {
     for (const { worker, lastHeard } of this.slots) {
-      if (!worker.isReady || worker.tasks.size === 0 || performance.now() - lastHeard < SILENCE_MILLISECONDS)
+      if (!worker.isReady || worker.tasks.length === 0 || performance.now() - lastHeard < SILENCE_MILLISECONDS)
         continue;
       this.settings.onWorkerLost('quick', 'overran', 'it fell silent');
       worker.kill();

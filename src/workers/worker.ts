@@ -36,7 +36,8 @@ function environment(): NodeJS.ProcessEnv {
 
 /** One child process, and the tasks that it has been given. */
 export class Worker {
-  readonly tasks = new Map<number, Task>();
+  /** Not a Map, whose outgrown tables would keep every finished request alive until a full collection. */
+  readonly tasks: Task[] = [];
   readonly exited: Promise<void>;
   isReady = false;
   private readonly child: ChildProcess;
@@ -75,7 +76,7 @@ export class Worker {
   }
 
   start(task: Task): void {
-    this.tasks.set(task.id, task);
+    this.tasks.push(task);
     this.outbox.post({
       type: 'run',
       id: task.id,
@@ -93,9 +94,7 @@ export class Worker {
   private leave(cause: string | null): void {
     if (this.isGone) return;
     this.isGone = true;
-    const unfinished = [...this.tasks.values()];
-    this.tasks.clear();
-    this.events.onExit(unfinished, cause);
+    this.events.onExit(this.tasks.splice(0), cause);
   }
 
   private receive(message: FromWorker): void {
@@ -104,12 +103,13 @@ export class Worker {
     this.events.onHeard();
     if (message.type === 'ready') return;
     if (message.type === 'recall') return void this.recall(message.id, message.keys);
-    const task = this.tasks.get(message.id);
-    if (task === undefined) return;
+    const place = this.tasks.findIndex(({ id }) => id === message.id);
+    if (place < 0) return;
+    const task = this.tasks[place];
     if (message.type === 'progress') task.options.onProgress?.(message.share);
     else if (message.type === 'allow') this.events.onAllow?.(message.seconds, message.fallback);
     else {
-      this.tasks.delete(message.id);
+      this.tasks.splice(place, 1);
       this.events.onEnd(task, message);
     }
   }

@@ -1,10 +1,28 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../api/solve.js';
 import { solveBatch } from '../../services/batching.js';
-import { laneFor } from '../../services/runner.js';
+import { type Lane, laneFor, type RunOptions } from '../../services/runner.js';
 import { examples } from '../examples.js';
 import { answer, type App, type Backend, jsonBody, noQuery, sendJson, signalOf } from '../operation.js';
 
 const tags = ['Solve'];
+
+/** A class, because V8 keeps a literal that has a getter, and so the whole request, until a full collection. */
+class SolveOptions implements RunOptions {
+  readonly lane: Lane;
+
+  constructor(
+    private readonly request: FastifyRequest,
+    private readonly reply: FastifyReply,
+  ) {
+    this.lane = laneFor(request.collected.bytes.length);
+  }
+
+  /** Made only if the solve turns out to be heavy: most are over before a signal could be of use. */
+  get signal(): AbortSignal {
+    return signalOf(this.request, this.reply);
+  }
+}
 
 export function solveRoutes(app: App, { runner, metrics, config }: Backend): void {
   app.post('/solve', {
@@ -19,14 +37,7 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
       response: { 200: answer(solveAnswer, 'Every `status` is a 200, infeasible and timeout too.') },
     },
     async handler(request, reply) {
-      const body = request.collected;
-      const solved = await runner.run('solve', body, {
-        lane: laneFor(body.bytes.length),
-        // Made only if the solve turns out to be heavy: most are over before a signal could be of use.
-        get signal() {
-          return signalOf(request, reply);
-        },
-      });
+      const solved = await runner.run('solve', request.collected, new SolveOptions(request, reply));
       metrics.countSolve(solved);
       return sendJson(reply, solved.json);
     },
