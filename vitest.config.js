@@ -6,7 +6,7 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    // Most tests wait on a service, so no core need be kept free.
-    maxWorkers: availableParallelism(),
+    // Many tests spend their time waiting on a service.
+    maxWorkers: availableParallelism() + 1,
   },
 });

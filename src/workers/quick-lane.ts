@@ -91,7 +91,11 @@ export class QuickLane {
 
   private killSilent(): void {
     for (const { worker, lastHeard } of this.slots) {
-      if (!worker.isReady || worker.tasks.length === 0 || performance.now() - lastHeard < SILENCE_MILLISECONDS)
+      if (
+        !worker.isReady ||
+        worker.tasks.length === 0 ||
+        performance.now() - lastHeard < SILENCE_MILLISECONDS
+      )
         continue;
       this.settings.onWorkerLost('quick', 'overran', 'it fell silent');
       worker.kill();

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { findPython, root } from '../support/tools.js';
 
 const python = findPython(
@@ -18,7 +18,7 @@ const python = findPython(
 const folder = join(root, 'clients/python/tests');
 const files = readdirSync(folder).filter((file) => /^test_.*\.py$/.test(file));
 
-test.skipIf(!python).each(files)('pytest %s', { timeout: 400_000 }, async (file) => {
+test.skipIf(!python).for(files)('pytest %s', { timeout: 400_000, concurrent: true }, async (file, { expect }) => {
   const { stdout } = await promisify(execFile)(
     python,
     ['-m', 'pytest', '-q', '--tb=short', join(folder, file)],

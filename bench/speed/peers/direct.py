@@ -61,6 +61,11 @@ def with_highs(setup: Setup, strategy: int, is_warm: bool = True) -> Solver:
     return solve
 
 
+def warm(setup: Setup, strategy: int) -> Solver:
+    """A warm run stalls once in many thousands, and is then done again from cold."""
+    return with_fallback(with_highs(setup, strategy), with_highs(setup, DUAL_SIMPLEX, False))
+
+
 def with_clarabel(setup: Setup, method: str, refines: bool) -> Solver:
     """Minimises costs'y + radius · t with ‖Fy‖ ≤ t, so the matrices never change."""
     factor, unit = setup.cone_factor()
@@ -114,8 +119,8 @@ def unrefined(setup: Setup, method: str) -> Solver:
 def candidates(setup: Setup) -> Candidates:
     if setup.covariance is None:
         return {
-            "HiGHS, primal": partial(with_highs, setup, PRIMAL_SIMPLEX),
-            "HiGHS, dual": partial(with_highs, setup, DUAL_SIMPLEX),
+            "HiGHS, primal": partial(warm, setup, PRIMAL_SIMPLEX),
+            "HiGHS, dual": partial(warm, setup, DUAL_SIMPLEX),
             "HiGHS, dual, cold": partial(with_highs, setup, DUAL_SIMPLEX, False),
         }
     found: Candidates = {}
