@@ -13,7 +13,7 @@ import { guardAccess } from './access.js';
 import { collectBodies } from './body.js';
 import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
-import type { Backend } from './operation.js';
+import { type Backend, noQuery } from './operation.js';
 import { calibrationRoutes } from './routes/calibrations.js';
 import { fittingRoutes } from './routes/fitting.js';
 import { jobRoutes } from './routes/jobs.js';
@@ -83,6 +83,7 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
     },
   });
   app.setValidatorCompiler(({ schema }) => (data) => {
+    if (schema === noQuery && Object.keys((data as object | null) ?? {}).length === 0) return { value: {} };
     try {
       return { value: validate(schema as z.ZodType, data ?? {}) };
     } catch (error) {
