@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { growthInRows } from './growth/rows.js';
 import { growthInVariables } from './growth/variables.js';
-import { hardware } from './speed/tables.js';
+import { hardware } from './tables.js';
 
 const MULTIPLES = [1, 10, 100];
 const FEWEST_ROWS = 2_000;

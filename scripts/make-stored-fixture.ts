@@ -91,7 +91,7 @@ const QUESTIONS: Step[] = [
   // These go on from what was stored: the ids are known, and the martingale and the version numbers continue.
   ['POST /calibrations/linear/observations', seen],
   ['POST /calibrations/linear/observations', rows(360, 400, 2)],
-  calibrating('linear', { ...rows(0, 40), scale: { kind: 'constant' } }),
+  calibrating('linear', { ...rows(0, 40), scale: { kind: 'fixed', value: 1 } }),
 ];
 
 const folder = `test/fixtures/stored-${FORMAT_VERSION}`;

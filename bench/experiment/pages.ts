@@ -9,12 +9,6 @@ export const whole = (value: number): string => String(Math.round(value) || 0).r
 export const fixed = (value: number, digits: number): string => value.toFixed(digits).replace('-', '−');
 export const percent = (share: number): string => `${fixed(100 * share, 1)}%`;
 
-/** The first `textColumns` columns are set left, and the others right. */
-export function markdownTable(header: string[], rows: (string | number)[][], textColumns = 1): string {
-  const rule = header.map((_, column) => (column < textColumns ? '---' : '--:'));
-  return [header, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
-}
-
 /** The pages under docs/, whose prose is kept and whose marked blocks and pictures a run replaces. */
 export class Pages {
   constructor(private readonly folder: string) {}

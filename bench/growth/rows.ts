@@ -3,7 +3,7 @@ import { call } from '../speed/call.js';
 import { applyLoad, percentile, trafficOf } from '../speed/load.js';
 import { leastSquaresModel, type Rows } from '../speed/models.js';
 import { NAME, solveBodies, startOurs } from '../speed/ours.js';
-import { figure, markdownTable } from '../speed/tables.js';
+import { figure, markdownTable } from '../tables.js';
 import { cpuSeconds, peakRss } from '../speed/usage.js';
 import { drawRows, type Method, shortestPath } from '../speed/workloads.js';
 

@@ -1,6 +1,6 @@
 import { applyLoad, percentile, trafficOf } from '../speed/load.js';
 import { calibrate, fitPredictor, solveBodies, startOurs } from '../speed/ours.js';
-import { figure, markdownTable } from '../speed/tables.js';
+import { figure, markdownTable } from '../tables.js';
 import { cpuSeconds, peakRss, resetPeakRss } from '../speed/usage.js';
 import { battery, flow, type Method, type Workload } from '../speed/workloads.js';
 

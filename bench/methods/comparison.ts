@@ -1,6 +1,7 @@
 import type { Api } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';
-import { fixed, markdownTable, percent, whole } from '../experiment/pages.js';
+import { fixed, percent, whole } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { type Step, withProgress } from '../experiment/progress.js';
 import { type Benchmark, describeSource, loadBenchmark } from '../paper/benchmarks.js';
 import { calibrated } from '../paper/trial.js';

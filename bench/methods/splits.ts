@@ -1,7 +1,8 @@
 import { seededRandom, shuffled } from '../../src/core/random.js';
 import { mean, norm, quantile, range } from '../../src/core/vector.js';
 import type { Experiment } from '../experiment/command.js';
-import { fixed, markdownTable, percent } from '../experiment/pages.js';
+import { fixed, percent } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { withProgress } from '../experiment/progress.js';
 import { joined, picked } from '../experiment/samples.js';
 import { loadBattery, type Outcome, schedule } from './battery.js';

@@ -1,6 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import type { Experiment } from '../experiment/command.js';
-import { markdownTable, whole } from '../experiment/pages.js';
+import { whole } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { COLOURS, svgOf } from '../experiment/picture.js';
 import { withProgress } from '../experiment/progress.js';
 import { describeSource, loadBenchmark } from './benchmarks.js';

@@ -1,7 +1,8 @@
 import * as Plot from '@observablehq/plot';
 import type { Api, Decision } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';
-import { markdownTable, whole } from '../experiment/pages.js';
+import { whole } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { svgOf } from '../experiment/picture.js';
 import { withProgress } from '../experiment/progress.js';
 import { joined, sliced } from '../experiment/samples.js';

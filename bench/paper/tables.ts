@@ -1,7 +1,8 @@
 import { mean, norm } from '../../src/core/vector.js';
 import type { Decision } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';
-import { fixed, markdownTable, percent, whole } from '../experiment/pages.js';
+import { fixed, percent, whole } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { type Step, withProgress } from '../experiment/progress.js';
 import { joined } from '../experiment/samples.js';
 import { type Asked, nearestNeighbours } from './baselines.js';

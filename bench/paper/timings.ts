@@ -1,7 +1,8 @@
 import { availableParallelism, cpus, loadavg } from 'node:os';
 import { mean, quantile } from '../../src/core/vector.js';
 import type { Experiment } from '../experiment/command.js';
-import { fixed, markdownTable } from '../experiment/pages.js';
+import { fixed } from '../experiment/pages.js';
+import { markdownTable } from '../tables.js';
 import { withProgress } from '../experiment/progress.js';
 import { describeSource, loadBenchmark } from './benchmarks.js';
 import { calibrated } from './trial.js';

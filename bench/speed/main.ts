@@ -5,7 +5,7 @@ import { PEERS } from './peer.js';
 import { peersPython, pinnedPackages } from './python.js';
 import { figureTable, ratiosOf, ratioTable, type Result } from './report.js';
 import { soak } from './soak.js';
-import { hardware } from './tables.js';
+import { hardware } from '../tables.js';
 import { type WorkloadName, WORKLOADS } from './workloads.js';
 
 const HEADLINE = 'shortest-path';

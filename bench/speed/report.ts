@@ -1,6 +1,6 @@
 import { type Outcome, OURS } from './contest.js';
 import { PEERS } from './peer.js';
-import { figure, markdownTable } from './tables.js';
+import { figure, markdownTable } from '../tables.js';
 import type { Method } from './workloads.js';
 
 export interface Result extends Outcome {

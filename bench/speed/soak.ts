@@ -1,7 +1,7 @@
 import { DISTINCT_REQUESTS } from './contest.js';
 import { applyLoad, trafficOf } from './load.js';
 import { calibrate, solveBodies, startOurs } from './ours.js';
-import { figure, markdownTable } from './tables.js';
+import { figure, markdownTable } from '../tables.js';
 import { memoryOf } from './usage.js';
 import type { Method, Workload } from './workloads.js';
 

@@ -6,11 +6,14 @@ export function figure(value: number): string {
   return value.toLocaleString('en-US', digits);
 }
 
-export function markdownTable(header: string[], rows: string[][]): string {
+/** Padded, to be read in a terminal too. The first `textColumns` columns are set left, and the others right. */
+export function markdownTable(header: string[], rows: (string | number)[][], textColumns = 1): string {
+  const texts = rows.map((row) => row.map(String));
   const widths = header.map((title, column) =>
-    Math.max(3, title.length, ...rows.map((row) => row[column].length)),
+    Math.max(3, title.length, ...texts.map((row) => row[column].length)),
   );
-  return [header, widths.map((width) => '-'.repeat(width)), ...rows]
+  const rule = widths.map((width, column) => (column < textColumns ? '-' : ':').padStart(width, '-'));
+  return [header, rule, ...texts]
     .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`)
     .join('\n');
 }
