@@ -18,14 +18,18 @@ const python = findPython(
 const folder = join(root, 'clients/python/tests');
 const files = readdirSync(folder).filter((file) => /^test_.*\.py$/.test(file));
 
-test.skipIf(!python).for(files)('pytest %s', { timeout: 400_000, concurrent: true }, async (file, { expect }) => {
-  const { stdout } = await promisify(execFile)(
-    python,
-    ['-m', 'pytest', '-q', '--tb=short', join(folder, file)],
-    {
-      env: { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1', NO_COLOR: '1' },
-      maxBuffer: 1e8,
-    },
-  ).catch(({ stdout, stderr }) => expect.fail(stdout + stderr));
-  expect(stdout).toMatch(/^\d+ passed/m);
-});
+test.skipIf(!python).for(files)(
+  'pytest %s',
+  { timeout: 400_000, concurrent: true },
+  async (file, { expect }) => {
+    const { stdout } = await promisify(execFile)(
+      python,
+      ['-m', 'pytest', '-q', '--tb=short', join(folder, file)],
+      {
+        env: { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1', NO_COLOR: '1' },
+        maxBuffer: 1e8,
+      },
+    ).catch(({ stdout, stderr }) => expect.fail(stdout + stderr));
+    expect(stdout).toMatch(/^\d+ passed/m);
+  },
+);
