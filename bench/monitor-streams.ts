@@ -7,6 +7,7 @@ import {
   startMonitor,
 } from '../src/core/conformal/monitor.js';
 import { normal, type Random, seededRandom } from '../src/core/random.js';
+import { countWhile } from '../src/core/vector.js';
 
 export interface Scenario {
   /** The size of each group's D₂. */
@@ -83,14 +84,4 @@ export class Stream {
     }
     return Infinity;
   }
-}
-
-function countWhile(sorted: Float64Array, holds: (value: number) => boolean): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (holds(sorted[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }

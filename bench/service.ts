@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 
-const CLI = fileURLToPath(new URL('../dist/cli.js', import.meta.url));
+export const CLI = fileURLToPath(new URL('../dist/cli.js', import.meta.url));
 const KEPT_OUTPUT = 4000;
 
 /** The built service, as its own process on a free loopback port. */
@@ -17,16 +17,22 @@ export interface RunningService {
   stop(signal?: NodeJS.Signals): Promise<void>;
 }
 
+/** The environment without any of the service's settings that the caller's shell may have. */
+export function cleanEnvironment(): NodeJS.ProcessEnv {
+  return Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name)),
+  );
+}
+
 /**
  * Runs `ptc serve` with these settings alone: those of the caller's shell are left out, so a benchmark
  * never writes to a real store. The address is read from the log, so PTC_LOG_LEVEL must let `info` through.
  */
 export async function start(env: Record<string, string> = {}, args: string[] = []): Promise<RunningService> {
   const home = mkdtempSync(join(tmpdir(), 'ptc-bench-'));
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name));
   const child = spawn(process.execPath, [CLI, 'serve', ...args], {
     cwd: home,
-    env: { ...Object.fromEntries(inherited), PORT: '0', PTC_DATA_DIR: join(home, 'store'), ...env },
+    env: { ...cleanEnvironment(), PORT: '0', PTC_DATA_DIR: join(home, 'store'), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const endWithCaller = (): void => void child.kill();

@@ -1,6 +1,7 @@
 // npm run faults: keeps load on two replicas while their parts are killed, then audits every claim that they made.
 import { Command, InvalidArgumentError } from 'commander';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { quantile } from '../../src/core/vector.js';
 import { Audit, type Findings } from './audit.js';
 import { Caller, Tally } from './caller.js';
 import { Deployment } from './deployment.js';
@@ -33,8 +34,8 @@ function count(text: string): number {
 
 const sum = (values: Iterable<number>): number => [...values].reduce((total, value) => total + value, 0);
 
-function quantile(values: number[], share: number): string {
-  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1]?.toFixed(0) ?? '';
+function timeAt(values: number[], share: number): string {
+  return values.length === 0 ? '' : quantile(values, share).toFixed(0);
 }
 
 function report(tallies: Map<string, Tally>, ledger: Ledger, { lost, wrong, failedJobs }: Findings): void {
@@ -45,7 +46,7 @@ function report(tallies: Map<string, Tally>, ledger: Ledger, { lost, wrong, fail
   const errors = new Map<string, number>();
   for (const [name, tally] of tallies) {
     for (const [code, times] of tally.errors) errors.set(code, (errors.get(code) ?? 0) + times);
-    const times = [quantile(tally.solveMs, 0.5), quantile(tally.solveMs, 0.99), quantile(tally.refusalMs, 1)];
+    const times = [timeAt(tally.solveMs, 0.5), timeAt(tally.solveMs, 0.99), timeAt(tally.refusalMs, 1)];
     console.log(
       `| ${[name, tally.requests, sum(tally.errors.values()), tally.failedSolves, ...times].join(' | ')} |`,
     );

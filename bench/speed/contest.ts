@@ -1,10 +1,11 @@
+import { times } from '../experiment/samples.js';
 import { type Answer, checkAgreement } from './agreement.js';
 import { call } from './call.js';
 import { applyLoad, type Load, percentile, type Traffic, trafficOf } from './load.js';
 import { calibrate, type Contender, NAME, solveBodies, startOurs } from './ours.js';
 import { type PeerName, startPeer } from './peer.js';
 import { cpuSeconds, type Memory, memoryOf } from './usage.js';
-import { listOf, type Method, type Workload } from './workloads.js';
+import type { Method, Workload } from './workloads.js';
 
 export const OURS = 'ptc';
 /** Other ways to use this service. */
@@ -87,7 +88,7 @@ function batchEntrant(contender: Contender, bodies: { z: number[] }[], connectio
     problem: NAME,
     items: bodies.slice(from, from + count).map(({ z }) => ({ z })),
   });
-  const batches = listOf(bodies.length / BATCH_ITEMS, (index) => batchOf(index * BATCH_ITEMS, BATCH_ITEMS));
+  const batches = times(bodies.length / BATCH_ITEMS, (index) => batchOf(index * BATCH_ITEMS, BATCH_ITEMS));
   return {
     name: 'batch',
     contender,

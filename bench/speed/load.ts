@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import { quantile } from '../../src/core/vector.js';
 
 // The load shares the cores with what it measures. So requests are ready-made bytes, and answers are searched,
 // not parsed.
@@ -126,5 +127,5 @@ export async function applyLoad(traffic: Traffic, plan: LoadPlan): Promise<Load>
 /** By nearest rank: the least value that at least `percent` of them do not exceed. */
 export function percentile(values: number[], percent: number): number {
   if (values.length === 0) throw new Error('There is no percentile of no values.');
-  return Float64Array.from(values).sort()[Math.max(1, Math.ceil((percent * values.length) / 100)) - 1];
+  return quantile(values, percent / 100);
 }

@@ -1,8 +1,9 @@
 import { seededRandom } from '../../src/core/random.js';
 import { start } from '../service.js';
+import { times } from '../experiment/samples.js';
 import { call } from './call.js';
 import { logLinearScale } from './models.js';
-import { drawRows, listOf, type Method, type Workload } from './workloads.js';
+import { drawRows, type Method, type Workload } from './workloads.js';
 
 /** The name of the stored problem and of the calibration. */
 export const NAME = 'bench';
@@ -67,5 +68,5 @@ export function solveBodies(
   count: number,
 ): { calibration: string; problem: string; z: number[] }[] {
   const random = seededRandom(SEEDS.requests);
-  return listOf(count, () => ({ calibration: NAME, problem: NAME, z: workload.drawFeatures(random) }));
+  return times(count, () => ({ calibration: NAME, problem: NAME, z: workload.drawFeatures(random) }));
 }

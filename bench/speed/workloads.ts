@@ -1,5 +1,6 @@
 import type { Triplets } from '../../src/core/problem/sparse.js';
 import { normal, type Random, seededRandom } from '../../src/core/random.js';
+import { times } from '../experiment/samples.js';
 import { kernelRidgeModel, leastSquaresModel, type Rows } from './models.js';
 
 export type Method = 'box' | 'ellipsoid';
@@ -38,17 +39,13 @@ const SMALL = {
   checkedCases: 100,
 };
 
-export function listOf<Value>(length: number, valueAt: (index: number) => Value): Value[] {
-  return Array.from({ length }, (_, index) => valueAt(index));
-}
-
 export function drawRows(workload: Workload, count: number, random: Random): Rows {
-  const z = listOf(count, () => workload.drawFeatures(random));
+  const z = times(count, () => workload.drawFeatures(random));
   return { z, costs: z.map((row) => workload.drawCosts(row, random)) };
 }
 
 function sparse(shape: [number, number], entries: Entry[]): Triplets {
-  const [rows, columns, values] = listOf(3, (part) => entries.map((entry) => entry[part]));
+  const [rows, columns, values] = times(3, (part) => entries.map((entry) => entry[part]));
   return { shape, rows, columns, values };
 }
 
@@ -62,7 +59,7 @@ function incidence(nodeCount: number, arcs: number[][]): Triplets {
 }
 
 function normals(count: number, random: Random): number[] {
-  return listOf(count, () => normal(random));
+  return times(count, () => normal(random));
 }
 
 function inner(left: number[], right: number[]): number {
@@ -73,19 +70,19 @@ const normalFeatures = (random: Random): number[] => normals(FEATURE_COUNT, rand
 
 /** The paper's Θ: fair coin flips, with the last two features irrelevant. */
 function coinFlipLoadings(costCount: number, random: Random): number[][] {
-  return listOf(costCount, () =>
-    listOf(FEATURE_COUNT, (feature) => Number(feature < FEATURE_COUNT - 2 && random() < 0.5)),
+  return times(costCount, () =>
+    times(FEATURE_COUNT, (feature) => Number(feature < FEATURE_COUNT - 2 && random() < 0.5)),
   );
 }
 
 export function shortestPath(): Workload {
   const side = 5;
-  const arcs = listOf(side * side, (node) => [
+  const arcs = times(side * side, (node) => [
     ...(node % side < side - 1 ? [[node, node + 1]] : []),
     ...(node + side < side * side ? [[node, node + side]] : []),
   ]).flat();
   const loadings = coinFlipLoadings(arcs.length, seededRandom(0));
-  const b = listOf(side * side, (node) => Number(node === 0) - Number(node === side * side - 1));
+  const b = times(side * side, (node) => Number(node === 0) - Number(node === side * side - 1));
   return {
     ...SMALL,
     problem: { A: incidence(side * side, arcs), b, relations: '=', sense: 'min' },
@@ -102,13 +99,13 @@ export function shortestPath(): Workload {
 export function knapsack(): Workload {
   const [itemCount, random] = [20, seededRandom(0)];
   const loadings = coinFlipLoadings(itemCount, random);
-  const prices = listOf(itemCount, (item): Entry => [0, item, 1 + Math.floor(1000 * random())]);
+  const prices = times(itemCount, (item): Entry => [0, item, 1 + Math.floor(1000 * random())]);
   const budget = 0.3 * prices.reduce((total, [, , price]) => total + price, 0);
   return {
     ...SMALL,
     problem: { A: sparse([1, itemCount], prices), b: [budget], relations: '<=', sense: 'max', upper: 1 },
     methods: ['box', 'ellipsoid'],
-    drawFeatures: (random) => listOf(FEATURE_COUNT, () => 4 * random()),
+    drawFeatures: (random) => times(FEATURE_COUNT, () => 4 * random()),
     drawCosts: (z, random) => loadings.map((row) => inner(row, z) ** 2 * (0.8 + 0.4 * random())),
     fitPredictor: kernelRidgeModel,
   };
@@ -120,31 +117,31 @@ function batteryProblem(count: number): WorkloadProblem {
   const [discharge, state] = [steps, 2 * steps];
   const isFirstHour = (step: number): boolean => step % HOURS === 0;
   const efficiency = (step: number): number => 0.9 - (0.2 * Math.floor(step / HOURS)) / count;
-  const balances = listOf(steps, (step): Entry[] => [
+  const balances = times(steps, (step): Entry[] => [
     [step, step, -efficiency(step)],
     [step, discharge + step, 1],
     [step, state + step, 1],
     ...(isFirstHour(step) ? [] : [[step, state + step - 1, -1] satisfies Entry]),
   ]);
-  const purchases = listOf(steps, (step): Entry[] => [
+  const purchases = times(steps, (step): Entry[] => [
     [step % HOURS, step, 1],
     [step % HOURS, discharge + step, -1],
   ]);
   return {
     A: sparse([steps, 3 * steps], balances.flat()),
-    b: listOf(steps, (step) => (isFirstHour(step) ? 0.5 : 0)),
+    b: times(steps, (step) => (isFirstHour(step) ? 0.5 : 0)),
     relations: '=',
     sense: 'min',
-    upper: [0.5, 0.2, 1].flatMap((limit) => listOf(steps, () => limit)),
+    upper: [0.5, 0.2, 1].flatMap((limit) => times(steps, () => limit)),
     costMap: sparse([HOURS, 3 * steps], purchases.flat()),
-    knownCosts: listOf(3 * steps, (variable) => (variable < state ? 0.5 : 0)),
+    knownCosts: times(3 * steps, (variable) => (variable < state ? 0.5 : 0)),
   };
 }
 
 export function battery(count = 1): Workload {
   const random = seededRandom(0);
-  const waves = listOf(FEATURE_COUNT, (feature) => ({ cycles: feature % 4, phase: 2 * Math.PI * random() }));
-  const loadings = listOf(HOURS, (hour) =>
+  const waves = times(FEATURE_COUNT, (feature) => ({ cycles: feature % 4, phase: 2 * Math.PI * random() }));
+  const loadings = times(HOURS, (hour) =>
     waves.map(({ cycles, phase }) => 3 * Math.cos((2 * Math.PI * cycles * hour) / HOURS + phase)),
   );
   const usualPrice = (hour: number): number =>
@@ -170,20 +167,20 @@ export function flow(arcCount = 10_000): Workload {
   const [degree, random] = [10, seededRandom(0)];
   const nodeCount = arcCount / degree;
   const isOnRing = (arc: number): boolean => arc % degree === 0;
-  const arcs = listOf(arcCount, (arc) => {
+  const arcs = times(arcCount, (arc) => {
     const from = Math.floor(arc / degree);
     const step = isOnRing(arc) ? 1 : 2 + Math.floor(random() * (nodeCount - 2));
     return [from, (from + step) % nodeCount];
   });
-  const usualCosts = listOf(arcCount, () => 10 + 20 * random());
-  const loadings = listOf(arcCount, () => normals(FEATURE_COUNT, random));
+  const usualCosts = times(arcCount, () => 10 + 20 * random());
+  const loadings = times(arcCount, () => normals(FEATURE_COUNT, random));
   return {
     problem: {
       A: incidence(nodeCount, arcs),
-      b: listOf(nodeCount, (node) => 5 * (Number(node % 10 === 0) - Number(node % 10 === 5))),
+      b: times(nodeCount, (node) => 5 * (Number(node % 10 === 0) - Number(node % 10 === 5))),
       relations: '=',
       sense: 'min',
-      upper: listOf(arcCount, (arc) => (isOnRing(arc) ? 5 : 1 + Math.floor(3 * random()))),
+      upper: times(arcCount, (arc) => (isOnRing(arc) ? 5 : 1 + Math.floor(3 * random()))),
     },
     methods: ['box'],
     drawFeatures: normalFeatures,
@@ -199,13 +196,13 @@ export function flow(arcCount = 10_000): Workload {
 /** Long only, fully invested, at most 5% in an asset. Returns, in percent, share five factors. */
 export function portfolio(): Workload {
   const [assetCount, factorCount, random] = [200, 5, seededRandom(0)];
-  const assets = listOf(assetCount, () => ({
+  const assets = times(assetCount, () => ({
     usualReturn: 2 + 8 * random(),
     loadings: normals(FEATURE_COUNT, random),
-    exposures: listOf(factorCount, (factor) => Number(factor === 0) + 0.5 * normal(random)),
+    exposures: times(factorCount, (factor) => Number(factor === 0) + 0.5 * normal(random)),
     ownRisk: 1 + 2 * random(),
   }));
-  const shares = listOf(assetCount, (asset): Entry => [0, asset, 1]);
+  const shares = times(assetCount, (asset): Entry => [0, asset, 1]);
   return {
     problem: { A: sparse([1, assetCount], shares), b: [1], relations: '=', sense: 'max', upper: 0.05 },
     methods: ['ellipsoid'],

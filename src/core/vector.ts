@@ -74,6 +74,11 @@ export function added(left: Float64Array, right: ArrayLike<number>, factor = 1):
   return result;
 }
 
+/** Adds factor × values to `target`, in place. */
+export function addScaled(target: Float64Array, factor: number, values: Float64Array): void {
+  for (let i = 0; i < target.length; i++) target[i] += factor * values[i];
+}
+
 export function multiplied(left: Float64Array, right: ArrayLike<number>): Float64Array {
   const result = zeros(left.length);
   for (let i = 0; i < left.length; i++) result[i] = left[i] * right[i];
@@ -105,6 +110,17 @@ export function quantile(values: ArrayLike<number>, level: number): number {
   // The slack keeps 0.56 × 25, which is a hair over 14 in floating point, from becoming 15.
   const rank = Math.ceil(level * sorted.length - 1e-9);
   return sorted[Math.min(sorted.length, Math.max(1, rank)) - 1];
+}
+
+/** How many values pass, where all that do come first. By bisection. */
+export function countWhile(sorted: Float64Array, passes: (value: number) => boolean): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(sorted[middle])) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 /** 0, 1, …, count − 1. */

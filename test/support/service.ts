@@ -4,9 +4,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
+import { cleanEnvironment, CLI } from '../../bench/service.js';
 
-export const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
+export { cleanEnvironment, CLI };
 
 export interface Reply {
   status: number;
@@ -31,13 +31,6 @@ export interface Service {
   /** Resolves with the exit code. The data folder stays. */
   signal(signal: NodeJS.Signals): Promise<number | null>;
   stop(): Promise<void>;
-}
-
-/** The environment without any setting that the person running the tests may have. */
-export function cleanEnvironment(): NodeJS.ProcessEnv {
-  return Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name)),
-  );
 }
 
 /** A worker's lane shows in the settings that it was started with. */

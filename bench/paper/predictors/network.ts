@@ -1,5 +1,5 @@
 import { normal, seededRandom } from '../../../src/core/random.js';
-import { dot } from '../../../src/core/vector.js';
+import { addScaled, dot } from '../../../src/core/vector.js';
 import { times } from '../../experiment/samples.js';
 import { onStandardScale } from './standard.js';
 
@@ -24,10 +24,6 @@ function adamStep({ weights, gradient, momentum, energy }: Unit, step: number): 
     weights[i] -= (rate * momentum[i]) / (Math.sqrt(energy[i]) + 1e-8);
   }
   gradient.fill(0);
-}
-
-function addScaled(totals: Float64Array, factor: number, values: Float64Array): void {
-  for (let i = 0; i < totals.length; i++) totals[i] += factor * values[i];
 }
 
 /** One hidden layer of ReLU units, fitted to the squared error by Adam. */

@@ -1,3 +1,5 @@
+import { countWhile } from '../vector.js';
+
 // Costs in whole minutes or cents give many cases the same score, and a fifth of them may lie exactly on the bound.
 // In floating point 12.4 − 12.1 is not 0.3, so without some slack rounding would decide which of those are covered.
 
@@ -20,17 +22,6 @@ export function areTied(score: number, other: number): boolean {
 /** Whether another of the ascending scores equals the one of this rank, but for rounding. */
 export function isTied(scores: Float64Array, rank: number): boolean {
   return [scores[rank - 2], scores[rank]].some((other) => areTied(scores[rank - 1], other));
-}
-
-/** How many of the ascending scores pass a test that the low ones pass. */
-function countWhile(scores: Float64Array, passes: (score: number) => boolean): number {
-  let [low, high] = [0, scores.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(scores[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /** A new score among the ascending ones. Where it ties with some but for rounding, it becomes the least of those. */

@@ -1,14 +1,10 @@
-import { dot } from '../vector.js';
+import { addScaled, dot } from '../vector.js';
 
 /** Returns the value at `point`, and writes the gradient there. */
 export type Objective = (point: Float64Array, gradient: Float64Array) => number;
 
 const MEMORY = 8;
 const TOLERANCE = 1e-5;
-
-function addScaled(target: Float64Array, factor: number, values: Float64Array): void {
-  for (let i = 0; i < target.length; i++) target[i] += factor * values[i];
-}
 
 /**
  * L-BFGS for a smooth convex function, within a fixed number of evaluations.
