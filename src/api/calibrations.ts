@@ -78,7 +78,7 @@ const kernel = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('nearest').describe('Equal weights on the nearest rows.'), neighbours }),
 ]);
 
-const activate = z
+export const activate = z
   .boolean()
   .describe('False stages the version, to be backtested before it takes traffic. Default true.')
   .optional();
@@ -185,13 +185,6 @@ export const calibrationQuery = z.strictObject({
   ).optional(),
   ...csvShape,
 });
-
-export const recalibrationRequest = z
-  .strictObject({
-    window: z.int().positive().describe('How many of the latest observations with full costs to fit on.'),
-    activate,
-  })
-  .meta({ id: 'Recalibration' });
 
 const eta = z.number().nullable();
 const scores = numbers.nullable().describe('The sorted scores, with `?include=scores`.').optional();

@@ -1,11 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import {
-  calibrationAnswer,
-  calibrationQuery,
-  calibrationRequest,
-  recalibrationRequest,
-} from '../../api/calibrations.js';
+import { calibrationAnswer, calibrationQuery, calibrationRequest } from '../../api/calibrations.js';
 import { jobAnswer, jobAnswerOf } from '../../api/jobs.js';
+import { recalibrationRequest } from '../../api/recalibration.js';
 import { validate } from '../../api/validate.js';
 import { Refusal } from '../../core/refusal.js';
 import { parseJson } from '../../formats/json.js';

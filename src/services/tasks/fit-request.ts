@@ -8,11 +8,10 @@ import {
 } from '../../core/methods/types.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../../core/problem/solution.js';
-import { counted, invalid, quoted, type Warning } from '../../core/refusal.js';
-import { type Table, tableOf } from '../../core/table.js';
+import { invalid, quoted, type Warning } from '../../core/refusal.js';
+import type { Table } from '../../core/table.js';
 import type { CsvSamples } from '../../formats/csv/index.js';
 import { nameKey } from '../../formats/names.js';
-import type { Sample } from '../../storage/observations.js';
 import type { KeptNames, ModelPin } from '../records.js';
 import { checkNameCount } from './by-name.js';
 import { reorderedColumns } from './column-order.js';
@@ -126,7 +125,7 @@ function keptNamesOf(
   return { featureNames: features, costNames: costs, defaults };
 }
 
-function checkParts(
+export function checkParts(
   { settings, outcomes, z, predictions, groups, instances, model, scaleModel, problem }: FitRequest,
   limits: Limits,
 ): void {
@@ -197,68 +196,5 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
   };
   checkParts(fitRequest, limits);
   if (request.name) warnings.push(...(await reorderedColumns(catalog, request.name, fitRequest.names)));
-  return fitRequest;
-}
-
-export interface RefitInput {
-  id: string;
-  window: number;
-  activate: boolean;
-  samples: Sample[];
-}
-
-/** The next version of a calibration: its settings and its pins, on observed rows. */
-export async function readRefitRequest(
-  { catalog, limits }: TaskContext,
-  { id, window, activate, samples }: RefitInput,
-): Promise<FitRequest> {
-  const { version, content } = await catalog.calibration(id);
-  if (samples.length === 0) {
-    throw invalid(
-      'too_few_rows',
-      'window',
-      `${id} has no observations with full costs to fit on. Report some to POST /calibrations/${id}/observations.`,
-    );
-  }
-  const inEvery = <Part>(partOf: (sample: Sample) => Part | null): Part[] | null => {
-    const parts = samples.map(partOf);
-    return parts.includes(null) ? null : (parts as Part[]);
-  };
-  const pinned = async (pin: ModelPin | null): Promise<PinnedModel | null> =>
-    pin && { pin, bytes: await catalog.bytes(pin.digest) };
-  const [z, predictions] = [
-    inEvery(({ z }) => z),
-    content.model ? null : inEvery(({ prediction }) => prediction),
-  ];
-  const short = {
-    code: 'short_window',
-    message: `window is ${window}, but only ${counted(samples.length, 'observation')} with full costs are kept. All of them were used.`,
-  };
-  const fitRequest: FitRequest = {
-    name: version.name,
-    activate,
-    settings: content.settings,
-    model: await pinned(content.model),
-    scaleModel: await pinned(content.scaleModel),
-    problem: content.problem?.fields ?? null,
-    outcomes: { path: 'costs', table: tableOf(samples.map(({ costs }) => costs)) },
-    z: z && tableOf(z),
-    predictions: predictions && tableOf(predictions),
-    groups: inEvery(({ group }) => group),
-    instances: inEvery(({ instance }) => instance),
-    lines: null,
-    isRefit: true,
-    names: z ? content.names : { ...content.names, featureNames: null },
-    warnings: samples.length < window ? [short] : [],
-  };
-  const lost = version.summary.groups?.filter(({ label }) => !fitRequest.groups?.includes(label)) ?? [];
-  if (lost.length > 0) {
-    throw invalid(
-      'too_few_rows',
-      'window',
-      `The window has no row of group ${quoted(lost[0].label)}, which the next version could then not serve. Widen the window, or report that group's outcomes.`,
-    );
-  }
-  checkParts(fitRequest, limits);
   return fitRequest;
 }

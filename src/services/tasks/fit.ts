@@ -16,8 +16,9 @@ import type { CalibrationContent } from '../records.js';
 import { checkInputOrder } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { checkCostOrder } from './cost-order.js';
-import { type FitRequest, readFitRequest, readRefitRequest, type RefitInput } from './fit-request.js';
+import { type FitRequest, readFitRequest } from './fit-request.js';
 import { runOnRows } from './models.js';
+import { readRefitRequest, type RefitInput } from './refit-request.js';
 import { checkCostCount, inInstance, namingGiven, namingWindow, type RowsInput } from './rows.js';
 import { summaryOf } from './summary.js';
 

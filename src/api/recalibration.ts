@@ -1,0 +1,9 @@
+import { z } from 'zod';
+import { activate } from './calibrations.js';
+
+export const recalibrationRequest = z
+  .strictObject({
+    window: z.int().positive().describe('How many of the latest observations with full costs to fit on.'),
+    activate,
+  })
+  .meta({ id: 'Recalibration' });
