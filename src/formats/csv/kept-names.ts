@@ -52,9 +52,14 @@ export function keptOrder(picked: readonly string[], kept: readonly string[]): n
   );
 }
 
-/** Like keptOrder, for two families of names that differ alike: pred_b, pred_a against c_a, c_b. */
+/**
+ * Like keptOrder, for two families of names that differ alike: pred_b, pred_a against c_a, c_b. Tools that write problem
+ * files replace spaces and punctuation, so those count only where they tell names apart.
+ */
 export function parallelOrder(picked: readonly string[], others: readonly string[]): number[] | undefined {
-  return permutation(distinctParts(picked), distinctParts(others));
+  const bare = (names: readonly string[]): string[] =>
+    distinctParts(names.map((name) => nameKey(name).replace(/[^\p{L}\p{M}\p{N}]/gu, '')));
+  return permutation(distinctParts(picked), distinctParts(others)) ?? permutation(bare(picked), bare(others));
 }
 
 /** A picked name that the calibration has at another position, which is more likely a slip than a renaming. */

@@ -1,0 +1,32 @@
+/** The ways in which a column's name is spelt as an input's, from the one that keeps the most. */
+const SPELLINGS: ((name: string) => string)[] = [
+  // skl2onnx keeps the letters and digits of every script, and the plus sign.
+  (name) => name.replace(/[^\p{L}\p{N}+]/gu, '_').replace(/^\d/, '_$&'),
+  // onnxmltools keeps only those of ASCII.
+  (name) => name.replace(/[^a-z\d]/gu, '_').replace(/^\d/, '_$&'),
+  // A table's header may have lost spaces, or spell an accent in another way, since the model was fitted.
+  (name) => name.normalize('NFD').replace(/[^\p{L}\p{N}]/gu, ''),
+];
+
+/**
+ * Whether the columns stand where the inputs that an exporter named after them do, or undefined where the inputs are
+ * not named after them. Columns whose names become the same cannot be told apart, and pass in either order.
+ */
+export function isInInputOrder(columns: readonly string[], inputs: readonly string[]): boolean | undefined {
+  if (columns.length !== inputs.length) return undefined;
+  for (const spell of SPELLINGS) {
+    const spelt = columns.map((name) => spell(name.toLowerCase()));
+    const origins = inputs.map((name) => possibleOrigins(spell(name.toLowerCase())));
+    if (spelt.every((name, place) => origins[place].includes(name))) return true;
+    const [allSpelt, allOrigins] = [new Set(spelt), new Set(origins.flat())];
+    const isEveryInputNamed = origins.every((names) => names.some((name) => allSpelt.has(name)));
+    if (isEveryInputNamed && spelt.every((name) => allOrigins.has(name))) return false;
+  }
+  return undefined;
+}
+
+/** An exporter appends a count to a name that is taken, so `t_11` may have been `t_1` or `t_`. */
+function possibleOrigins(input: string): string[] {
+  const countLength = /\d{0,6}$/.exec(input)?.[0].length ?? 0;
+  return Array.from({ length: countLength + 1 }, (_, cut) => input.slice(0, input.length - cut));
+}
