@@ -150,6 +150,12 @@ export const problemQuery = z.strictObject({
         "For a file: add the predicted cost to those variables' coefficients, in place of dropping them. Default false.",
       ),
   ).optional(),
+  sense: z
+    .enum(['min', 'max', 'max-negated'])
+    .describe(
+      "For a file that has lost it: your model's sense. `max` undoes the negation of a tool that is known for it, and `max-negated` that of any other. A file that states another sense is refused.",
+    )
+    .optional(),
 });
 export type ProblemQuery = z.infer<typeof problemQuery>;
 

@@ -4,6 +4,7 @@ import type { Warning } from '../core/refusal.js';
 import { splitObjective } from './problem-file/costs.js';
 import { readLp } from './problem-file/lp.js';
 import { readMps } from './problem-file/mps.js';
+import { type RequestedSense, restoreObjective } from './problem-file/objective.js';
 import { toFields } from './problem-file/to-fields.js';
 
 export interface ProblemFileOptions {
@@ -12,6 +13,8 @@ export interface ProblemFileOptions {
   uncertain?: string;
   /** Keep those variables' coefficients, as known costs to which the prediction is added. */
   keepCosts: boolean;
+  /** The sense of the user's model, for a file that has lost it. */
+  sense?: RequestedSense;
   limits: Limits;
 }
 
@@ -22,9 +25,10 @@ export interface ProblemFileOptions {
  */
 export async function readProblemFile(
   text: string,
-  { format, uncertain, keepCosts, limits }: ProblemFileOptions,
+  { format, uncertain, keepCosts, sense, limits }: ProblemFileOptions,
 ): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
   const draft = format === 'mps' ? readMps(text, limits) : readLp(text, limits);
+  restoreObjective(draft, sense);
   const fields = { ...toFields(draft), ...splitObjective(draft, uncertain, keepCosts) };
   return { fields, warnings: draft.warnings };
 }

@@ -61,10 +61,11 @@ function modelledColumns(draft: Draft, variables: Variable[]): number[] {
   return columns;
 }
 
-/** Pyomo's and Gurobi's constant, PuLP's filler for an empty expression, and Gurobi's and CPLEX's range slack. */
+/** Pyomo's and Gurobi's constant, PuLP's filler for an empty expression, and the range slacks of GLPK, Gurobi and CPLEX. */
 function isWritersHelper(draft: Draft, { name, cost, lower, upper }: Variable): boolean {
   if (name === 'ONE_VAR_CONSTANT' || name === '__dummy') return true;
   if (name === 'Constant') return lower === 1 && upper === 1;
+  if (/^~r_\d+$/.test(name)) return cost === 0;
   return name.startsWith('Rg') && cost === 0 && draft.rowsByName.get(name.slice(2))?.relation === '=';
 }
 

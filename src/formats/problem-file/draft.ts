@@ -3,6 +3,7 @@ import type { Relation } from '../../core/problem/fields.js';
 import { quoted, type Warning } from '../../core/refusal.js';
 import { listNames } from '../names.js';
 import { malformed } from './source.js';
+import type { Writer } from './writers.js';
 
 /** A bound is undefined until the file gives it. */
 export interface Variable {
@@ -29,7 +30,9 @@ export interface Row {
 
 /** A problem as a file states it, collected while reading. Limits are checked as it grows. */
 export class Draft {
-  sense: 'min' | 'max' = 'min';
+  /** Undefined where the file gives none, or one that its writer gives every problem. */
+  sense?: 'min' | 'max';
+  writer?: Writer;
   offset = 0;
   readonly variables = new Map<string, Variable>();
   readonly rows: Row[] = [];
@@ -78,6 +81,11 @@ export class Draft {
     }
     variable[side] = value;
     variable.line = line;
+  }
+
+  doubtConstant(cause: string): void {
+    const message = `The objective's constant was read as ${this.offset}, but ${cause}. If yours is ${-this.offset}, give that as offset.`;
+    this.warnings.push({ code: 'constant_unknown', message });
   }
 
   /** Warns once about all the names, if there are any. */

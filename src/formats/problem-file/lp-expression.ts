@@ -55,7 +55,9 @@ export function readConstant(tokens: Tokens): { value: number; line: number } {
 
 /** Whether a number and a relation come next, as in `-5 <= x`. */
 export function startsWithLimit(tokens: Tokens): boolean {
-  const signs = tokens.peek().kind === 'sign' ? 1 : 0;
+  // A tool that puts a plus before whatever is not below zero writes `+-0.0`.
+  let signs = 0;
+  while (signs < 2 && tokens.peek(signs).kind === 'sign') signs++;
   return isConstant(tokens.peek(signs)) && tokens.peek(signs + 1).kind === 'relation';
 }
 

@@ -40,6 +40,8 @@ const SPACE = /\s*/y;
 
 /** The tokens of an LP file, made as they are asked for. */
 export class Tokens {
+  /** The `\* … *\` comments passed so far, in which some tools put facts about the problem. */
+  readonly comments: Line[] = [];
   private readonly source: Iterator<Token, Token>;
   private readonly ahead: Token[] = [];
   private headingIndent?: number;
@@ -73,7 +75,10 @@ export class Tokens {
     let lastLine = 1;
     for (const { number, text: commented } of linesOf(text)) {
       lastLine = number;
-      const uncommented = commented.split('\\', 1)[0].trimEnd();
+      const [code] = commented.split('\\', 1);
+      const comment = commented.slice(code.length);
+      if (comment.startsWith('\\*')) this.comments.push({ number, text: comment });
+      const uncommented = code.trimEnd();
       let rest = uncommented.trimStart();
       if (rest === '') continue;
       const line = { number, text: rest };

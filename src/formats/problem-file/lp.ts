@@ -10,7 +10,8 @@ import {
   unexpected,
 } from './lp-expression.js';
 import { Tokens, type Section } from './lp-tokens.js';
-import { malformed, unsupported } from './source.js';
+import { malformed, readCoefficient, unsupported, type Line } from './source.js';
+import { lpWriter } from './writers.js';
 
 /** A relation and a number, read with the expression on its left. */
 interface Limit {
@@ -20,7 +21,7 @@ interface Limit {
 
 const MIRRORED = { '<=': '>=', '>=': '<=', '=': '=' } as const;
 
-/** Reads the CPLEX LP format, with the additions that Gurobi, HiGHS, PuLP and Pyomo write. */
+/** Reads the CPLEX LP format, with the additions that GLPK, Gurobi, HiGHS, PuLP and Pyomo write. */
 export function readLp(text: string, limits: Limits): Draft {
   const draft = new Draft(limits);
   const tokens = new Tokens(text, (name) => draft.variables.has(name));
@@ -62,10 +63,26 @@ function readObjective(tokens: Tokens, draft: Draft): void {
   const heading = tokens.next();
   if (heading.kind === 'eof')
     throw malformed(heading.line, 'the file is empty. Send the text of an LP file.');
-  draft.sense = heading.text === 'max' ? 'max' : 'min';
-  tokens.take('label');
+  const header = tokens.comments.map(({ text }) => text).join('\n');
+  draft.writer = lpWriter({ header, objectiveName: tokens.take('label')?.text });
+  if (heading.text === 'max') draft.sense = 'max';
+  else if (draft.writer?.maximisation === undefined) draft.sense = 'min';
   const { terms, constant } = readExpression(tokens, draft);
   for (const [variable, cost] of terms) variable.cost = cost;
+  draft.offset = constant;
+  for (const comment of tokens.comments) readCommentedConstant(comment, draft);
+}
+
+/** GLPK gives the objective's constant only in a comment. */
+function readCommentedConstant({ text, number }: Line, draft: Draft): void {
+  const written = /^\\\*\s*constant term\s*=([^*]*)\*/i.exec(text)?.[1];
+  if (written === undefined) return;
+  const constant = readCoefficient(written.trim(), number);
+  if (draft.offset !== 0 && draft.offset !== constant)
+    throw malformed(
+      number,
+      `the objective has two constants, ${draft.offset} and this comment's ${constant}. Keep one.`,
+    );
   draft.offset = constant;
 }
 

@@ -3,6 +3,7 @@ import type { Relation } from '../../core/problem/fields.js';
 import { quoted } from '../../core/refusal.js';
 import { Draft, type Row, type Variable } from './draft.js';
 import { malformed, readCoefficient, readLimit, unsupported, type LineRefusal } from './source.js';
+import { GLPK_OBJECTIVE, hasGlpkHeader, mpsWriter } from './writers.js';
 
 const RELATIONS = new Map<string, Relation>([
   ['E', '='],
@@ -11,11 +12,12 @@ const RELATIONS = new Map<string, Relation>([
 ]);
 const VALUED_BOUNDS = ['LO', 'UP', 'FX', 'LI', 'UI'];
 const BARE_BOUNDS = ['FR', 'MI', 'PL', 'BV'];
+const MAX_HEADER_LINES = 100;
 
 /** Gives each record of an MPS file its meaning. */
 export class MpsRecords {
   private readonly draft: Draft;
-  private statedSense?: 'min' | 'max';
+  private readonly header: string[] = [];
   private objectiveName?: string;
   private objectiveLine = 1;
   private hasObjective = false;
@@ -33,13 +35,19 @@ export class MpsRecords {
     this.draft = new Draft(limits);
   }
 
+  readComment(text: string, line: number): void {
+    // PuLP gives the sense only in this comment.
+    const sense = /^\*\s*SENSE:\s*(m(?:in|ax)\w*)$/i.exec(text);
+    if (sense) this.readSense(sense[1], line);
+    if (this.draft.variables.size === 0 && this.header.length < MAX_HEADER_LINES) this.header.push(text);
+  }
+
   readSense(word: string, line: number): void {
     if (!/^(min|max)(imi[sz]e)?$/i.test(word))
       throw malformed(line, `the sense is ${quoted(word)}. Write MIN or MAX.`);
     const sense = /^min/i.test(word) ? 'min' : 'max';
-    if ((this.statedSense ??= sense) !== sense)
+    if ((this.draft.sense ??= sense) !== sense)
       throw malformed(line, 'the file says both MIN and MAX. Keep one.');
-    this.draft.sense = sense;
   }
 
   readObjectiveName(name: string, line: number): void {
@@ -140,6 +148,7 @@ export class MpsRecords {
         `OBJNAME is ${quoted(this.objectiveName)}, but no N row has that name.`,
       );
     }
+    this.allowForWriter();
     const unbounded = [...this.draft.variables.values()].filter(
       ({ integer, binary, lower, upper }) => integer && !binary && lower === undefined && upper === undefined,
     );
@@ -151,6 +160,17 @@ export class MpsRecords {
         `Integer variables with no bounds are read as 0 or 1, as is usual in MPS: ${list}. Give a PL or UP bound to allow more.`,
     );
     return this.draft;
+  }
+
+  private allowForWriter(): void {
+    const { draft, objectiveName } = this;
+    const header = this.header.join('\n');
+    draft.writer = mpsWriter({ header, objectiveName, boundSetName: this.setNames.get('BOUNDS') });
+    const isGlpk = hasGlpkHeader(header);
+    if (draft.offset === 0 || (!isGlpk && objectiveName !== GLPK_OBJECTIVE)) return;
+    // To GLPK, the objective's right-hand side is the constant itself.
+    draft.offset = -draft.offset;
+    if (!isGlpk) draft.doubtConstant("only the objective's name suggests GLPK, whose sign for it this is");
   }
 
   private readMarker(kind: string, line: number): void {

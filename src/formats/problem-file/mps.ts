@@ -60,9 +60,7 @@ function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): M
     lastLine = number;
     const inData = section !== undefined && DATA_SECTIONS.includes(section);
     if ((inData ? line.text : line.text.trimStart()).startsWith('*')) {
-      // PuLP gives the sense only in this comment.
-      const sense = /^\s*\*\s*SENSE:\s*(m(?:in|ax)\w*)$/i.exec(line.text);
-      if (sense) records.readSense(sense[1], number);
+      records.readComment(line.text.trimStart(), number);
       continue;
     }
     if (section === 'ENDATA')

@@ -20,7 +20,7 @@ export function toFields(draft: Draft): ProblemFields {
     lower: bounds.map(({ lower }) => finiteOrNull(lower)),
     upper: bounds.map(({ upper }) => finiteOrNull(upper)),
     integer: variables.map(({ integer, binary }) => integer || binary),
-    sense: draft.sense,
+    sense: draft.sense ?? 'min',
     offset: draft.offset,
     variableNames: variables.map(({ name }) => name),
   };

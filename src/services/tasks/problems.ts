@@ -41,9 +41,9 @@ async function readFields(
   query: ProblemQuery,
   limits: Limits,
 ): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
-  const { format = 'json', uncertain, keepCosts } = query;
+  const { format = 'json', uncertain, keepCosts, sense } = query;
   if (format !== 'json')
-    return readProblemFile(text, { format, uncertain, keepCosts: keepCosts ?? false, limits });
+    return readProblemFile(text, { format, uncertain, keepCosts: keepCosts ?? false, sense, limits });
   if (mediaType !== 'application/json') {
     throw new Refusal(
       'unsupported-media',
@@ -51,12 +51,13 @@ async function readFields(
       'Send the problem as application/json, or say what the file is with ?format=mps or ?format=lp.',
     );
   }
-  if (uncertain !== undefined || keepCosts !== undefined) {
-    const path = uncertain === undefined ? 'keepCosts' : 'uncertain';
+  const path = (['uncertain', 'keepCosts', 'sense'] as const).find((name) => query[name] !== undefined);
+  if (path !== undefined) {
+    const fields = path === 'sense' ? 'the field sense' : 'costMap and knownCosts';
     throw invalid(
       'not_applicable',
       path,
-      `${path} is for MPS and LP files. In JSON, say the same with costMap and knownCosts.`,
+      `${path} is for MPS and LP files. In JSON, say the same with ${fields}.`,
     );
   }
   return { fields: problemFieldsOf(validate(problemRequest, parseJson(text, limits)), limits), warnings: [] };
