@@ -161,7 +161,8 @@ export function addSolveCommand(program: Command): void {
     );
     checkFinite(set, '--set');
     const isInline =
-      /\.json$/i.test(flags.problem ?? '') && flags.uncertain === undefined && !flags.keepCosts;
+      /\.json$/i.test(flags.problem ?? '') &&
+      (flags.uncertain ?? flags.keepCosts ?? flags.sense) === undefined;
     const layers = [
       flags.request === undefined ? {} : await readJsonObject(flags.request),
       { calibration },

@@ -117,6 +117,13 @@ describe.concurrent('ptc calibrate and ptc solve', () => {
     expect((await service.ok('GET /problems/shared', undefined, admin)).b).toEqual([7]);
   });
 
+  it('take the sense that a file has lost', async () => {
+    write('negated.lp', 'Minimize\nOBJROW: -2 a - b\nSubject To\n a + b = 1\nEnd\n');
+    const words = 'solve nine --problem negated.lp --keep-costs --prediction 10,20';
+    expect((await ptc(words)).err).toMatch(/sense_unknown.*--sense min or --sense max/);
+    expect(await json(`${words} --sense max`)).toMatchObject({ variables: { b: 1 }, bound: 20 + 1 - 9 });
+  });
+
   it('name the conflict of an infeasible problem, and exit with 5', async () => {
     const { code, out } = await ptc('solve nine --problem pick.lp --prediction 1,2 --set upper=0.2');
     expect([code, out]).toEqual([
@@ -187,6 +194,7 @@ describe.concurrent('every command', () => {
     ['solve nine --problem huge.json', 2, 'too large'],
     ['solve nine --request errors.csv', 2, '"errors.csv" is not valid JSON'],
     ['solve nine --problem stored --keep-costs', 2, '--keep-costs is for'],
+    ['solve nine --problem plan.json --sense max', 2, '--sense is for'],
     ['calibrate blank.csv', 3, 'Line 3, column 2 ("r_b") is blank'],
     ['calibrate plain.csv', 3, /\("zColumns", "toll"\).*with --cost-columns or --residual-columns/],
     ['calibrate history.csv', 3, 'Give --model, or --prediction-columns'],

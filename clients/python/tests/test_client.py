@@ -169,6 +169,18 @@ def test_a_problem_file(client, box, tmp_path):
         client.solve(box, problem="plan", prediction=[2, 1])
 
 
+def test_the_sense_of_a_problem_file(client, tmp_path):
+    path = tmp_path / "negated.lp"
+    path.write_text("Minimize\nOBJROW: -5 a -2 b\nSubject To\n a + b = 1\nEnd\n")
+    assert "sense_unknown" in [
+        warning["code"] for warning in client.put_problem_file("lost", path)["warnings"]
+    ]
+    client.put_problem_file("lost", path, uncertain="b", sense="max")
+    made = client.calibrate(residuals=np.ones((9, 1)), scale=UNIT)
+    answer = client.solve(made["id"], problem="lost", prediction=[4])
+    assert (answer["variables"], answer["bound"]) == ({"a": 1}, 5)
+
+
 def test_the_life_of_a_name(client):
     client.calibrate(name="life", residuals=RESIDUALS, scale=UNIT)
     cases = {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { quoted, type Warning } from '../../core/refusal.js';
 import { parseJson } from '../../formats/json.js';
@@ -131,6 +131,7 @@ export interface ProblemFlags {
   problem?: string;
   uncertain?: string;
   keepCosts?: boolean;
+  sense?: string;
 }
 
 export function addProblemFlags(command: Command, purpose: string): void {
@@ -144,17 +145,23 @@ export function addProblemFlags(command: Command, purpose: string): void {
     .option(
       '--keep-costs',
       "For MPS and LP: add the predictions to those variables' coefficients, which are otherwise dropped",
+    )
+    .addOption(
+      new Option('--sense <sense>', "For MPS and LP: your model's sense, where the file has lost it").choices(
+        ['min', 'max', 'max-negated'],
+      ),
     );
 }
 
 export async function problemNameOf(
   connection: Connection,
-  { problem, uncertain, keepCosts }: ProblemFlags,
+  { problem, uncertain, keepCosts, sense }: ProblemFlags,
 ): Promise<string | undefined> {
   const format = /\.(mps|lp)(?:\.gz)?$/i.exec(problem ?? '')?.[1].toLowerCase();
-  if (problem && format) return upload(connection, 'problems', problem, { format, uncertain, keepCosts });
+  if (problem && format)
+    return upload(connection, 'problems', problem, { format, uncertain, keepCosts, sense });
   checkUnused(
-    { '--uncertain': uncertain, '--keep-costs': keepCosts },
+    { '--uncertain': uncertain, '--keep-costs': keepCosts, '--sense': sense },
     'a --problem that is an MPS or LP file',
   );
   if (problem === undefined) return undefined;

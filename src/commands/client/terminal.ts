@@ -25,6 +25,7 @@ const FLAGS = new Map([
   ['timeLimit', '--time-limit'],
   ['?keepCosts=true', '--keep-costs'],
   ['?uncertain=', '--uncertain'],
+  ['?sense=', '--sense '],
   ['?output=', '--model-output'],
   ['Add decimal=. or decimal=, to the query', 'Add --decimal . or --decimal ,'],
   ['Send model, or predictions', 'Give --model, or --prediction-columns'],

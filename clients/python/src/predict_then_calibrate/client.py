@@ -75,6 +75,7 @@ class Client:
         format: Literal["mps", "lp"] | None = None,
         uncertain: str | Iterable[str] | None = None,
         keepCosts: bool = False,
+        sense: Literal["min", "max", "max-negated"] | None = None,
     ) -> answers.ProblemSummary:
         """Stores an MPS or LP file, plain or gzipped. By default its name tells the format."""
         query = {
@@ -83,6 +84,7 @@ class Client:
             if uncertain is None or isinstance(uncertain, str)
             else ",".join(uncertain),
             "keepCosts": str(keepCosts),
+            "sense": sense,
         }
         answer = self._send("PUT", path_of("problems", name), Path(path).read_bytes(), query)
         return cast(answers.ProblemSummary, answer)
