@@ -132,13 +132,6 @@ test('the slacks that GLPK itself writes for ranged rows get no predicted cost',
 
 test.each([
   ['Python-MIP, LP', cbcLp('-5 p + 2 q'), cbcLp('5 p -2 q'), 0, ['constant_unknown']],
-  [
-    'Python-MIP, MPS',
-    mps({ objective: 'OBJROW', costs: NEGATED }),
-    mps({ objective: 'OBJROW' }),
-    0,
-    ['constant_unknown'],
-  ],
   ['CPLEX, which leaves the constant as it is', mps({ ...CPLEX, costs: NEGATED }), mps(CPLEX), 11, []],
   ['JuMP', mps({ ...JUMP, costs: NEGATED }), mps(JUMP), 0, []],
 ])('sense=max undoes the negation of %s', async (_, maximising, minimising, k, codes) => {
@@ -165,6 +158,12 @@ test.each([
   ["PuLP's LP", lp('\\* shop *\\\nMaximize\nOBJ: 5 p - 2 q')],
 ])('%s may have lost its constant', async (_, text) => {
   expect(await outcome(text, 'max')).toEqual(['max', 8, ['constant_unknown']]);
+});
+
+test("Python-MIP's MPS file, unlike its LP file, keeps the signs of a maximisation", async () => {
+  const text = mps({ objective: 'OBJROW' });
+  expect(await outcome(text)).toEqual(['min', -16, ['sense_unknown', 'constant_unknown']]);
+  expect(await outcome(text, 'max')).toEqual(['max', 8, ['objective_as_written', 'constant_unknown']]);
 });
 
 test('an MPS file of no known tool keeps its signs, unless it is said to be negated', async () => {

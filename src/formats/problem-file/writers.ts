@@ -1,8 +1,8 @@
 /** How a tool departs from the usual reading of the format. A file from an unknown tool is taken at its word. */
 export interface Writer {
   name: string;
-  /** What becomes of a maximisation: the same objective with no sense, or a minimisation of its negative. */
-  maximisation?: 'unmarked' | 'negated';
+  /** What becomes of a maximisation: the same objective with no sense, or a minimisation of its negative, or either. */
+  maximisation?: 'unmarked' | 'negated' | 'either';
   /**
    * What becomes of the objective's constant: left out, kept as it is while the coefficients are negated, or either
    * kept or negated with them.
@@ -21,7 +21,7 @@ export interface Marks {
 /** GLPK's name for an objective that is not one of the model's rows. Only this one is given the constant. */
 export const GLPK_OBJECTIVE = 'R0000000';
 
-const CBC: Writer = { name: 'Python-MIP or CBC', maximisation: 'negated', constant: 'dropped' };
+const CBC: Writer = { name: 'Python-MIP or CBC', constant: 'dropped' };
 const PULP: Writer = { name: 'PuLP', constant: 'dropped' };
 
 export function hasGlpkHeader(header: string): boolean {
@@ -36,14 +36,15 @@ export function mpsWriter({ header, objectiveName, boundSetName }: Marks): Write
   if (/^\*\s*Max problem is converted into Min/im.test(header))
     return { name: 'Gurobi', maximisation: 'negated', constant: 'sometimes negated' };
   if (/^\*\s*SENSE:/im.test(header)) return PULP;
-  if (objectiveName === 'OBJROW') return CBC;
+  // Python-MIP keeps the signs here, but other programs share the writer, which can negate.
+  if (objectiveName === 'OBJROW') return { ...CBC, maximisation: 'either' };
   if (objectiveName === 'OBJ' && boundSetName === 'bounds')
     return { name: 'JuMP', maximisation: 'negated', constant: 'sometimes negated' };
   return undefined;
 }
 
 export function lpWriter({ header, objectiveName }: Marks): Writer | undefined {
-  if (objectiveName === 'OBJROW') return CBC;
+  if (objectiveName === 'OBJROW') return { ...CBC, maximisation: 'negated' };
   // PuLP starts with the problem's name, which has no spaces. GLPK and Pyomo put words before it.
   return /^\\\* \S+ \*\\$/.test(header) ? PULP : undefined;
 }
