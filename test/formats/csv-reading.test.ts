@@ -32,6 +32,7 @@ describe('a file as people save it gives the clean result', () => {
     ['a padded title', `Tolls,,\nExported,2024,\n,,\n${clean}`],
     ['a title that looks like a column', `R2 report\n${clean}`],
     ['a title with a stray quote', `"Tolls\n${clean}`],
+    ['a Markdown fence', `\`\`\`csv\n${clean}\`\`\`\n`.replaceAll('\n', '\r\n')],
     ['a commented header', `# ${clean}`],
     ['empty rows', `\n${clean.replaceAll('\n', '\n\n,,\n \n')}`],
     ['stray spaces', ' z_rain , c_toll,c_fuel \n 0.25, "1234.5" ,-3\u00a0\n1.125 ,2000, 4.75 '],

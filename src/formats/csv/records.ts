@@ -29,7 +29,7 @@ export function badCsv(code: string, message: string): Refusal {
 
 /** UTF-8 with \n for every line end, so that a file may mix them and lines are counted one way. */
 export function normalisedBytes(text: string): Buffer {
-  const bytes = Buffer.from(text);
+  const bytes = Buffer.from(withoutClosingFence(text));
   const end = bytes.at(-1) === END_OF_FILE_MARK ? bytes.length - 1 : bytes.length;
   let length = bytes.indexOf(RETURN);
   if (length < 0) return bytes.subarray(0, end);
@@ -38,6 +38,11 @@ export function normalisedBytes(text: string): Buffer {
     else if (bytes[i + 1] !== NEWLINE) bytes[length++] = NEWLINE;
   }
   return bytes.subarray(0, length);
+}
+
+/** A table that was copied from Markdown. Its opening fence is skipped as a title. */
+function withoutClosingFence(text: string): string {
+  return text.startsWith('```') ? text.trimEnd().replace(/[\r\n]```$/, '') : text;
 }
 
 export function isBlank(cells: readonly string[]): boolean {
