@@ -31,6 +31,27 @@ const layerRules = layers.slice(0, -1).map((layer, index) => ({
   },
 }));
 
+/** Likewise for the folders: tests may use benchmarks, both may use scripts, and all may use the product. */
+const folders = ['src', 'scripts', 'bench', 'test'];
+
+// This is typescript-eslint's copy of the rule, since a second setting of the other would replace a layer's.
+const folderRules = folders.slice(0, -1).map((folder, index) => ({
+  files: [`${folder}/**`],
+  rules: {
+    '@typescript-eslint/no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^(\\.\\./)+(${folders.slice(index + 1).join('|')})/`,
+            message: 'Imports point inward. A helper that several folders share goes in scripts/harness/.',
+          },
+        ],
+      },
+    ],
+  },
+}));
+
 export default defineConfig(
   { ignores: ['dist', '**/.venv'] },
   js.configs.recommended,
@@ -52,4 +73,5 @@ export default defineConfig(
     },
   },
   layerRules,
+  folderRules,
 );

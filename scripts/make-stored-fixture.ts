@@ -5,9 +5,9 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { start } from '../bench/service.js';
-import { call } from '../bench/speed/call.js';
 import { FORMAT_VERSION } from '../src/storage/codec.js';
+import { call } from './harness/http.js';
+import { spawnService } from './harness/service.js';
 import { linearModel } from './onnx-graph.js';
 
 type Step = [request: string, body?: unknown];
@@ -99,10 +99,10 @@ if (existsSync(folder)) throw new Error(`${folder} exists. A new fixture goes wi
 const dataDir = mkdtempSync(join(tmpdir(), 'ptc-fixture-'));
 
 async function answersTo(steps: Step[]): Promise<{ request: string; body: unknown; answer: unknown }[]> {
-  const service = await start({ PTC_DATA_DIR: dataDir });
+  const service = await spawnService({ PTC_DATA_DIR: dataDir });
   const record = [];
   for (const [request, body] of steps)
-    record.push({ request, body, answer: await call(Number(new URL(service.url).port), request, body) });
+    record.push({ request, body, answer: await call(service.url, request, body) });
   await service.stop();
   return record;
 }

@@ -1,3 +1,4 @@
+import { call } from '../../scripts/harness/http.js';
 import type { CalibrationAnswer, SetAnswer } from '../../src/api/calibrations.js';
 import type { SolveAnswer } from '../../src/api/solve.js';
 
@@ -25,19 +26,9 @@ export class Api {
   constructor(private readonly url: string) {}
 
   /** A string is sent as CSV, bytes as they are, and anything else as JSON. */
-  async send<Answer>(request: string, body?: Fields | string | Uint8Array): Promise<Answer> {
-    const [method, path] = request.split(' ');
-    const [type, payload] =
-      typeof body === 'string'
-        ? ['text/csv', body]
-        : body instanceof Uint8Array
-          ? ['application/octet-stream', new Uint8Array(body)]
-          : ['application/json', JSON.stringify(body)];
-    const headers = body === undefined ? undefined : { 'content-type': type };
-    const response = await fetch(this.url + path, { method, headers, body: payload });
-    const text = await response.text();
-    if (!response.ok) throw new Error(`${request} gave ${response.status}: ${text.slice(0, 500)}`);
-    return (text ? JSON.parse(text) : null) as Answer;
+  send<Answer>(request: string, body?: Fields | string | Uint8Array): Promise<Answer> {
+    const headers = typeof body === 'string' ? { 'content-type': 'text/csv' } : undefined;
+    return call(this.url, request, body, { headers });
   }
 
   async predict(model: string, z: Rows): Promise<Rows> {

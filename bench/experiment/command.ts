@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { start } from '../service.js';
+import { spawnService } from '../../scripts/harness/service.js';
 import { Api } from './api.js';
 import { DOCS, Pages } from './pages.js';
 import { FULL, type Size, SMOKE } from './size.js';
@@ -40,7 +40,7 @@ export async function runParts(command: Command, parts: Parts): Promise<void> {
     command.error(`--seed is "${seed}". Give a whole number of up to nine digits.`);
   if (smoke && out === undefined)
     command.error('--smoke would overwrite the figures in docs/. Give --out too.');
-  const service = await start();
+  const service = await spawnService();
   try {
     const [api, pages] = [new Api(service.url), new Pages(out ?? DOCS)];
     const experiment = { api, pages, size: smoke ? SMOKE : FULL, data, seed: Number(seed) };

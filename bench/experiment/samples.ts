@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'csv-parse/sync';
+import type { Random } from '../../src/core/random.js';
 import type { Rows } from './api.js';
 
 export interface Samples {
@@ -9,6 +10,17 @@ export interface Samples {
 
 export function times<Item>(count: number, make: (index: number) => Item): Item[] {
   return Array.from({ length: count }, (_, index) => make(index));
+}
+
+/** Where features, and the costs that go with them, come from. */
+export interface Distribution {
+  drawFeatures(random: Random): number[];
+  drawCosts(z: number[], random: Random): number[];
+}
+
+export function drawRows(distribution: Distribution, count: number, random: Random): Samples {
+  const z = times(count, () => distribution.drawFeatures(random));
+  return { z, costs: z.map((row) => distribution.drawCosts(row, random)) };
 }
 
 export function sliced({ z, costs }: Samples, start: number, end?: number): Samples {

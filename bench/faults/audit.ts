@@ -1,7 +1,7 @@
 import type { CalibrationAnswer } from '../../src/api/calibrations.js';
 import type { JobAnswer } from '../../src/api/jobs.js';
 import type { MonitorAnswer } from '../../src/api/outcomes.js';
-import { waitUntil } from '../../test/support/redis.js';
+import { waitUntil } from '../../scripts/harness/redis.js';
 import type { Call, Caller } from './caller.js';
 import { ALARMED, FITTED, type Ledger, observationsOf, QUEUED, WATCHED } from './load.js';
 import { etaOf, flawOf } from './routes.js';

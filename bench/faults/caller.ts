@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { send } from '../../scripts/harness/http.js';
 
 const PATIENCE_MS = 30_000;
 const RETRY_MS = 50;
@@ -62,18 +63,11 @@ export class Caller {
   }
 
   private async exchange<Answer>({ route, body, headers }: Call): Promise<Reply<Answer>> {
-    const [method, path] = route.split(' ');
-    const isBytes = body instanceof Uint8Array;
+    const { url } = this.services[this.turn++ % this.services.length];
     try {
-      const response = await fetch(this.services[this.turn++ % this.services.length].url + path, {
-        method,
-        headers: { 'content-type': isBytes ? 'application/octet-stream' : 'application/json', ...headers },
-        body: isBytes ? new Uint8Array(body) : JSON.stringify(body),
-        signal: AbortSignal.timeout(PATIENCE_MS),
-      });
-      const answer = await response.json();
-      if (response.ok) return { answer: answer as Answer };
-      return { error: (answer as { code: string }).code, status: response.status };
+      const reply = await send(url, route, body, { headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+      if (reply.status < 300) return { answer: reply.body as Answer };
+      return { error: (reply.body as { code: string }).code, status: reply.status };
     } catch (error) {
       return { error: (error as Error).name === 'TimeoutError' ? 'no answer' : 'no connection', status: 0 };
     }

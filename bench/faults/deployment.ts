@@ -1,5 +1,5 @@
-import { environmentOf, type RedisDeployment, startSentinel } from '../../test/support/redis.js';
-import { type RunningService, start } from '../service.js';
+import { environmentOf, type RedisDeployment, startSentinel } from '../../scripts/harness/redis.js';
+import { type RunningService, spawnService } from '../../scripts/harness/service.js';
 
 /** Two replicas of the service, on a Redis primary with its replicas and three sentinels. All on loopback. */
 export class Deployment {
@@ -23,7 +23,7 @@ export class Deployment {
 
   async startService(index: number): Promise<void> {
     const settings = { ...this.redis.settings, minReplicas: this.minReplicas };
-    this.services[index] = await start({
+    this.services[index] = await spawnService({
       ...environmentOf(settings),
       PTC_WORKERS: '2',
       PTC_STOP_SECONDS: '0',

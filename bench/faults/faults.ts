@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SolveAnswer } from '../../src/api/solve.js';
-import { marketSplit } from '../../test/support/market-split.js';
-import { type RedisServer, waitUntil } from '../../test/support/redis.js';
-import { workerPidsOf } from '../../test/support/service.js';
+import { marketSplit } from '../../scripts/harness/market-split.js';
+import { type RedisServer, waitUntil } from '../../scripts/harness/redis.js';
+import { workerPidsOf } from '../../scripts/harness/service.js';
 import { Caller } from './caller.js';
 import type { Deployment } from './deployment.js';
 import { ALARMED } from './load.js';

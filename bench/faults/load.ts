@@ -3,7 +3,7 @@ import { linearModel } from '../../scripts/onnx-graph.js';
 import type { CalibrationAnswer } from '../../src/api/calibrations.js';
 import type { JobAnswer } from '../../src/api/jobs.js';
 import type { SolveAnswer } from '../../src/api/solve.js';
-import { waitUntil } from '../../test/support/redis.js';
+import { waitUntil } from '../../scripts/harness/redis.js';
 import { type Call, type Caller, mayPass } from './caller.js';
 import { calibrationOf, MODEL, ONE_ROUTE } from './routes.js';
 

@@ -1,11 +1,12 @@
+import { call, loopbackUrl } from '../../scripts/harness/http.js';
 import { seededRandom } from '../../src/core/random.js';
-import { call } from '../speed/call.js';
+import { drawRows, type Samples } from '../experiment/samples.js';
 import { applyLoad, percentile, trafficOf } from '../speed/load.js';
-import { leastSquaresModel, type Rows } from '../speed/models.js';
+import { leastSquaresModel } from '../speed/models.js';
 import { NAME, solveBodies, startOurs } from '../speed/ours.js';
 import { figure, markdownTable } from '../tables.js';
 import { cpuSeconds, peakRss } from '../speed/usage.js';
-import { drawRows, type Method, shortestPath } from '../speed/workloads.js';
+import { type Method, shortestPath } from '../speed/workloads.js';
 
 export type Format = 'JSON' | 'CSV';
 
@@ -17,13 +18,17 @@ const workload = shortestPath();
 // A linear predictor, so that the time is the service's and not the model's.
 const predictor = leastSquaresModel(drawRows(workload, 1000, seededRandom(1)));
 
-function roundedRows(count: number): Rows {
+function roundedRows(count: number): Samples {
   const { z, costs } = drawRows(workload, count, seededRandom(2));
   const round = (row: number[]): number[] => row.map((value) => Math.round(1e4 * value) / 1e4);
   return { z: z.map(round), costs: costs.map(round) };
 }
 
-function requestOf(method: Method, format: Format, rows: Rows): { path: string; body: Buffer; type: string } {
+function requestOf(
+  method: Method,
+  format: Format,
+  rows: Samples,
+): { path: string; body: Buffer; type: string } {
   const fields = { name: NAME, method, model: 'predictor' };
   if (format === 'JSON')
     return {
@@ -42,16 +47,19 @@ function requestOf(method: Method, format: Format, rows: Rows): { path: string; 
 }
 
 /** On a service of its own, so that the peak is this calibration's. */
-async function measure(method: Method, format: Format, rows: Rows): Promise<string[]> {
+async function measure(method: Method, format: Format, rows: Samples): Promise<string[]> {
   console.error(`Calibrating the ${method} on ${figure(rows.z.length)} rows`);
   const { path, body, type } = requestOf(method, format, rows);
   const ours = await startOurs(1);
   const { pid, ports } = ours;
+  const url = loopbackUrl(ports[0]);
   try {
-    await call(ports[0], `PUT /problems/${NAME}`, workload.problem);
-    await call(ports[0], 'PUT /models/predictor', predictor);
+    await call(url, `PUT /problems/${NAME}`, workload.problem);
+    await call(url, 'PUT /models/predictor', predictor);
     const before = { time: performance.now(), cpu: cpuSeconds(pid), peak: peakRss(pid) };
-    const { scale } = await call<{ scale: { kind: string } }>(ports[0], `POST ${path}`, body, type);
+    const { scale } = await call<{ scale: { kind: string } }>(url, `POST ${path}`, body, {
+      headers: { 'content-type': type },
+    });
     const used = [(performance.now() - before.time) / 1000, cpuSeconds(pid) - before.cpu];
     const peak = peakRss(pid);
 

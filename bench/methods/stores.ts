@@ -2,13 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CalibrationAnswer } from '../../src/api/calibrations.js';
 import type { EvaluationAnswer } from '../../src/api/outcomes.js';
-import { startRedis } from '../../test/support/redis.js';
+import { startRedis } from '../../scripts/harness/redis.js';
 import { Api } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';
 import { fixed, percent } from '../experiment/pages.js';
 import { markdownTable } from '../tables.js';
 import { type Step, withProgress } from '../experiment/progress.js';
-import { start } from '../service.js';
+import { spawnService } from '../../scripts/harness/service.js';
 import { loadBattery, outcomeOf } from './battery.js';
 import { LEVEL } from './variants.js';
 
@@ -58,7 +58,7 @@ export async function bothStores({ api, pages }: Experiment, pjm: string): Promi
     const embedded = await rowsOn('Embedded', api, pjm, step);
     const redis = await startRedis();
     try {
-      const service = await start({ REDIS_URL: redis.settings.url });
+      const service = await spawnService({ REDIS_URL: redis.settings.url });
       return [
         ...embedded,
         ...(await rowsOn('Redis', new Api(service.url), pjm, step).finally(() => service.stop())),

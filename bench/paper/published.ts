@@ -1,4 +1,4 @@
-import type { BenchmarkName } from './benchmarks.js';
+import type { BenchmarkName } from './recipes.js';
 
 export const PUBLISHED_METHODS = ['Context-free', 'kNN', 'DCC', 'IDCC', 'Box', 'Ellipsoid'] as const;
 export type PublishedMethod = (typeof PUBLISHED_METHODS)[number];

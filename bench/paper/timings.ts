@@ -1,8 +1,7 @@
-import { availableParallelism, cpus, loadavg } from 'node:os';
 import { mean, quantile } from '../../src/core/vector.js';
 import type { Experiment } from '../experiment/command.js';
 import { fixed } from '../experiment/pages.js';
-import { markdownTable } from '../tables.js';
+import { hardware, markdownTable } from '../tables.js';
 import { withProgress } from '../experiment/progress.js';
 import { describeSource, loadBenchmark } from './benchmarks.js';
 import { calibrated } from './trial.js';
@@ -29,7 +28,7 @@ function rowOf(label: string, durations: number[], unit: 's' | 'ms'): (string | 
 
 export async function timings(experiment: Experiment): Promise<void> {
   const { api, pages, size } = experiment;
-  const [load] = loadavg();
+  const machine = hardware();
   const paragraphs = await withProgress('timings', 6, async (step) => {
     step('data');
     const benchmark = await loadBenchmark(experiment, 'shortest-path');
@@ -59,7 +58,7 @@ export async function timings(experiment: Experiment): Promise<void> {
     return [
       describeSource(benchmark),
       markdownTable(['Request', 'Runs', 'Median', 'Mean', 'Slowest'], rows),
-      `${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.versions.node}. The load average was ${fixed(load, 1)} at the start.`,
+      machine,
     ];
   });
   await pages.fill('paper.md', 'timings', paragraphs);

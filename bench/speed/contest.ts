@@ -1,6 +1,6 @@
+import { call, loopbackUrl } from '../../scripts/harness/http.js';
 import { times } from '../experiment/samples.js';
 import { type Answer, checkAgreement } from './agreement.js';
-import { call } from './call.js';
 import { applyLoad, type Load, percentile, type Traffic, trafficOf } from './load.js';
 import { calibrate, type Contender, NAME, solveBodies, startOurs } from './ours.js';
 import { type PeerName, startPeer } from './peer.js';
@@ -76,7 +76,7 @@ function singleEntrant(
     async answers(count) {
       const answers = [];
       for (const [index, body] of bodies.slice(0, count).entries())
-        answers.push(await call<Answer>(ports[index % ports.length], 'POST /solve', body));
+        answers.push(await call<Answer>(loopbackUrl(ports[index % ports.length]), 'POST /solve', body));
       return answers;
     },
   };
@@ -95,7 +95,13 @@ function batchEntrant(contender: Contender, bodies: { z: number[] }[], connectio
     connections,
     traffic: trafficOf('/solve/batch', batches, BATCH_ITEMS),
     answers: async (count) =>
-      (await call<{ results: Answer[] }>(contender.ports[0], 'POST /solve/batch', batchOf(0, count))).results,
+      (
+        await call<{ results: Answer[] }>(
+          loopbackUrl(contender.ports[0]),
+          'POST /solve/batch',
+          batchOf(0, count),
+        )
+      ).results,
   };
 }
 

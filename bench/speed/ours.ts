@@ -1,9 +1,9 @@
+import { call, loopbackUrl } from '../../scripts/harness/http.js';
 import { seededRandom } from '../../src/core/random.js';
-import { start } from '../service.js';
-import { times } from '../experiment/samples.js';
-import { call } from './call.js';
+import { spawnService } from '../../scripts/harness/service.js';
+import { drawRows, times } from '../experiment/samples.js';
 import { logLinearScale } from './models.js';
-import { drawRows, type Method, type Workload } from './workloads.js';
+import { type Method, type Workload } from './workloads.js';
 
 /** The name of the stored problem and of the calibration. */
 export const NAME = 'bench';
@@ -24,7 +24,7 @@ export interface CalibratedSet {
 }
 
 export async function startOurs(workers: number): Promise<Contender> {
-  const { url, pid, stop } = await start({ PTC_WORKERS: String(workers) });
+  const { url, pid, stop } = await spawnService({ PTC_WORKERS: String(workers) });
   return { pid, ports: [Number(new URL(url).port)], stop };
 }
 
@@ -41,25 +41,26 @@ export async function calibrate(
   method: Method,
   predictor: Uint8Array,
 ): Promise<CalibratedSet> {
-  await call(port, `PUT /problems/${NAME}`, workload.problem);
-  await call(port, 'PUT /models/predictor', predictor);
+  const url = loopbackUrl(port);
+  await call(url, `PUT /problems/${NAME}`, workload.problem);
+  await call(url, 'PUT /models/predictor', predictor);
   const { z, costs } = drawRows(workload, workload.rowCounts.scale, seededRandom(SEEDS.scale));
-  const { predictions } = await call<{ predictions: number[][] }>(port, 'POST /models/predictor/predict', {
+  const { predictions } = await call<{ predictions: number[][] }>(url, 'POST /models/predictor/predict', {
     z,
   });
   const errors = costs.map((row, index) =>
     row.map((cost, place) => Math.abs(cost - predictions[index][place])),
   );
   const scale = logLinearScale(z, method === 'box' ? errors : errors.map((row) => [Math.hypot(...row)]));
-  await call(port, 'PUT /models/scale', scale);
-  await call(port, 'POST /calibrations', {
+  await call(url, 'PUT /models/scale', scale);
+  await call(url, 'POST /calibrations', {
     name: NAME,
     method,
     model: 'predictor',
     scale: { kind: 'onnx', model: 'scale' },
     ...drawRows(workload, workload.rowCounts.calibration, seededRandom(SEEDS.calibration)),
   });
-  return { predictor, scale, calibration: await call(port, `GET /calibrations/${NAME}?include=covariance`) };
+  return { predictor, scale, calibration: await call(url, `GET /calibrations/${NAME}?include=covariance`) };
 }
 
 /** Bodies for POST /solve, each with a z of its own. */

@@ -1,7 +1,10 @@
 import type { Triplets } from '../../src/core/problem/sparse.js';
 import { normal, type Random, seededRandom } from '../../src/core/random.js';
-import { times } from '../experiment/samples.js';
-import { kernelRidgeModel, leastSquaresModel, type Rows } from './models.js';
+import { dot } from '../../src/core/vector.js';
+import { type Distribution, type Samples, times } from '../experiment/samples.js';
+import { fullKernelRidgeOnnx } from '../paper/predictors/kernel-ridge.js';
+import { type BenchmarkName, drawDistributions, RECIPES } from '../paper/recipes.js';
+import { leastSquaresModel } from './models.js';
 
 export type Method = 'box' | 'ellipsoid';
 
@@ -16,12 +19,10 @@ export interface WorkloadProblem {
   knownCosts?: number[];
 }
 
-export interface Workload {
+export interface Workload extends Distribution {
   problem: WorkloadProblem;
   methods: Method[];
-  drawFeatures(random: Random): number[];
-  drawCosts(z: number[], random: Random): number[];
-  fitPredictor(rows: Rows): Uint8Array;
+  fitPredictor(rows: Samples): Uint8Array;
   rowCounts: { predictor: number; scale: number; calibration: number };
   /** Requests in flight: enough to keep every worker busy, and few enough to drain in a moment. */
   connectionsPerWorker: number;
@@ -38,11 +39,6 @@ const SMALL = {
   connectionsPerWorker: 16,
   checkedCases: 100,
 };
-
-export function drawRows(workload: Workload, count: number, random: Random): Rows {
-  const z = times(count, () => workload.drawFeatures(random));
-  return { z, costs: z.map((row) => workload.drawCosts(row, random)) };
-}
 
 function sparse(shape: [number, number], entries: Entry[]): Triplets {
   const [rows, columns, values] = times(3, (part) => entries.map((entry) => entry[part]));
@@ -62,54 +58,26 @@ function normals(count: number, random: Random): number[] {
   return times(count, () => normal(random));
 }
 
-function inner(left: number[], right: number[]): number {
-  return left.reduce((total, value, index) => total + value * right[index], 0);
-}
-
 const normalFeatures = (random: Random): number[] => normals(FEATURE_COUNT, random);
 
-/** The paper's Θ: fair coin flips, with the last two features irrelevant. */
-function coinFlipLoadings(costCount: number, random: Random): number[][] {
-  return times(costCount, () =>
-    times(FEATURE_COUNT, (feature) => Number(feature < FEATURE_COUNT - 2 && random() < 0.5)),
-  );
-}
-
-export function shortestPath(): Workload {
-  const side = 5;
-  const arcs = times(side * side, (node) => [
-    ...(node % side < side - 1 ? [[node, node + 1]] : []),
-    ...(node + side < side * side ? [[node, node + side]] : []),
-  ]).flat();
-  const loadings = coinFlipLoadings(arcs.length, seededRandom(0));
-  const b = times(side * side, (node) => Number(node === 0) - Number(node === side * side - 1));
+/** One of the paper's benchmarks, with the first of its problems. */
+function fromPaper(name: BenchmarkName): Workload {
+  const random = seededRandom(0);
+  const { noisy } = drawDistributions(name, random);
+  const [{ A, ...rest }] = RECIPES[name].problems(random);
+  const entries = A.flatMap((values, row) => values.map((value, column): Entry => [row, column, value]));
+  const nonzeros = entries.filter(([, , value]) => value !== 0);
   return {
     ...SMALL,
-    problem: { A: incidence(side * side, arcs), b, relations: '=', sense: 'min' },
+    ...noisy,
+    problem: { A: sparse([A.length, A[0].length], nonzeros), relations: '=', sense: 'min', ...rest },
     methods: ['box', 'ellipsoid'],
-    drawFeatures: normalFeatures,
-    drawCosts: (z, random) =>
-      loadings.map(
-        (row) => ((inner(row, z) / Math.sqrt(FEATURE_COUNT) + 3) ** 5 + 1) * (0.75 + 0.5 * random()),
-      ),
-    fitPredictor: kernelRidgeModel,
+    fitPredictor: fullKernelRidgeOnnx,
   };
 }
 
-export function knapsack(): Workload {
-  const [itemCount, random] = [20, seededRandom(0)];
-  const loadings = coinFlipLoadings(itemCount, random);
-  const prices = times(itemCount, (item): Entry => [0, item, 1 + Math.floor(1000 * random())]);
-  const budget = 0.3 * prices.reduce((total, [, , price]) => total + price, 0);
-  return {
-    ...SMALL,
-    problem: { A: sparse([1, itemCount], prices), b: [budget], relations: '<=', sense: 'max', upper: 1 },
-    methods: ['box', 'ellipsoid'],
-    drawFeatures: (random) => times(FEATURE_COUNT, () => 4 * random()),
-    drawCosts: (z, random) => loadings.map((row) => inner(row, z) ** 2 * (0.8 + 0.4 * random())),
-    fitPredictor: kernelRidgeModel,
-  };
-}
+export const shortestPath = (): Workload => fromPaper('shortest-path');
+export const knapsack = (): Workload => fromPaper('knapsack');
 
 /** Each battery's charges, discharges and states of charge over a day. One price applies to buying and to selling. */
 function batteryProblem(count: number): WorkloadProblem {
@@ -154,8 +122,7 @@ export function battery(count = 1): Workload {
     drawCosts(z, random) {
       const wholeDay = normal(random);
       return loadings.map(
-        (row, hour) =>
-          usualPrice(hour) + inner(row, z) + 2 * Math.exp(z[0] / 4) * (wholeDay + normal(random)),
+        (row, hour) => usualPrice(hour) + dot(row, z) + 2 * Math.exp(z[0] / 4) * (wholeDay + normal(random)),
       );
     },
     fitPredictor: leastSquaresModel,
@@ -185,7 +152,7 @@ export function flow(arcCount = 10_000): Workload {
     methods: ['box'],
     drawFeatures: normalFeatures,
     drawCosts: (z, random) =>
-      usualCosts.map((usual, arc) => usual * (1 + 0.05 * inner(loadings[arc], z)) * (0.9 + 0.2 * random())),
+      usualCosts.map((usual, arc) => usual * (1 + 0.05 * dot(loadings[arc], z)) * (0.9 + 0.2 * random())),
     fitPredictor: leastSquaresModel,
     rowCounts: { predictor: 60, scale: 60, calibration: 40 },
     connectionsPerWorker: 2,
@@ -210,8 +177,8 @@ export function portfolio(): Workload {
     drawCosts(z, random) {
       const factors = normals(factorCount, random);
       return assets.map(({ usualReturn, loadings, exposures, ownRisk }) => {
-        const surprise = inner(exposures, factors) + ownRisk * normal(random);
-        return usualReturn + 0.5 * inner(loadings, z) + Math.exp(z[0] / 4) * surprise;
+        const surprise = dot(exposures, factors) + ownRisk * normal(random);
+        return usualReturn + 0.5 * dot(loadings, z) + Math.exp(z[0] / 4) * surprise;
       });
     },
     fitPredictor: leastSquaresModel,

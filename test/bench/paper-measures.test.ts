@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { neighbourCosts } from '../../bench/paper/baselines.js';
-import { gridProblem } from '../../bench/paper/benchmarks.js';
+import { gridProblem } from '../../bench/paper/recipes.js';
 import { enclosingEllipsoid } from '../../bench/paper/enclosing-ellipsoid.js';
 import { kMeans } from '../../bench/paper/k-means.js';
 import { lineOutcome } from '../../bench/paper/line.js';

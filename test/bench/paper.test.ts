@@ -7,7 +7,7 @@ import { afterAll, expect, test } from 'vitest';
 import { Api } from '../../bench/experiment/api.js';
 import { contextFree } from '../../bench/paper/baselines.js';
 import { kernelRidge, kernelRidgeOnnx } from '../../bench/paper/predictors/kernel-ridge.js';
-import { start } from '../../bench/service.js';
+import { spawnService } from '../../scripts/harness/service.js';
 import { linearModel } from '../../scripts/onnx-graph.js';
 import { seededRandom } from '../../src/core/random.js';
 import { times } from '../methods/support.js';
@@ -115,7 +115,7 @@ test.each([
 });
 
 test('the service answers for the predictor and the baselines as they are defined', async () => {
-  const service = await start({ PTC_WORKERS: '1' });
+  const service = await spawnService({ PTC_WORKERS: '1' });
   try {
     const api = new Api(service.url);
     const z = times(40, (row) => [row / 4, 100 * Math.sin(row)]);

@@ -9,6 +9,8 @@ import { meanSquaredError, type Moments, momentsOf, standardised, type Trainer }
 const CENTRES = 500;
 const GAMMAS_TIMES_FEATURES = [0.1, 0.4, 1.6, 6.4];
 const RIDGES = [1e-4, 1e-3, 1e-2, 1e-1, 1];
+/** For the model that has every row as a centre. */
+const FULL = { blockRows: 250, gamma: 0.02, ridge: 0.03 };
 
 /** costs = intercepts + Σⱼ weightsⱼ exp(−γ‖standardised z − centreⱼ‖²). */
 interface KernelRidge {
@@ -30,8 +32,11 @@ function predict({ inputs, centres, gamma, weights, intercepts }: KernelRidge, z
 }
 
 /** Forms the normal equations once, for any number of ridges. */
-function fitterAt({ z, costs }: Samples, gamma: number): (ridge: number) => KernelRidge {
-  const inputs = momentsOf(z);
+function fitterAt(
+  { z, costs }: Samples,
+  gamma: number,
+  inputs = momentsOf(z),
+): (ridge: number) => KernelRidge {
   const intercepts = momentsOf(costs).centres;
   const points = z.map((row) => standardised(row, inputs));
   const centres = points.slice(0, CENTRES);
@@ -81,10 +86,36 @@ export const kernelRidge: Trainer = (train) => {
 
 /** The same fit as an ONNX model, in float64 because its weights are large and cancel. */
 export function kernelRidgeOnnx(train: Samples): Uint8Array {
-  const { inputs, centres, gamma, weights, intercepts } = fit(train);
+  return toOnnx(fit(train), 'float64');
+}
+
+/**
+ * A float32 model with every row as a centre, for timing. It is the average of fits to blocks of rows, which takes a
+ * moment to make and as long to run as one fit to them all.
+ */
+export function fullKernelRidgeOnnx(train: Samples): Uint8Array {
+  const { blockRows, gamma, ridge } = FULL;
+  const inputs = momentsOf(train.z);
+  const fits = times(Math.ceil(train.z.length / blockRows), (block) =>
+    fitterAt(sliced(train, block * blockRows, (block + 1) * blockRows), gamma, inputs)(ridge),
+  );
+  const intercepts = momentsOf(fits.map((one) => one.intercepts)).centres;
+  const weights = intercepts.map((_, cost) =>
+    fits.flatMap((one) => one.weights[cost].map((weight) => weight / fits.length)),
+  );
+  return toOnnx(
+    { inputs, centres: fits.flatMap((one) => one.centres), gamma, weights, intercepts },
+    'float32',
+  );
+}
+
+function toOnnx(
+  { inputs, centres, gamma, weights, intercepts }: KernelRidge,
+  type: 'float32' | 'float64',
+): Uint8Array {
   const constant = (name: string, rows: Rows): Constant => ({
     name,
-    type: 'float64',
+    type,
     shape: [rows.length, rows[0].length],
     values: rows.flat(),
   });
@@ -96,8 +127,8 @@ export function kernelRidgeOnnx(train: Samples): Uint8Array {
   const transposed = (rows: Rows): Rows => new Matrix(rows).transpose().to2DArray();
   // −γ‖u − v‖² = 2γ u·v − γ‖v‖² − γ‖u‖².
   return buildModel({
-    inputs: [{ name: 'z', type: 'float64', shape: ['rows', inputs.centres.length] }],
-    outputs: [{ name: 'c', type: 'float64', shape: ['rows', intercepts.length] }],
+    inputs: [{ name: 'z', type, shape: ['rows', inputs.centres.length] }],
+    outputs: [{ name: 'c', type, shape: ['rows', intercepts.length] }],
     constants: [
       constant('means', [inputs.centres]),
       constant('spreads', [inputs.spreads]),
