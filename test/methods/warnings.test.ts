@@ -1,17 +1,17 @@
 import { describe, expect, test } from 'vitest';
 import { certify } from '../../src/core/conformal/certificate.js';
-import { biasedPredictor } from '../../src/core/diagnostics/biased.js';
 import { fewRows } from '../../src/core/diagnostics/few-rows.js';
+import { diagnose as warningsOf } from '../../src/core/diagnostics/index.js';
 import { rangesOf, unfamiliarContext } from '../../src/core/diagnostics/novelty.js';
-import { repeatedRows } from '../../src/core/diagnostics/repeats.js';
-import { trendingResiduals } from '../../src/core/diagnostics/trend.js';
 import { normal, seededRandom } from '../../src/core/random.js';
 import { tableOf } from '../../src/core/table.js';
 import { average, samplesOf, times } from './support.js';
 import { inTurns, world } from './worlds.js';
 
-const warningsOf = (samples) =>
-  [repeatedRows, trendingResiduals, biasedPredictor].flatMap((diagnose) => diagnose(samples) ?? []);
+// The thresholds were chosen on seed 1. The manual's rates come from another, with more samples.
+const SEED = Number(process.env.WARNING_SEED ?? 1);
+const SAMPLES = Number(process.env.WARNING_SAMPLES ?? 300);
+
 const codesFor = (rows) => warningsOf(samplesOf(rows)).map(({ code }) => code);
 const withErrors = (rows, change) =>
   rows.map((row, index) => ({
@@ -43,6 +43,19 @@ describe('healthy data seldom draw a warning', () => {
     costs: times(2, () => 10 + (random() < 0.1 ? Math.round(3 * normal(random)) : 0)),
   });
 
+  const veryGood = (seed) => {
+    const draw = world(seed, { noise: 'normal', costCount: 1 });
+    return (count) => withErrors(draw(count), (error) => error / 300);
+  };
+  const sparse = (random) => ({
+    prediction: times(30, () => 10),
+    costs: times(30, () => 10 + (random() < 0.03 ? normal(random) : 0)),
+  });
+  const timetable = (random) => {
+    const minutes = 20 + Math.floor(60 * random());
+    return { prediction: [minutes], costs: [minutes + (random() < 0.15 ? Math.ceil(9 * random()) : 0)] };
+  };
+
   // The name, the source, the rows in a sample, and whether the request would carry the predictions.
   const KINDS = [
     ['normal errors', (seed) => world(seed, { noise: 'normal' }), 200],
@@ -57,16 +70,21 @@ describe('healthy data seldom draw a warning', () => {
     ['a fixed toll in single precision', made(withToll), 200],
     ['residuals of a fixed toll', made(withToll), 200, false],
     ['a predictor that is mostly exact', made(rarelyWrong), 200],
+    ['a very good predictor', veryGood, 200],
+    ['60 costs', (seed) => world(seed, { noise: 'skewed', costCount: 60 }), 100],
+    ['30 costs that seldom err', made(sparse), 100],
+    ['20 rows', (seed) => world(seed, { costCount: 1 }), 20],
+    ['40 rows of a timetable that is mostly kept', made(timetable), 40],
   ];
 
   test.each(KINDS)('%s', (name, source, rowCount, hasPredictions = true) => {
-    const draw = source(1);
-    const found = times(300, () => {
+    const draw = source(SEED);
+    const found = times(SAMPLES, () => {
       const samples = samplesOf(draw(rowCount));
       return warningsOf(hasPredictions ? samples : { ...samples, predictions: null });
     });
     const codes = found.flat().map(({ code }) => code);
-    console.info(`${name}: ${codes.length} warnings in ${found.length} samples`, ...new Set(codes));
+    console.info(`${name}: ${codes.length} warnings in ${found.length} samples`, ...codes.sort());
     expect(codes.length / found.length).toBeLessThanOrEqual(0.02);
   });
 
@@ -101,6 +119,85 @@ describe('a fault is found in at least 19 samples of 20', () => {
     const draw = world(3, { noise: 'normal' });
     expect(average(times(40, () => codesFor(spoil(draw(400))).includes(code)))).toBeGreaterThanOrEqual(0.95);
   });
+});
+
+describe('power', () => {
+  /** Errors of unit variance, each correlated with the one `lag` rows before. */
+  function runs(
+    random,
+    { correlation, rowCount, costCount = 1, only, lag = 1, groupCount, shape = (e) => e },
+  ) {
+    const errors = [];
+    for (let row = 0; row < rowCount; row++)
+      errors.push(
+        times(costCount, (cost) => {
+          const kept = row < lag || (only ?? cost) !== cost ? 0 : correlation;
+          return kept * (errors[row - lag]?.[cost] ?? 0) + Math.sqrt(1 - kept ** 2) * normal(random);
+        }),
+      );
+    return errors.map((error, row) => ({
+      prediction: error.map(() => 10),
+      costs: error.map((value) => 10 + shape(value)),
+      group: groupCount && String(row % groupCount),
+    }));
+  }
+  /** Rows on which the predictor was trained keep this share of their error. */
+  const memorised = (random, { left, share = 1, rowCount = 200, precision = (value) => value }) =>
+    times(rowCount, () => {
+      const costs = times(3, () => 100 + 10 * normal(random));
+      const kept = random() < share ? left : 1;
+      return { costs, prediction: costs.map((cost) => precision(cost + kept * 3 * normal(random))) };
+    });
+  const rateOf = (code, name, make, options) => {
+    const random = seededRandom(SEED);
+    const rate = average(times(SAMPLES / 5, () => codesFor(make(random, options)).includes(code)));
+    console.info(`${code}, ${name}: ${(100 * rate).toFixed(1)}% of ${SAMPLES / 5}`);
+    return rate;
+  };
+
+  test.each([
+    ['0.8 over 30 rows', { correlation: 0.8, rowCount: 30 }, 0.5],
+    ['0.8 over 50 rows', { correlation: 0.8, rowCount: 50 }, 0.9],
+    ['0.8 over 200 rows', { correlation: 0.8, rowCount: 200 }, 0.95],
+    ['0.8, skewed', { correlation: 0.8, rowCount: 200, shape: Math.exp }, 0.95],
+    ['0.8, in whole numbers', { correlation: 0.8, rowCount: 200, shape: Math.round }, 0.95],
+    ['0.8 in one cost of 24', { correlation: 0.8, rowCount: 200, costCount: 24, only: 5 }, 0.95],
+    ['0.8 across 7 groups in turn', { correlation: 0.8, rowCount: 200, groupCount: 7 }, 0.95],
+    ['0.8 within 4 groups in turn', { correlation: 0.8, rowCount: 200, groupCount: 4, lag: 4 }, 0.95],
+    ['0.5 over 200 rows', { correlation: 0.5, rowCount: 200 }, 0.95],
+    ['0.3 over 200 rows', { correlation: 0.3, rowCount: 200 }, 0.5],
+  ])('serial_correlation: %s', (name, options, least) => {
+    expect(rateOf('serial_correlation', name, runs, options)).toBeGreaterThanOrEqual(least);
+  });
+
+  test('runs are found among more rows than are looked at', () => {
+    expect(codesFor(runs(seededRandom(2), { correlation: 0.5, rowCount: 30_000 }))).toEqual([
+      'serial_correlation',
+    ]);
+  });
+
+  test.each([
+    ['exact', { left: 0 }],
+    ['exact on 20 rows', { left: 0, rowCount: 20 }],
+    ['in single precision', { left: 0, precision: Math.fround }],
+    ['a thousandth of the error left', { left: 1e-3 }],
+    ['all but 1% of the rows', { left: 0, share: 0.99, rowCount: 500 }],
+  ])('near_zero_residuals: %s', (name, options) => {
+    expect(rateOf('near_zero_residuals', name, memorised, options)).toBeGreaterThanOrEqual(0.95);
+  });
+
+  test('residuals alone show memorised rows where they are zero', () => {
+    const samples = samplesOf(memorised(seededRandom(2), { left: 0 }));
+    expect(warningsOf({ ...samples, predictions: null })[0].message).toMatch(/on 200 of 200 rows/);
+  });
+});
+
+test('a bias names the mistakes that look like one, and vouches for no certificate', () => {
+  const rows = withErrors(world(4, { noise: 'normal' })(300), (error) => error - 5);
+  const [{ code, message }] = warningsOf(samplesOf(rows));
+  expect(code).toBe('biased_predictor');
+  expect(message).toMatch(/reversed sign.*features are in the order.*certificate false/);
+  expect(message).not.toMatch(/holds/);
 });
 
 test('a warning says where to look', () => {

@@ -7,6 +7,12 @@ import { countWhile } from '../vector.js';
 const ROUNDING = 1e-13;
 /** Scores this near are taken as a sign of coarse data. Being wrong about that costs only the slack. */
 const NEAR = 1e-8;
+/** A model that computes in single precision misses even a constant by this share of it. */
+export const SINGLE_PRECISION = 2 ** -23;
+/** Of a prediction: how far such a model's sums may stray from the same sums in double precision. */
+export const SINGLE_ROUNDING = 8 * SINGLE_PRECISION;
+/** Of the scores. Among thousands, a few are near one another by chance. */
+const COARSE_SHARE = 0.02;
 
 /** How far rounding may move a score. `remoteness` is the size of the prediction, in the score's units. */
 export function roundingOf(score: number, remoteness: number): number {
@@ -22,6 +28,20 @@ export function areTied(score: number, other: number): boolean {
 /** Whether another of the ascending scores equals the one of this rank, but for rounding. */
 export function isTied(scores: Float64Array, rank: number): boolean {
   return [scores[rank - 2], scores[rank]].some((other) => areTied(scores[rank - 1], other));
+}
+
+/** Whether ties are common among the ascending scores, so that a new one may equal η even though no other does. */
+export function isCoarse(scores: Float64Array): boolean {
+  const tied = scores.subarray(1).filter((score, place) => areTied(score, scores[place]));
+  return tied.length > COARSE_SHARE * scores.length;
+}
+
+/** Whether some value shows the digits that single precision leaves, as 12.199999809265137 does and 12.5 does not. */
+export function isSinglePrecision(values: Float64Array): boolean {
+  return values.some(
+    (value) =>
+      Math.fround(value) === value && !Number.isInteger(value) && Number(value.toPrecision(9)) !== value,
+  );
 }
 
 /** A new score among the ascending ones. Where it ties with some but for rounding, it becomes the least of those. */

@@ -32,6 +32,6 @@ export function biasedPredictor({ residuals }: Samples): Warning | null {
   const [{ cost, bias, deviation }] = biased;
   return {
     code: 'biased_predictor',
-    message: `The predictor is biased on ${biased.length} of ${columnCount} costs: for cost ${cost} it is too ${bias > 0 ? 'low' : 'high'} by ${Math.abs(bias).toPrecision(3)} on average, against a spread of ${deviation.toPrecision(3)}. A certificate still holds, but correcting the predictor would tighten its bounds.`,
+    message: `The predictor is biased on ${biased.length} of ${columnCount} costs: for cost ${cost} it is too ${bias > 0 ? 'low' : 'high'} by ${Math.abs(bias).toPrecision(3)} on average, against a spread of ${deviation.toPrecision(3)}. Check that residuals are actual minus predicted, not of the reversed sign, and that the features are in the order that the model takes: either mistake can make the certificate false. If the bias is real, correcting the predictor would tighten the bounds.`,
   };
 }

@@ -2,24 +2,14 @@ import { groupRows } from '../conformal/split.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
 import { rowOf } from '../table.js';
-import { dot, mean, norm, range, spacedIndices } from '../vector.js';
+import { dot, mean, norm, spacedIndices } from '../vector.js';
+import { centredRanks } from './ranks.js';
 
 const MOST_ROWS = 5_000;
 const MOST_COSTS = 50;
 /** Healthy data pass this many standard errors in any of 52 series about once in 700 times. */
 const STANDARD_ERRORS = 4.2;
 const LEAST_CORRELATION = 0.1;
-
-/** Ranks as shares of the count, centred on zero, with ties sharing theirs. */
-function centredRanks(values: number[]): number[] {
-  const order = range(values.length).sort((a, b) => values[a] - values[b]);
-  const ranks = new Array<number>(values.length);
-  for (let start = 0, end = 0; start < order.length; start = end) {
-    while (end < order.length && values[order[end]] === values[order[start]]) end++;
-    for (const place of order.subarray(start, end)) ranks[place] = (start + end) / 2 / values.length - 0.5;
-  }
-  return ranks;
-}
 
 /** Spearman's correlation of the residuals with row order, within groups, since each has its own promise. */
 export function trendingResiduals({ residuals, groups }: Samples): Warning | null {

@@ -1,0 +1,17 @@
+import type { Warning } from '../refusal.js';
+import type { Samples } from '../samples.js';
+import { biasedPredictor } from './biased.js';
+import { nearZeroResiduals } from './near-zero.js';
+import { repeatedRows } from './repeats.js';
+import { serialCorrelation } from './serial.js';
+import { trendingResiduals } from './trend.js';
+
+/** Signs in the calibration rows that new cases will not be like them. */
+export function diagnose(samples: Samples): Warning[] {
+  // What is left of a memorised row's error is rounding, whose patterns mean nothing.
+  const memorised = nearZeroResiduals(samples);
+  if (memorised) return [memorised];
+  return [repeatedRows, trendingResiduals, serialCorrelation, biasedPredictor].flatMap(
+    (check) => check(samples) ?? [],
+  );
+}
