@@ -1,8 +1,7 @@
+import { SINGLE_PRECISION } from '../conformal/ties.js';
 import { columnOf, type Table } from '../table.js';
 import { maxAbs, range } from '../vector.js';
 
-/** A model that computes in single precision misses even a constant by this share of it. */
-const SINGLE_PRECISION = 2 ** -23;
 /** Of the largest error of any cost, so that errors which are all small beside their costs still count. */
 const NEGLIGIBLE = 1e-3;
 

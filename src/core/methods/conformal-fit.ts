@@ -158,7 +158,7 @@ export async function fitConformal(
   method: ConformalMethod,
   input: FitInput,
 ): Promise<ConformalResult> {
-  const { samples, settings, tools } = input;
+  const { samples, settings, tools, residualRounding } = input;
   const { rowCount, columnCount } = samples.residuals;
   const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
   const split = { ...settings.split, fraction: shapeIsGiven ? 0 : settings.split.fraction };
@@ -192,8 +192,9 @@ export async function fitConformal(
     }
     groups.push(scoreGroupOf(input, members, scores));
   }
+  const profile = profileOf(input, shape, groups, measured);
   return {
-    fit: { method: name, shape, groups, profile: profileOf(input, shape, groups, measured) },
+    fit: { method: name, shape, groups, profile, ...(residualRounding && { residualRounding }) },
     splitSizes,
     tried,
   };

@@ -1,20 +1,19 @@
 import { certify, estimateAt, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
-import { roundingOf } from '../conformal/ties.js';
 import { counted, invalid, quoted } from '../refusal.js';
 import type { ScaleTrial } from '../scales/index.js';
 import { needsFeatures, scalesAt } from '../scales/scale.js';
-import { maxAbs } from '../vector.js';
 import { box } from './box.js';
 import { fitConformal } from './conformal-fit.js';
 import { cvar } from './cvar.js';
 import { decision } from './decision.js';
 import { dro } from './dro.js';
-import { ellipsoid, extentsOf } from './ellipsoid.js';
+import { ellipsoid } from './ellipsoid.js';
 import { neighboursAt } from './kernel/neighbours.js';
 import { chooseKernel } from './kernel/tuning.js';
 import { standardise } from './kernel/weights.js';
 import { local } from './local.js';
+import { arithmeticRoundingAt, hasCoarseScores, predictionRoundingAt } from './score-rounding.js';
 import type {
   Case,
   ConformalFit,
@@ -29,6 +28,8 @@ import type {
   Outlook,
 } from './types.js';
 
+export { roundingAt } from './score-rounding.js';
+
 const conformalMethods: Record<ConformalName, ConformalMethod> = { box, ellipsoid, decision };
 const kernelMethods: Record<KernelName, KernelMethod> = { local, cvar, dro };
 
@@ -36,6 +37,11 @@ export interface FitResult {
   fit: Fit;
   splitSizes: { shape: number; calibration: number } | null;
   tried: ScaleTrial[] | null;
+}
+
+/** A calibration that knows its problem can be far tighter than one that must serve any. */
+export function defaultMethod(hasProblem: boolean): MethodName {
+  return hasProblem ? 'decision' : 'box';
 }
 
 export function isConformalMethod(method: MethodName): method is ConformalName {
@@ -150,18 +156,12 @@ function kernelOutlook(fit: KernelFit, { z, prediction }: Case, coverage: number
   };
 }
 
-/** How far rounding may move this score of this case. */
-export function roundingAt({ shape }: ConformalFit, instance: Case, score: number): number {
-  const { prediction } = instance;
-  const extents = extentsOf(scalesAt(shape.scale, instance, prediction.length), shape.covariance);
-  return roundingOf(score, maxAbs(prediction) / maxAbs(extents));
-}
-
 export function outlookOf(fit: Fit, instance: Case, level: Level, groupIndex: number): Outlook {
   if (!isConformal(fit)) return kernelOutlook(fit, instance, level.coverage);
   const group = fit.groups[groupIndex];
   const { eta: ranked, isTied, certificate } = thresholdOf(fit, group, level);
-  const eta = isTied ? ranked + roundingAt(fit, instance, ranked) : ranked;
+  let eta = isTied ? ranked + arithmeticRoundingAt(fit, instance, ranked) : ranked;
+  if (isTied || hasCoarseScores(fit)) eta += predictionRoundingAt(fit, instance);
   const scales = scalesAt(fit.shape.scale, instance, instance.prediction.length);
   const { uncertainty, set, price, score } = conformalMethods[fit.method].outlook(
     fit.shape,

@@ -43,6 +43,7 @@ export interface FitInput {
   samples: Samples;
   settings: FitSettings;
   tools: FitTools;
+  residualRounding?: Float64Array;
 }
 
 /** What `decision` adds to a shape to fix how x is chosen. */
@@ -81,6 +82,11 @@ export interface ConformalFit {
   shape: Shape;
   groups: ScoreGroup[];
   profile: Profile;
+  /**
+   * Per cost: how far the scored residuals may be from the served model's. Absent without a model, and in the
+   * records of releases that did not work it out.
+   */
+  residualRounding?: Float64Array;
 }
 
 export interface KernelFit {
