@@ -310,5 +310,5 @@ test('a calibration carries the warnings that its rows earn', async () => {
     .map((row, i) => ({ ...row, costs: row.costs.map((cost) => cost + i / 10) }));
   expect(
     codesOf(await calibrated([...drifting, ...drifting.slice(90)], { scale: { kind: 'constant' } })),
-  ).toEqual(['repeated_rows', 'residual_trend', 'biased_predictor', 'few_rows']);
+  ).toEqual(['repeated_rows', 'residual_trend', 'serial_correlation', 'biased_predictor', 'few_rows']);
 });

@@ -20,10 +20,15 @@ export function rangesOf(table: Table): Ranges {
   return { least, greatest };
 }
 
+/** Where the values seen never varied, any other is far outside them. */
+export function isFarOutside(value: number, least: number, greatest: number): boolean {
+  const margin = MARGIN * (greatest - least);
+  return !(value >= least - margin && value <= greatest + margin);
+}
+
 export function unfamiliarContext({ least, greatest }: Ranges, z: Float64Array): Warning | null {
   for (let feature = 0; feature < z.length; feature++) {
-    const margin = MARGIN * (greatest[feature] - least[feature]);
-    if (z[feature] >= least[feature] - margin && z[feature] <= greatest[feature] + margin) continue;
+    if (!isFarOutside(z[feature], least[feature], greatest[feature])) continue;
     return {
       code: 'unfamiliar_context',
       message: `z[${feature}] is ${z[feature]}, far outside the calibration rows, which run from ${least[feature]} to ${greatest[feature]}. The promise is an average over cases like those, and says little about this one.`,

@@ -1,3 +1,4 @@
+import { isFarOutside } from '../diagnostics/novelty.js';
 import { invalid, Refusal, type Warning } from '../refusal.js';
 import type { ProblemFields } from './fields.js';
 import { toTriplets } from './sparse.js';
@@ -120,26 +121,30 @@ function checkEqual(name: FieldName, given: Entries, calibrated: Entries): void 
   }
 }
 
-function outsideSeen(
+/** An entry of a varying field that lies outside what the instances showed. */
+export interface Departure {
+  warning: Warning;
+  /** So far outside that the problem was plainly not drawn as they were, and the promise is not for it. */
+  isFar: boolean;
+}
+
+function departuresOf(
   { name, places, seen }: CalibratedProblem['varying'][number],
   given: Entries,
-): Warning | null {
+): Departure[] {
   const seenAt = new Map(places.map((place, index) => [place, seen[index]]));
-  for (const place of new Set([...places, ...given.listed.keys()])) {
-    if (place === '' && given.listed.size > 0) continue;
+  return [...new Set([...places, ...given.listed.keys()])].flatMap((place) => {
+    if (place === '' && given.listed.size > 0) return [];
     const { least, greatest, others } = seenAt.get(place) ??
       seenAt.get('') ?? { least: 0, greatest: 0, others: [] };
     const entry = entryAt(given, place);
-    if (typeof entry === 'number' ? entry >= least && entry <= greatest : others.includes(entry)) continue;
-    const range = [...(least <= greatest ? [`${least} to ${greatest}`] : []), ...others.map(String)].join(
-      ', ',
-    );
-    return {
-      code: 'unfamiliar_instance',
-      message: `${name}${place} is ${entry}, outside what the calibration's instances showed (${range}). The promise is for problems drawn as those were.`,
-    };
-  }
-  return null;
+    if (typeof entry === 'number' ? entry >= least && entry <= greatest : others.includes(entry)) return [];
+    const isFar = typeof entry !== 'number' || isFarOutside(entry, least, greatest);
+    const numbers = least < greatest ? [`${least} to ${greatest}`] : least === greatest ? [least] : [];
+    const range = [...numbers, ...others].map(String).join(', ');
+    const message = `${name}${place} is ${entry}, outside what the calibration's instances showed (${range}). The promise is for problems drawn as those were${isFar ? ', so the bound is an estimate. Calibrate on instances like this one' : ''}.`;
+    return { warning: { code: 'unfamiliar_instance', message }, isFar };
+  });
 }
 
 /**
@@ -150,15 +155,15 @@ export function matchCalibrated(
   { fields, varying }: CalibratedProblem,
   given: ProblemFields,
   whole: boolean,
-): { fields: ProblemFields; warnings: Warning[] } {
+): { fields: ProblemFields; departure: Departure | null } {
   for (const name of FIELD_NAMES) {
     if (varying.some((field) => field.name === name) || (given[name] === undefined && !whole)) continue;
     checkEqual(name, entriesOf(given, name), entriesOf(fields, name));
   }
-  if (varying.length === 0) return { fields, warnings: [] };
-  const warnings = varying.flatMap((field) => {
+  if (varying.length === 0) return { fields, departure: null };
+  const departures = varying.flatMap((field) => {
     const { name } = field;
-    if (given[name] !== undefined) return outsideSeen(field, entriesOf(given, name)) ?? [];
+    if (given[name] !== undefined) return departuresOf(field, entriesOf(given, name));
     throw invalid(
       'missing_field',
       name,
@@ -167,6 +172,6 @@ export function matchCalibrated(
   });
   return {
     fields: { ...fields, ...Object.fromEntries(varying.map(({ name }) => [name, given[name]])) },
-    warnings,
+    departure: departures.find(({ isFar }) => isFar) ?? departures.at(0) ?? null,
   };
 }

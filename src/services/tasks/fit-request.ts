@@ -1,5 +1,6 @@
 import { type CalibrationRequest, calibrationRequest } from '../../api/calibrations.js';
 import { checkLimit, type Limits } from '../../core/limits.js';
+import { defaultMethod } from '../../core/methods/index.js';
 import {
   CONFORMAL_METHODS,
   type FitSettings,
@@ -59,7 +60,7 @@ const FOR_METHODS: Partial<Record<keyof CalibrationRequest, readonly MethodName[
 };
 
 function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
-  const { method = 'box', split } = request;
+  const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;
   for (const [field, methods] of Object.entries(FOR_METHODS)) {
     const isGiven =
       field === 'instances' ? hasInstances : request[field as keyof CalibrationRequest] !== undefined;

@@ -1,13 +1,13 @@
 import type { CalibrationSummary } from '../../api/calibrations.js';
-import { biasedPredictor } from '../../core/diagnostics/biased.js';
+import { type PostedResiduals, postedResiduals } from '../../core/conformal/residual-rounding.js';
+import { diagnose } from '../../core/diagnostics/index.js';
 import { rangesOf } from '../../core/diagnostics/novelty.js';
-import { repeatedRows } from '../../core/diagnostics/repeats.js';
-import { trendingResiduals } from '../../core/diagnostics/trend.js';
-import { fitMethod } from '../../core/methods/index.js';
+import { fitMethod, isConformal } from '../../core/methods/index.js';
+import { hasCoarseScores } from '../../core/methods/score-rounding.js';
 import { calibratedProblem } from '../../core/problem/calibrated.js';
 import type { Problem } from '../../core/problem/problem.js';
 import { counted, invalid } from '../../core/refusal.js';
-import type { Samples } from '../../core/samples.js';
+import type { Contexts } from '../../core/samples.js';
 import type { Table } from '../../core/table.js';
 import { added } from '../../core/vector.js';
 import { solveRobust } from '../../solvers/robust.js';
@@ -15,7 +15,7 @@ import { decodeRecord, encodeRecord } from '../../storage/codec.js';
 import type { CalibrationContent } from '../records.js';
 import { checkInputOrder } from './column-order.js';
 import type { TaskContext } from './context.js';
-import { checkCostOrder } from './cost-order.js';
+import { checkCostOrder, namedByInstances } from './cost-order.js';
 import { type FitRequest, readFitRequest } from './fit-request.js';
 import { runOnRows } from './models.js';
 import { readRefitRequest, type RefitInput } from './refit-request.js';
@@ -39,8 +39,8 @@ async function requestOf(context: TaskContext, source: FitSource): Promise<FitRe
   return 'rows' in source ? readFitRequest(context, source.rows) : readRefitRequest(context, source.refit);
 }
 
-async function samplesOf(context: TaskContext, request: FitRequest): Promise<Samples> {
-  const { z, model, scaleModel, outcomes, groups, instances, lines } = request;
+async function contextsOf(context: TaskContext, request: FitRequest): Promise<Contexts> {
+  const { z, model, scaleModel, outcomes, lines } = request;
   const costCount = outcomes.table.columnCount;
   let { predictions } = request;
   let givenScales: Table | null = null;
@@ -59,12 +59,20 @@ async function samplesOf(context: TaskContext, request: FitRequest): Promise<Sam
     }
     givenScales = await runOnRows(context, predictor, 'scale model', z, lines);
   }
-  const { table } = outcomes;
+  return { z, predictions, givenScales };
+}
+
+function residualsOf(
+  { outcomes: { path, table }, model, isRefit }: FitRequest,
+  predictions: Table | null,
+): Pick<PostedResiduals, 'residuals'> & Partial<PostedResiduals> {
+  if (predictions === null) return { residuals: table };
   const residuals =
-    outcomes.path === 'costs' && predictions
-      ? { ...table, values: added(table.values, predictions.values, -1) }
-      : table;
-  return { residuals, z, predictions, givenScales, groups, instances, lines };
+    path === 'costs' ? { ...table, values: added(table.values, predictions.values, -1) } : table;
+  if (model === null) return { residuals };
+  // Observations may have been reported as residuals.
+  if (path === 'residuals' || isRefit) return postedResiduals(predictions, residuals);
+  return { residuals, rounding: new Float64Array(table.columnCount) };
 }
 
 /** Reads and checks a request now, for a job to fit later. */
@@ -75,9 +83,9 @@ export async function prepareJob(context: TaskContext, source: FitSource): Promi
 export async function fit(context: TaskContext, source: FitSource): Promise<Fitted> {
   context.allow(context.limits.fitSeconds);
   const request = await requestOf(context, source);
-  const { settings, model, scaleModel, instances } = request;
+  const { settings, model, scaleModel, groups, instances, lines } = request;
   const { rowCount, columnCount: costCount } = request.outcomes.table;
-  const fields = request.problem ?? {};
+  const fields = namedByInstances(request.problem ?? {}, instances ?? []);
   const problemAt = (row: number): Problem =>
     instances === null
       ? context.catalog.compiled.get(fields, costCount)
@@ -86,10 +94,13 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   if (settings.method === 'decision') for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
   const misordered = checkCostOrder(fields, request.names.costNames);
 
-  const samples = await samplesOf(context, request);
+  const contexts = await contextsOf(context, request);
+  const { residuals, rounding, warning: rounded } = residualsOf(request, contexts.predictions);
+  const samples = { ...contexts, residuals, groups, instances, lines };
   const result = await fitMethod({
     samples,
     settings,
+    residualRounding: rounding,
     tools: { solve: solveRobust, problemAt, onProgress: context.onProgress },
   }).catch((error: unknown) => {
     throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
@@ -104,9 +115,8 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     scaleModel: scaleModel?.pin ?? null,
     problem: settings.method === 'decision' ? calibratedProblem(fields, instances) : null,
   };
-  const found = [repeatedRows, trendingResiduals, biasedPredictor].flatMap(
-    (diagnose) => diagnose(samples) ?? [],
-  );
+  const found = diagnose(samples);
+  if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);
   return {
     name: request.name,
     activate: request.activate,

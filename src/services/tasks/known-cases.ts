@@ -1,4 +1,6 @@
 import type { KnownCasesRequest } from '../../api/outcomes.js';
+import { recoveredCost } from '../../core/conformal/residual-rounding.js';
+import { SINGLE_ROUNDING } from '../../core/conformal/ties.js';
 import { groupIndexOf, isConformal, outlookOf } from '../../core/methods/index.js';
 import type { Case, Outlook } from '../../core/methods/types.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
@@ -32,10 +34,11 @@ export function boundHolds(sign: number, objective: number, bound: number): bool
   return sign * (objective - bound) <= 1e-12 * Math.max(Math.abs(objective), Math.abs(bound));
 }
 
+/** Adds to the rows' `warnings` as the cases are read. */
 export async function knownCasesOf(
   context: TaskContext,
   content: CalibrationContent,
-  { request, instances, csv }: RowsRead<KnownCasesRequest>,
+  { request, instances, csv, warnings }: RowsRead<KnownCasesRequest>,
 ): Promise<KnownCases> {
   const { z, predictions, groups } = request;
   const { fit, settings, costCount } = content;
@@ -60,6 +63,18 @@ export async function knownCasesOf(
   const hasGroups = isConformal(fit) && fit.groups[0].label !== null;
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
 
+  function costsOf(outcome: Float64Array, prediction: Float64Array): Float64Array {
+    if (outcomes.path === 'costs') return outcome.slice();
+    if (content.model === null || predictions) return added(prediction, outcome);
+    // The model's rounding is taken out of the sum wherever the set has no slack for it.
+    const rounding = isConformal(fit) ? fit.residualRounding : undefined;
+    return prediction.map((value, cost) => {
+      const sum = value + outcome[cost];
+      const hasSlack = rounding?.[cost] && Math.abs(outcome[cost]) > SINGLE_ROUNDING * Math.abs(value);
+      return hasSlack ? sum : (recoveredCost(value, outcome[cost]) ?? sum);
+    });
+  }
+
   async function at(row: number): Promise<KnownCase> {
     const groupIndex = hasGroups
       ? groupIndexOf(fit, groups?.[row] ?? null, groups ? `groups[${row}]` : 'groups')
@@ -69,13 +84,19 @@ export async function knownCasesOf(
       prediction: predictions && rowOf(predictions, row),
       paths: { z: z ? `z[${row}]` : 'z', prediction: predictions ? `predictions[${row}]` : 'predictions' },
     });
-    const outcome = rowOf(outcomes.table, row);
+    const posed = instances === null ? shared : inInstance(row, () => poseWith(instances[row]));
+    const unpromised = posed?.unpromised;
+    // Such cases still count: leaving them out would hide how the bound does on what is really solved.
+    if (unpromised && !warnings.some(({ code }) => code === unpromised.code)) {
+      const message = `Cases that a solve would not certify are counted with the rest. The first is instances[${row}]: ${unpromised.message}`;
+      warnings.push({ ...unpromised, message });
+    }
     return {
       instance,
-      costs: outcomes.path === 'costs' ? outcome.slice() : added(instance.prediction, outcome),
+      costs: costsOf(rowOf(outcomes.table, row), instance.prediction),
       groupIndex,
       outlook: outlookOf(fit, instance, level, groupIndex),
-      posed: instances === null ? shared : inInstance(row, () => poseWith(instances[row])),
+      posed,
     };
   }
   return { rowCount, at: (row) => onLine(csv?.lines[row], at(row)) };

@@ -14,7 +14,7 @@ import type { Warning } from '../../core/refusal.js';
 import { solveRobust } from '../../solvers/robust.js';
 import type { CalibrationContent } from '../records.js';
 import { leaveQuickLane, type TaskContext } from './context.js';
-import { checkCostOrder } from './cost-order.js';
+import { checkCostOrder, withGivenNames } from './cost-order.js';
 
 /** What the quick lane takes on: the entries of the program, and the seconds after which it hands a solve over. */
 const QUICK_ENTRIES = 40_000;
@@ -24,6 +24,8 @@ export interface Posed {
   fields: ProblemFields;
   problem: Problem;
   warnings: Warning[];
+  /** Why the calibration's promise is not for this problem; null where it is. */
+  unpromised: Warning | null;
 }
 
 /** The problem to solve: the request's, or for `decision` the calibrated one, which the request must agree with. */
@@ -34,12 +36,19 @@ export function pose(
   overrides: ProblemFields,
 ): Posed {
   const given = base !== null && Object.keys(overrides).length === 0 ? base : { ...base, ...overrides };
-  const { fields, warnings } =
-    content.problem === null
-      ? { fields: given, warnings: [] }
-      : matchCalibrated(content.problem, given, base !== null);
+  const { costNames } = content.names;
+  const matched = content.problem && matchCalibrated(content.problem, given, base !== null);
+  const fields = matched ? withGivenNames(matched.fields, given) : given;
   const problem = context.catalog.compiled.get(fields, content.costCount);
-  return { fields, problem, warnings: [...warnings, ...checkCostOrder(fields, content.names.costNames)] };
+  // Where the calibrated problem has other names, the request's own still say which costs it means to pay.
+  const { variableNames = fields.variableNames } = given;
+  const isRenamed =
+    variableNames !== fields.variableNames &&
+    variableNames?.some((name, place) => name !== fields.variableNames?.[place]);
+  const warnings = checkCostOrder(isRenamed ? { ...fields, variableNames } : fields, costNames);
+  const departure = matched?.departure;
+  if (departure && !departure.isFar) warnings.unshift(departure.warning);
+  return { fields, problem, warnings, unpromised: departure?.isFar ? departure.warning : null };
 }
 
 export function solveOptionsOf(

@@ -1,11 +1,13 @@
 import { problemFieldsOf } from '../../api/problems.js';
 import { type SolveAnswer, type SolveRequest, solveRequest } from '../../api/solve.js';
 import { validate } from '../../api/validate.js';
+import { forgoneGain, isIdle, overcautiousSolve } from '../../core/diagnostics/overcautious.js';
 import { isConformal } from '../../core/methods/index.js';
 import type { Case, Outlook } from '../../core/methods/types.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { objectiveOf } from '../../core/problem/problem.js';
 import type { Solution } from '../../core/problem/solution.js';
+import { certain } from '../../core/problem/uncertainty.js';
 import { invalid } from '../../core/refusal.js';
 import { toArray } from '../../core/vector.js';
 import type { Conflict } from '../../solvers/highs.js';
@@ -19,6 +21,8 @@ import { namedOrGiven } from './problems.js';
 /** Beyond the time limit, for a solver to notice it and for its x to be checked. */
 const GRACE_SECONDS = 2;
 const CONFLICT_SECONDS = 3;
+/** A rough answer is enough to tell whether trusting the prediction would act. */
+const NOMINAL_OPTIONS = { timeLimit: 1, gap: 0.01, repeatable: false };
 const QUICK_KERNEL_VALUES = 20_000;
 
 function conflictAnswer(
@@ -93,8 +97,8 @@ export async function solveChecked(
     isEstimate: answer.certificate?.kind === 'estimate',
     seconds: moments.map((moment, stage) => ((moments[stage + 1] ?? performance.now()) - moment) / 1000),
   });
-  const allow = (seconds: number, answer: Omit<SolveAnswer, 'calibration' | 'warnings'>): void => {
-    if (!context.isQuick) context.allow(seconds + GRACE_SECONDS, solved({ ...answer, warnings: [] }, []));
+  const allow = (seconds: number, answer: Partial<SolveAnswer> & Pick<SolveAnswer, 'status'>): void => {
+    if (!context.isQuick) context.allow(seconds + GRACE_SECONDS, solved({ warnings: [], ...answer }, []));
   };
   // Loading a model is not the solve's time.
   for (const pin of [content.model, content.scaleModel])
@@ -107,7 +111,9 @@ export async function solveChecked(
   times.push(performance.now());
 
   const { warnings } = outlook;
+  const { kind } = outlook.certificate;
   warnings.push(...posed.warnings);
+  if (posed.unpromised) withdraw(outlook, posed.unpromised);
   if (solution.status === 'infeasible') {
     const seconds = Math.min(options.timeLimit, CONFLICT_SECONDS);
     allow(seconds, { status: 'infeasible', conflict: null });
@@ -115,14 +121,32 @@ export async function solveChecked(
     return solved({ status: 'infeasible', conflict, warnings }, times);
   }
   if (solution.x === undefined) return solved({ status: solution.status, warnings }, times);
-  if (solution.status === 'feasible' && outlook.certificate.kind === 'decision') {
+  if (solution.status === 'feasible' && kind === 'decision') {
     withdraw(outlook, {
       code: 'stopped_early',
       message:
         'The search stopped before it found the x that the calibrated policy chooses, so the bound is an estimate. Raise timeLimit.',
     });
   }
-  return solved(Object.assign(decisionAnswer(posed, instance, outlook, solution), { warnings }), times);
+  const answer = Object.assign(decisionAnswer(posed, instance, outlook, solution), { warnings });
+  const { problem } = posed;
+  // A search that stopped early may be idle for lack of time, and has none left.
+  if (solution.status === 'optimal' && isIdle(problem, solution.x)) {
+    const timeLimit = Math.min(options.timeLimit, NOMINAL_OPTIONS.timeLimit);
+    allow(timeLimit, answer);
+    const { prediction } = instance;
+    const nominal = await solveInLane(
+      context,
+      problem,
+      { uncertainty: certain(prediction) },
+      { ...NOMINAL_OPTIONS, timeLimit },
+    );
+    const warning =
+      nominal.x &&
+      overcautiousSolve(forgoneGain(problem, prediction, solution.x, nominal.x), outlook.set !== null);
+    if (warning) warnings.push(warning);
+  }
+  return solved(answer, times);
 }
 
 export function solve(context: TaskContext, body: Body): Promise<Solved> {

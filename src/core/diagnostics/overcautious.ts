@@ -1,0 +1,66 @@
+import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
+import { multiply } from '../problem/sparse.js';
+import type { Warning } from '../refusal.js';
+import { absolute, maxAbs, multiplied, sum } from '../vector.js';
+
+/** An x that uses no more than this share of what it could does next to nothing. */
+const IDLE_SHARE = 0.1;
+const ROUNDING = 1e-9;
+
+/** How much of the uncertain costs x takes on. */
+function activityOf(problem: Problem, x: Float64Array): number {
+  return sum(absolute(exposureOf(problem, x)));
+}
+
+/** Whether x barely uses the room that the bounds and rows give it to take on uncertain costs. It needs no solve. */
+export function isIdle(problem: Problem, x: Float64Array): boolean {
+  const activity = activityOf(problem, x);
+  if (activity <= ROUNDING * maxAbs(x)) return true;
+  const { costMap, lower, upper, rowLower, rowUpper } = problem;
+  const pays = new Float64Array(x.length).fill(costMap === null ? 1 : 0);
+  costMap?.columns.forEach((column, entry) => (pays[column] += Math.abs(costMap.values[entry])));
+  let room = 0;
+  for (let i = 0; i < x.length; i++) if (pays[i] > 0) room += pays[i] * Math.max(-lower[i], upper[i]);
+  let share = activity / room;
+  if (share > IDLE_SHARE) return false;
+  multiply(problem.matrix, multiplied(x, pays.map(Math.sign))).forEach((used, row) => {
+    for (const limit of [rowLower[row], rowUpper[row]])
+      if (limit !== 0) share = Math.max(share, used / limit);
+  });
+  // With no limit to measure it by, any activity may be all that there is room for.
+  return share > 0 && share <= IDLE_SHARE;
+}
+
+/** What `nominal`, the x that trusts the prediction, expects to gain over an x that does next to nothing; or else 0. */
+export function forgoneGain(
+  problem: Problem,
+  prediction: Float64Array,
+  x: Float64Array,
+  nominal: Float64Array,
+): number {
+  if (activityOf(problem, x) >= IDLE_SHARE * activityOf(problem, nominal)) return 0;
+  const [cautious, trusting] = [x, nominal].map((each) => objectiveOf(problem, prediction, each));
+  const gain = problem.sign * (cautious - trusting);
+  return gain > ROUNDING * Math.max(Math.abs(cautious), Math.abs(trusting)) ? gain : 0;
+}
+
+function warningOf(finding: string, hasSet: boolean): Warning {
+  const cure = hasSet
+    ? 'A set guards against every cost being at its worst at once. Calibrate with this problem and the method decision, which is far less cautious.'
+    : 'A calibration at a lower coverage, or a better predictor, would act more.';
+  return { code: 'overcautious', message: `${finding} ${cure}` };
+}
+
+export function overcautiousSolve(gain: number, hasSet: boolean): Warning | null {
+  if (gain === 0) return null;
+  const finding = `x takes on next to none of the uncertain costs, where trusting the prediction would act and expect to do better by ${Number(gain.toPrecision(3))}.`;
+  return warningOf(finding, hasSet);
+}
+
+/** `gains` has the `forgoneGain` of each solved case. Sitting out some cases is what caution is for. */
+export function overcautiousBacktest(gains: number[], hasSet: boolean): Warning | null {
+  const count = gains.filter((gain) => gain > 0).length;
+  if (2 * count <= gains.length) return null;
+  const finding = `On ${count} of ${gains.length} cases x takes on next to none of the uncertain costs, where trusting the prediction would act and expect to do better.`;
+  return warningOf(finding, hasSet);
+}
