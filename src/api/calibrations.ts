@@ -88,7 +88,7 @@ const plainSettings = {
   activate,
   method: method
     .describe(
-      '`box` (the default) and `ellipsoid` certify any problem. `decision` certifies one problem, far more tightly. `local`, `cvar` and `dro` give estimates from nearby rows.',
+      '`box` and `ellipsoid` certify any problem. `decision` certifies one problem, far more tightly. `local`, `cvar` and `dro` give estimates from nearby rows. Default `decision` with a `problem` or `instances`, and otherwise `box`.',
     )
     .optional(),
   coverage: probability.describe('The probability with which the bound is to hold. Default 0.9.').optional(),

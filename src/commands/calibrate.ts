@@ -25,7 +25,7 @@ const EXAMPLES = `
       --cost-columns 'actual_*' --prediction-columns 'forecast_*'
   A far tighter bound, for one problem:
     ptc calibrate history.csv --name plan --model model.onnx \\
-      --method decision --problem problem.mps`;
+      --problem problem.mps`;
 
 function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   const { id, active, method, rowCount, featureCount, costCount, scale, eta, groups } = calibration;
@@ -64,7 +64,10 @@ export function addCalibrateCommand(program: Command): void {
     .option('-m, --model <name|file>', 'The predictor: a stored name, or a .onnx file')
     .option('--model-output <name>', 'The output that holds the costs, for a file with several')
     .addOption(
-      new Option('--method <method>', 'box by default').choices([...CONFORMAL_METHODS, ...KERNEL_METHODS]),
+      new Option('--method <method>', 'By default decision with --problem, and otherwise box').choices([
+        ...CONFORMAL_METHODS,
+        ...KERNEL_METHODS,
+      ]),
     )
     .option('--coverage <share>', 'How often the bound is to hold (default: 0.9)', share)
     .option('--confidence <share>', 'How surely this very calibration must reach it', share)
@@ -78,7 +81,7 @@ export function addCalibrateCommand(program: Command): void {
       'Any other query parameter, such as split.seed=1; repeatable',
       assignments,
     );
-  addProblemFlags(command, 'For --method decision');
+  addProblemFlags(command, 'The one problem to calibrate for, with the method decision');
   addColumnFlags(command, { z: 'z1, z_rain and the like', costs: 'c1, c_toll and the like' });
 
   asClient(command, { examples: EXAMPLES, exits: ['cancelled'] }, async (connection) => {

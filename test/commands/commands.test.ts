@@ -62,6 +62,13 @@ describe.concurrent('ptc calibrate and ptc solve', () => {
     expect([named.bound, fromTable.bound]).toEqual([bound, bound]);
   });
 
+  it('calibrate for the decision when given a problem', async () => {
+    const made = await json(
+      'calibrate history.csv --model model.onnx --problem problem.mps --scale constant',
+    );
+    expect(made.method).toBe('decision');
+  });
+
   it('give the bound that is worked by hand, at any level', async () => {
     const [usual, half] = await Promise.all([
       ptc('solve nine --problem pick.lp --prediction -10,20 --certified'),

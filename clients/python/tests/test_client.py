@@ -149,12 +149,12 @@ def test_instances_carry_arrays(client):
     random = np.random.default_rng(1)
     predictions = random.uniform(5, 6, (40, 2))
     made = client.calibrate(
-        method="decision",
         predictions=predictions,
         costs=predictions + random.normal(size=(40, 2)),
         problem={"A": sparse.coo_array([[1, 1]]), "upper": np.inf},
         instances=({"b": total} for total in random.uniform(1, 3, (40, 1))),
     )
+    assert made["method"] == "decision"
     assert sum(client.solve(made["id"], prediction=[5, 6], b=[2])["x"]) == pytest.approx(2)
 
 
