@@ -26,13 +26,18 @@ export function boxScore(random: Random, growth: number): number {
 }
 
 export const TEN_COSTS: Scenario = { referenceSizes: [500], draw: boxScore, report: 'costs' };
+export const ONE_OF_FOUR: Scenario = {
+  referenceSizes: [500, 500, 500, 500],
+  draw: (random, growth, group) => boxScore(random, group === 0 ? growth : 1),
+  report: 'costs',
+};
 
 /** A fresh calibration at coverage 0.9, and its monitor. */
 export class Stream {
   readonly basis: MonitorBasis;
   readonly state: MonitorState;
+  readonly references: Float64Array[];
   private readonly random: Random;
-  private readonly references: Float64Array[];
 
   constructor(
     private readonly scenario: Scenario,

@@ -1,24 +1,19 @@
-/** Prints the table of docs/monitoring.md: `npx tsx bench/monitor.ts [streams per row]`. */
+/** Prints the table of alarms in docs/monitoring.md: `npx tsx bench/monitor.ts [streams per row]`. */
 import { quantile } from '../src/core/vector.js';
-import { boxScore, type Scenario, Stream, TEN_COSTS } from './monitor-streams.js';
+import { ONE_OF_FOUR, type Scenario, Stream, TEN_COSTS } from './monitor-streams.js';
 
 /** Apart from the seeds of the tests. */
 const FIRST_SEED = 1_000_000;
 const PATIENCE = 2000;
 const streamCount = Number(process.argv[2] ?? 1000);
 
-const oneOfFour: Scenario = {
-  referenceSizes: [500, 500, 500, 500],
-  draw: (random, growth, group) => boxScore(random, group === 0 ? growth : 1),
-  report: 'costs',
-};
 const rows: [label: string, scenario: Scenario, healthy: number, growth: number][] = [
   ['Full costs', TEN_COSTS, 2000, 1.5],
   ['Full costs, wrong from the start', TEN_COSTS, 0, 1.5],
   ['Full costs, a long quiet spell', TEN_COSTS, 20_000, 1.5],
   ['Full costs, a mild change', TEN_COSTS, 2000, 1.15],
   ['Full costs, 50 calibration scores', { ...TEN_COSTS, referenceSizes: [50] }, 2000, 1.5],
-  ['Four groups, one changes', oneOfFour, 2000, 1.5],
+  ['Four groups, one changes', ONE_OF_FOUR, 2000, 1.5],
   ['Pairs only', { ...TEN_COSTS, report: 'pairs' }, 2000, 1.5],
   ['Each case both ways', { ...TEN_COSTS, report: 'both' }, 2000, 1.5],
 ];

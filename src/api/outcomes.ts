@@ -94,7 +94,9 @@ export type EvaluationAnswer = z.infer<typeof evaluationAnswer>;
 
 const sense = z
   .enum(['min', 'max'])
-  .describe("For `bounds`: with `max` each is a floor. Default: the problem's sense, else `min`.")
+  .describe(
+    'For `bounds`: with `max` each is a floor. Default: that of a `decision` calibration, which it may not contradict; else that of `problem`; else `min`.',
+  )
   .optional();
 
 export const observationRequest = z
@@ -124,7 +126,11 @@ const monitor = z.object({
   covered: z.int().describe('Those whose score was at most η.'),
   coverage: rate.describe('covered / scored.'),
   interval: interval.describe('Its exact 95% interval.'),
-  boundsChecked: z.int().describe('Observations whose bound could be compared with a real objective.'),
+  boundsChecked: z
+    .int()
+    .describe(
+      'Observations whose bound could be compared with a real objective. A pair that lies on its bound is left out.',
+    ),
   boundsHeld: z.int().describe('Those where it held.'),
   boundHeld: rate.describe('boundsHeld / boundsChecked.'),
   boundHeldInterval: interval.describe('Its exact 95% interval.'),

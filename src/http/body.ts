@@ -107,6 +107,11 @@ export function collectBodies(app: FastifyInstance, limits: Limits, maxBufferedB
   app.addHook('preParsing', async (request, reply) => {
     const spec = request.routeOptions.config.body;
     if (spec === undefined) return;
+    const announced = Number(request.headers['content-length'] ?? 0);
+    if (spec.isOptional && announced === 0 && request.headers['transfer-encoding'] === undefined) {
+      request.collected = { mediaType: '', bytes: Buffer.alloc(0) };
+      return;
+    }
     const type = typeOf(request, spec);
     const gzipped = isGzipped(request);
     let held = 0;
@@ -117,7 +122,6 @@ export function collectBodies(app: FastifyInstance, limits: Limits, maxBufferedB
       if (buffered - held + total > maxBufferedBytes && buffered > held && total > SMALL_BODY_BYTES)
         throw overloaded('it holds too many request bodies');
     };
-    const announced = Number(request.headers['content-length'] ?? 0);
     admit(announced, announced);
     reply.raw.once('close', () => {
       buffered -= held;

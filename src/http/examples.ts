@@ -105,6 +105,7 @@ export const examples = {
     }),
   },
   recalibrate: {
-    staged: example('Stage a version on the twenty observed days', { window: 20, activate: false }),
+    staged: example('Stage a version on the observed days since the latest change', { activate: false }),
+    window: example('Stage a version on the latest twenty', { window: 20, activate: false }),
   },
 };

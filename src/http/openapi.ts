@@ -41,13 +41,13 @@ const UNAVAILABLE = {
   headers: { 'Retry-After': header('Seconds to wait.') },
 };
 
-function requestBodyOf({ content }: NonNullable<FastifyContextConfig['body']>): Json {
+function requestBodyOf({ content, isOptional }: NonNullable<FastifyContextConfig['body']>): Json {
   const media = Object.entries(content).map(([mediaType, { schema, examples }]) => {
     const raw = mediaType.startsWith('text/') ? { type: 'string' } : { type: 'string', format: 'binary' };
     const reference = schema && { $ref: `#/components/schemas/${z.globalRegistry.get(schema)?.id}Input` };
     return [mediaType, { schema: reference ?? raw, examples }] as const;
   });
-  return { required: true, content: Object.fromEntries(media) };
+  return { required: !isOptional, content: Object.fromEntries(media) };
 }
 
 /** Adds what a route says in its config, because the HTTP process does not check it. */

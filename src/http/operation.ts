@@ -50,6 +50,8 @@ export interface Example {
 export interface BodySpec {
   limit: Extract<LimitName, 'bodyBytes' | 'uploadBytes' | 'modelBytes'>;
   content: Record<string, { schema?: z.ZodType; examples?: Record<string, Example> }>;
+  /** A request with no body, whatever its Content-Type, then has one of no bytes. */
+  isOptional?: boolean;
 }
 
 declare module 'fastify' {

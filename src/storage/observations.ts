@@ -34,6 +34,15 @@ export interface Sample {
   prediction: Float64Array | null;
   group: string | null;
   instance: ProblemFields | null;
+  /** Under the version that it was reported to, or null for a riskless decision. Release 0.1.0 stored none. */
+  score?: number | null;
+}
+
+export interface KeptSamples {
+  /** Oldest first. */
+  samples: Sample[];
+  /** How many of the latest are known to have come after the alarm. Null without one. */
+  sinceAlarm: number | null;
 }
 
 export interface Observed {
@@ -52,6 +61,8 @@ interface Prepared {
 interface MonitorRecord {
   state: MonitorState;
   segments: Segment[];
+  /** Release 0.1.0 did not count these, so where it wrote, there may have been more. */
+  samplesSinceAlarm?: number;
 }
 
 /** Part of the stored format. */
@@ -104,12 +115,14 @@ export class Observations {
     return record ? pointsOf(record.state.history) : [];
   }
 
-  /** Oldest first. Fewer than `window` where fewer are kept. */
-  async latestSamples(id: string, window: number): Promise<Sample[]> {
+  /** The latest `window`, or fewer where fewer are kept. After an alarm it gives all, to find the change among. */
+  async keptSamples(id: string, window = Infinity): Promise<KeptSamples> {
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-      const log = new SampleLog(layout.samples(id), (await this.load(id))?.segments ?? []);
-      const samples = await log.latest(this.store, window);
-      if (samples) return samples.map((sample) => decodeRecord<Sample>(sample));
+      const record = await this.load(id);
+      const sinceAlarm = record ? samplesSinceAlarm(record) : null;
+      const log = new SampleLog(layout.samples(id), record?.segments ?? []);
+      const samples = await log.latest(this.store, sinceAlarm === null ? window : Infinity);
+      if (samples) return { samples: samples.map((sample) => decodeRecord<Sample>(sample)), sinceAlarm };
     }
     throw storeUnavailable('observations are being replaced faster than they can be read');
   }
@@ -190,10 +203,19 @@ function prepare({ id, outcome, sample }: Observed): Prepared {
   };
 }
 
+/** Where they were not counted, no more than `alarmRaisedAt` of the scored observations can have come before. */
+function samplesSinceAlarm({ state, samplesSinceAlarm: counted = 0 }: MonitorRecord): number | null {
+  return state.alarmRaisedAt === null ? null : Math.max(counted, state.counts.scored - state.alarmRaisedAt);
+}
+
 function append(draft: Draft, id: string, record: MonitorRecord, fresh: readonly Prepared[]): void {
   const { state, segments } = record;
   const wasQuiet = state.alarmRaisedAt === null;
-  for (const { outcome } of fresh) advanceMonitor(state, outcome);
+  for (const { outcome, sample } of fresh) {
+    const sinceAlarm = samplesSinceAlarm(record);
+    if (sample && sinceAlarm !== null) record.samplesSinceAlarm = sinceAlarm + 1;
+    advanceMonitor(state, outcome);
+  }
   new SampleLog(layout.samples(id), segments).append(
     draft,
     fresh.flatMap(({ sample }) => sample ?? []),

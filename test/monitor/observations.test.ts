@@ -53,7 +53,7 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
   const newVersion = () =>
     calibrations.add({ name: 'a', activate: false, summary: {}, content: Uint8Array.of(1), pins: [] });
   const latestNumbers = async (id, window) =>
-    (await replica.latestSamples(id, window)).map(({ costs }) => costs[0]);
+    (await replica.keptSamples(id, window)).samples.map(({ costs }) => costs[0]);
   const keysUnder = (prefix) => store.list(prefix, undefined, 100_000);
   const bytesUnder = async (prefix) =>
     (await store.get(await keysUnder(prefix))).reduce((total, { length }) => total + length, 0);
@@ -123,7 +123,7 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
       instance,
     };
     await observations.record(version, basis, [observed(1), { outcome: held, sample }, { outcome: held }]);
-    expect(await replica.latestSamples(version.id, 1)).toEqual([sample]);
+    expect(await replica.keptSamples(version.id, 1)).toEqual({ samples: [sample], sinceAlarm: null });
   });
 
   it('keeps the latest samples and ids, and no more than a bounded number', async () => {

@@ -14,6 +14,8 @@
  *    case, whatever its group, misses with probability at most `missLimit`, given D₂ and the past.
  * 3. Uncovered scores, 0.1%, and broken bounds, 0.3%. Where 2 did not happen, the payoffs on misses have
  *    expectation at most 1, since a bound can break only when its case is not covered. These pools need no epochs.
+ *    Pairs that lie on their bound are left out (pairs.ts). For a set, whose coverage is over all cases, this part
+ *    so assumes too that risky decisions alone break their bounds no more often than `missLimit`.
  *
  * The parts are added as a union bound, which allows any dependence between them. One case may therefore come
  * both as full costs and as a {bound, realised} pair: it then enters no pool twice. For the same reason the
@@ -62,14 +64,19 @@ export interface DriftState {
   brokenBounds: Bets;
 }
 
-export function startDrift({ seed, ranks }: MonitorBasis): DriftState {
+/** The highest rate of misses that any of these groups could plausibly have while nothing has changed. */
+export function missLimitOf(ranks: MonitorBasis['ranks']): number {
   const level = UNLUCKY_CALIBRATION / ranks.length;
   const lowestCoverage = ranks
     .map(({ rank, sampleSize }) => (rank < 1 ? 0 : betaQuantile(level, rank, sampleSize + 1 - rank)))
     .reduce((lowest, coverage) => Math.min(lowest, coverage));
+  return 1 - lowestCoverage;
+}
+
+export function startDrift({ seed, ranks }: MonitorBasis): DriftState {
   return {
     seed,
-    missLimit: 1 - lowestCoverage,
+    missLimit: missLimitOf(ranks),
     epoch: { scores: [], groups: [] },
     ranks: noBets(),
     uncovered: noBets(),
@@ -89,8 +96,8 @@ export function betOnScore(drift: DriftState, ranked: RankedScore, covered: bool
   settleBets(drift.uncovered, logMissPayoffs(drift.missLimit, !covered));
 }
 
-export function betOnBound(drift: DriftState, held: boolean): void {
-  settleBets(drift.brokenBounds, logMissPayoffs(drift.missLimit, !held));
+export function betOnBound(drift: DriftState, held: boolean, missLimit = drift.missLimit): void {
+  settleBets(drift.brokenBounds, logMissPayoffs(missLimit, !held));
 }
 
 /** log₁₀ of the largest weighted capital. Below 1 there is no evidence, and it reads 0. */

@@ -17,7 +17,10 @@ export type { HistoryPoint } from './history.js';
 /** One observation, as a worker scored it. */
 export type Outcome =
   | ({ kind: 'score'; covered: boolean; boundHeld: boolean | null } & RankedScore)
-  | { kind: 'bound'; held: boolean }
+  /** `missLimit` stands in for the monitor's, where pairs on their bound are left out. */
+  | { kind: 'bound'; held: boolean; missLimit?: number }
+  /** A pair that lies on its bound, but for rounding. It is neither held nor broken. */
+  | { kind: 'on-bound' }
   /** A decision that took no risk. Its bound held, but it is no trial of the calibration. */
   | { kind: 'riskless' };
 
@@ -74,8 +77,8 @@ export function advanceMonitor(state: MonitorState, outcome: Outcome): void {
     betOnScore(drift, outcome, outcome.covered);
   } else if (outcome.kind === 'bound') {
     countBound(counts, outcome.held);
-    betOnBound(drift, outcome.held);
-  } else {
+    betOnBound(drift, outcome.held, outcome.missLimit);
+  } else if (outcome.kind === 'riskless') {
     countBound(counts, true);
   }
 

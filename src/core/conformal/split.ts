@@ -37,6 +37,11 @@ function shapeCount(rowCount: number, fraction: number): number {
   return Math.floor(fraction * rowCount + 1e-9);
 }
 
+/** The fewest rows of a group that certify the level, once the shape has had its share. */
+export function rowsNeeded(level: Level, fraction: number): number {
+  return Math.floor((scoresNeeded(level) - 1) / (1 - fraction) + 1e-9) + 1;
+}
+
 /** Splits within each group, and refuses a group that leaves too few rows to certify the level. */
 export function splitRows(groups: readonly RowGroup[], settings: SplitSettings, level: Level): Split {
   const { fraction, seed, shuffle } = settings;
@@ -61,7 +66,7 @@ export function splitRows(groups: readonly RowGroup[], settings: SplitSettings, 
 
 function tooFewRows({ label, rows }: RowGroup, fraction: number, level: Level): Error {
   const needed = scoresNeeded(level);
-  const enough = Math.floor((needed - 1) / (1 - fraction) + 1e-9) + 1;
+  const enough = rowsNeeded(level, fraction);
   const withShape =
     fraction > 0 ? `, which is ${enough} in all when a share of ${fraction} fits the shape` : '';
   const owner = label === null ? 'the request' : `group ${quoted(label)}`;

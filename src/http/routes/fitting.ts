@@ -83,13 +83,13 @@ export function fittingRoutes(app: App, backend: Backend): void {
   });
 
   app.post('/calibrations/:id/recalibrate', {
-    config: { body: jsonBody(recalibrationRequest, examples.recalibrate), headers },
+    config: { body: { ...jsonBody(recalibrationRequest, examples.recalibrate), isOptional: true }, headers },
     schema: {
       operationId: 'recalibrate',
       tags: ['Monitoring'],
       summary: 'Fit the next version on recent observations',
       description:
-        'With the same settings, model and problem, on the latest observations that have full costs. Report some first.',
+        'With the same settings, model and problem, on the observations with full costs that came after the latest change, or on a given number of the latest. Report some first.',
       params: idParameter('commute'),
       querystring: noQuery,
       response,
@@ -105,18 +105,10 @@ export function fittingRoutes(app: App, backend: Backend): void {
             'limit_exceeded',
             `The body is over ${SETTINGS_BYTES} bytes. Send only window and activate.`,
           );
-        const { window, activate = true } = validate(
-          recalibrationRequest,
-          parseJson(decodeText(bytes, charset), config.limits),
-        );
-        return {
-          refit: {
-            id: version.id,
-            window,
-            activate,
-            samples: await observations.latestSamples(version.id, window),
-          },
-        };
+        const text = decodeText(bytes, charset).trim() || '{}';
+        const { window, activate = true } = validate(recalibrationRequest, parseJson(text, config.limits));
+        const kept = await observations.keptSamples(version.id, window);
+        return { refit: { id: version.id, window, activate, kept } };
       }),
   });
 }

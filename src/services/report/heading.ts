@@ -32,7 +32,7 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
   if (standing === 'estimate')
     return 'Backtest it on held-out cases before you rely on it. For a promise, calibrate with box, ellipsoid or decision.';
   if (standing === 'withdrawn')
-    return 'Solves still give the same decisions and bounds. Recalibrate on observations from after the change; if the reports were faulty, clear them.';
+    return 'Solves still give the same decisions and bounds. Recalibrate with no window, to fit on the observations since the change; if the reports were faulty, clear them.';
   const costs = costCount === 1 ? 'the cost lies' : `all ${figure(costCount)} costs lie`;
   const varying = policy?.varying.length ? `, with ${policy.varying.join(', ')} drawn as in those rows` : '';
   const scope = policy

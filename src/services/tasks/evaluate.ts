@@ -94,6 +94,12 @@ export async function evaluate(
       message: "predictions replace the model's, so this is not a test of what solves would give.",
     });
   }
+  if (version.alarm) {
+    warnings.push({
+      code: 'drift',
+      message: `Observations no longer resemble the calibration rows of ${version.id}, so cases from before the change overstate how its bounds hold now. Recalibrate on recent observations.`,
+    });
+  }
 
   const trials: { robust: Trial; nominal: Trial }[] = [];
   for (let row = 0; row < cases.rowCount; row++)

@@ -1,5 +1,6 @@
 import { type ObservationRequest, observationRequest } from '../../api/outcomes.js';
 import type { MonitorBasis, Outcome } from '../../core/conformal/monitor.js';
+import type { PairOutcome } from '../../core/conformal/pairs.js';
 import { placeAmong } from '../../core/conformal/ties.js';
 import { checkLimit } from '../../core/limits.js';
 import { isConformal, roundingAt, thresholdOf } from '../../core/methods/index.js';
@@ -13,7 +14,7 @@ import { type CalibrationContent, notMonitored, type Version } from '../records.
 import { leaveQuickLane, type TaskContext } from './context.js';
 import { boundHolds, type KnownCase, knownCasesOf } from './known-cases.js';
 import { solveInLane, solveOptionsOf } from './posed.js';
-import { namedOrGiven } from './problems.js';
+import { reportedPairs } from './reported-pairs.js';
 import { commonRowCount, readRows, type RowsInput, type RowsRead } from './rows.js';
 
 const QUICK_ROWS = 20;
@@ -25,29 +26,15 @@ export interface Scored {
   warnings: Warning[];
 }
 
-/** Whether each reported bound held; null where none were reported. */
-async function reportedBounds(
-  context: TaskContext,
-  content: CalibrationContent,
-  { request, instances }: RowsRead<ObservationRequest>,
-): Promise<boolean[] | null> {
-  const { bounds, realised } = request;
-  if (bounds === undefined && realised === undefined) return null;
-  if (bounds === undefined || realised === undefined) {
-    const path = bounds === undefined ? 'bounds' : 'realised';
-    throw invalid(
-      'missing_field',
-      path,
-      `${path} is missing. bounds and realised go together, one of each per decision.`,
-    );
-  }
-  const fields =
-    content.problem?.fields ??
-    (request.problem === undefined ? null : await namedOrGiven(context, request.problem));
-  return bounds.map((bound, row) => {
-    const sense = request.sense ?? instances?.[row]?.sense ?? fields?.sense;
-    return boundHolds(sense === 'max' ? -1 : 1, realised[row], bound);
-  });
+export function monitorBasisOf(
+  { digest }: Version,
+  { settings }: CalibrationContent,
+  fit: ConformalFit,
+): MonitorBasis {
+  const ranks = fit.groups
+    .map((group) => thresholdOf(fit, group, settings).certificate)
+    .map(({ rank, sampleSize }) => ({ rank, sampleSize }));
+  return { seed: Number.parseInt(digest.slice(-7), 16), ranks };
 }
 
 async function outcomeOf(
@@ -95,7 +82,7 @@ async function scoreCosts(
   content: CalibrationContent,
   fit: ConformalFit,
   rows: RowsRead<ObservationRequest>,
-  held: boolean[] | null,
+  pairs: PairOutcome[] | null,
 ): Promise<Observed[]> {
   const { request, instances, csv } = rows;
   if (content.model !== null && request.predictions !== undefined) {
@@ -113,7 +100,8 @@ async function scoreCosts(
   for (let row = 0; row < cases.rowCount; row++) {
     const known = await cases.at(row);
     const outcome = await outcomeOf(context, fit, known, options, describeRow(csv?.lines ?? null, row));
-    if (held !== null && outcome.kind === 'score') outcome.boundHeld = held[row];
+    const pair = pairs?.[row];
+    if (pair && outcome.kind === 'score') outcome.boundHeld = pair.kind === 'on-bound' || pair.held;
     const sample = {
       z: known.instance.z,
       costs: known.costs,
@@ -123,6 +111,7 @@ async function scoreCosts(
         instances && varying.length > 0
           ? Object.fromEntries(varying.map((name) => [name, known.posed?.fields[name]]))
           : null,
+      score: outcome.kind === 'score' ? outcome.score : null,
     };
     batch.push({ id: request.ids?.[row], outcome, sample });
   }
@@ -141,8 +130,8 @@ export async function scoreObservations(
   if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
   const rows = readRows(input, observationRequest, content.names, limits);
   const { costs, residuals, bounds, realised, ids } = rows.request;
-  const held = await reportedBounds(context, content, rows);
-  if (!costs && !residuals && !held)
+  const pairs = await reportedPairs(context, content, fit, rows);
+  if (!costs && !residuals && !pairs)
     throw invalid(
       'missing_field',
       'costs',
@@ -157,18 +146,11 @@ export async function scoreObservations(
 
   const batch =
     costs || residuals
-      ? await scoreCosts(context, content, fit, rows, held)
-      : (held ?? []).map((kept, row): Observed => ({
-          id: ids?.[row],
-          outcome: { kind: 'bound', held: kept },
-        }));
-  const ranks = fit.groups
-    .map((group) => thresholdOf(fit, group, settings).certificate)
-    .map(({ rank, sampleSize }) => ({ rank, sampleSize }));
-  const seed = Number.parseInt(version.digest.slice(-7), 16);
+      ? await scoreCosts(context, content, fit, rows, pairs)
+      : (pairs ?? []).map((outcome, row): Observed => ({ id: ids?.[row], outcome }));
   return {
     version: { id: version.id, name: version.name, version: version.version },
-    basis: { seed, ranks },
+    basis: monitorBasisOf(version, content, fit),
     batch,
     warnings: rows.warnings,
   };

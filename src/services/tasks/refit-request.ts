@@ -1,23 +1,28 @@
-import { counted, invalid, quoted } from '../../core/refusal.js';
+import { invalid, quoted } from '../../core/refusal.js';
 import { tableOf } from '../../core/table.js';
-import type { Sample } from '../../storage/observations.js';
+import type { KeptSamples, Sample } from '../../storage/observations.js';
 import type { ModelPin } from '../records.js';
 import type { TaskContext } from './context.js';
 import { checkParts, type FitRequest, type PinnedModel } from './fit-request.js';
+import { windowOf } from './refit-window.js';
 
 export interface RefitInput {
   id: string;
-  window: number;
+  window: number | undefined;
   activate: boolean;
-  samples: Sample[];
+  kept: KeptSamples;
 }
 
 /** The next version of a calibration: its settings and its pins, on observed rows. */
 export async function readRefitRequest(
-  { catalog, limits }: TaskContext,
-  { id, window, activate, samples }: RefitInput,
+  context: TaskContext,
+  { id, window, activate, kept }: RefitInput,
 ): Promise<FitRequest> {
-  const { version, content } = await catalog.calibration(id);
+  const { catalog, limits } = context;
+  context.allow(limits.fitSeconds);
+  const calibration = await catalog.calibration(id);
+  const { version, content } = calibration;
+  const { samples, warnings } = await windowOf(context, calibration, kept, window);
   if (samples.length === 0) {
     throw invalid(
       'too_few_rows',
@@ -35,10 +40,6 @@ export async function readRefitRequest(
     inEvery(({ z }) => z),
     content.model ? null : inEvery(({ prediction }) => prediction),
   ];
-  const short = {
-    code: 'short_window',
-    message: `window is ${window}, but only ${counted(samples.length, 'observation')} with full costs are kept. All of them were used.`,
-  };
   const fitRequest: FitRequest = {
     name: version.name,
     activate,
@@ -54,14 +55,14 @@ export async function readRefitRequest(
     lines: null,
     isRefit: true,
     names: z ? content.names : { ...content.names, featureNames: null },
-    warnings: samples.length < window ? [short] : [],
+    warnings,
   };
   const lost = version.summary.groups?.filter(({ label }) => !fitRequest.groups?.includes(label)) ?? [];
   if (lost.length > 0) {
     throw invalid(
       'too_few_rows',
       'window',
-      `The window has no row of group ${quoted(lost[0].label)}, which the next version could then not serve. Widen the window, or report that group's outcomes.`,
+      `The window has no row of group ${quoted(lost[0].label)}, which the next version could then not serve. Report that group's outcomes, or widen the window if nothing has changed.`,
     );
   }
   checkParts(fitRequest, limits);

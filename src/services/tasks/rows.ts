@@ -164,7 +164,7 @@ export async function onLine<Result>(line: number | undefined, work: Promise<Res
 export function namingWindow(rowCount: number, error: unknown): unknown {
   if (!(error instanceof Refusal) || error.code !== 'too_few_rows') return error;
   const cause = error.message.replace('the request has', 'the window has').replace(/ Send more rows.*/, '');
-  const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window.`;
+  const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window if nothing has changed.`;
   return invalid(error.code, 'window', `${cause} ${cure}`);
 }
 
