@@ -196,6 +196,8 @@ def test_the_life_of_a_name(client):
     assert client.calibration("life", include=["scores"])["scores"] == list(range(2, 20, 2))
     client.delete("calibrations", "life@1")
     assert [version["id"] for version in client.calibrations("life")] == ["life@2"]
+    client.observe("life", **cases)
+    assert client.recalibrate("life")["rowCount"] == 9
 
 
 def test_a_list_is_followed_past_its_first_page(client):

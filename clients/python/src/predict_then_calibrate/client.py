@@ -154,8 +154,10 @@ class Client:
     def monitor(self, calibration: str) -> answers.Monitor:
         return cast(answers.Monitor, self._send("GET", path_of("calibrations", calibration, "/monitor")))
 
-    def recalibrate(self, calibration: str, window: int, *, activate: bool = True) -> answers.Calibration:
-        """Fits the next version on the latest `window` observations."""
+    def recalibrate(
+        self, calibration: str, window: int | None = None, *, activate: bool = True
+    ) -> answers.Calibration:
+        """Fits the next version on the observations since the latest change, or on the latest `window`."""
         path = path_of("calibrations", calibration, "/recalibrate")
         body = encode({"window": window, "activate": activate})
         return cast(answers.Calibration, self._send("POST", path, body, once=True))
