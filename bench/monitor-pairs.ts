@@ -22,7 +22,7 @@ const ROUNDINGS: [label: string, ofBound: Rounding, ofRealised: Rounding][] = [
 function delayOf(seed: number, ofBound: Rounding, ofRealised: Rounding): number {
   const random = seededRandom(seed);
   const scores = Float64Array.from({ length: SAMPLE_SIZE }, () => normal(random)).sort();
-  const basis = pairBasisOf([{ scores, rank: RANK }], Float64Array.of(1));
+  const basis = pairBasisOf([{ scores, rank: RANK }], Float64Array.of(1), false);
   const state = startMonitor({ seed, ranks: [{ rank: RANK, sampleSize: SAMPLE_SIZE }] });
   for (let count = 1 - HEALTHY; count <= PATIENCE; count++) {
     const [expected, spread] = [10 + 10 * random(), Number(random() < RISKY_SHARE)];

@@ -114,8 +114,10 @@ describe.each([
       ...(method === 'decision' && { problem, biasCorrection: false }),
       ...draw(4000),
     });
-    // After the change about 60% of the risky bounds break, which is under 8% of all.
-    const [healthy, drifted] = [await pairsOf(id, draw(1200)), await pairsOf(id, draw(600, -1.8))];
+    // After the change about 70% of a decision's risky bounds break, and 90% of a box's. Of all bounds, that is
+    // under the 12% or so that the calibration could plausibly miss.
+    const shift = method === 'box' ? -2.9 : -1.8;
+    const [healthy, drifted] = [await pairsOf(id, draw(1200)), await pairsOf(id, draw(600, shift))];
     for (const [ofBound, ofRealised] of [
       [Number, Number],
       [Number, cents],
@@ -132,6 +134,25 @@ describe.each([
       await api.ok(`DELETE /calibrations/${id}/observations`);
     }
   });
+});
+
+test("a set's misses may crowd into its risky cases, and raise no alarm while they are few among all", async () => {
+  const random = seededRandom(12);
+  // It buys on 15% of days, whose errors are three times the size, and a quarter of those floors break.
+  const draw = (count) =>
+    range(count).map(() => (random() < 0.15 ? [1, 3 * normal(random)] : [0, normal(random)]));
+  for (let stream = 0; stream < 10; stream++) {
+    const residuals = draw(500).map(([, error]) => error);
+    const { id, eta } = await api.ok('POST /calibrations', { scale: { kind: 'fixed', value: 1 }, residuals });
+    const days = draw(2000);
+    const [bounds, realised] = [
+      days.map(([x]) => x * (10 - eta)),
+      days.map(([x, error]) => x * (10 + error)),
+    ];
+    const monitor = await observe(id, { bounds, realised, sense: 'max' });
+    expect(monitor.boundHeld).toBeLessThan(0.86);
+    expect(monitor.drift.alarm).toBe(false);
+  }
 });
 
 describe('a risky pair', () => {

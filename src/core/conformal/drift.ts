@@ -14,8 +14,8 @@
  *    case, whatever its group, misses with probability at most `missLimit`, given D₂ and the past.
  * 3. Uncovered scores, 0.1%, and broken bounds, 0.3%. Where 2 did not happen, the payoffs on misses have
  *    expectation at most 1, since a bound can break only when its case is not covered. These pools need no epochs.
- *    Pairs that lie on their bound are left out (pairs.ts). For a set, whose coverage is over all cases, this part
- *    so assumes too that risky decisions alone break their bounds no more often than `missLimit`.
+ *    Pairs that lie on their bound are left out (pairs.ts). A set's coverage is over all cases, so its misses may
+ *    crowd into the other pairs, and `betOnBound` allows for that by their share so far, which is an estimate.
  *
  * The parts are added as a union bound, which allows any dependence between them. One case may therefore come
  * both as full costs and as a {bound, realised} pair: it then enters no pool twice. For the same reason the
@@ -47,6 +47,9 @@ const RANK_STRATEGIES = [
 /** Each bets that the odds of a miss are this many times the limit's. */
 const MISS_ODDS_RATIOS = [1.2, 1.7, 3, 8];
 
+/** A bound beyond the median breaks no more often than this, however the misses are spread over the cases. */
+const CROWDED_MISS_LIMIT = 0.5;
+
 /** What the monitor needs from a calibration. */
 export interface MonitorBasis {
   seed: number;
@@ -62,6 +65,17 @@ export interface DriftState {
   ranks: Bets;
   uncovered: Bets;
   brokenBounds: Bets;
+  /** How many pairs lay on their bound, and off it. Release 0.1.0 did not count them. */
+  pairs?: { on: number; off: number };
+}
+
+/** A pair that lies off its bound. */
+export interface BoundTrial {
+  held: boolean;
+  /** Stands in for the monitor's, where ties are left out. */
+  missLimit?: number;
+  /** The certified level is an average over riskless cases too. */
+  coversRiskless?: boolean;
 }
 
 /** The highest rate of misses that any of these groups could plausibly have while nothing has changed. */
@@ -96,8 +110,18 @@ export function betOnScore(drift: DriftState, ranked: RankedScore, covered: bool
   settleBets(drift.uncovered, logMissPayoffs(drift.missLimit, !covered));
 }
 
-export function betOnBound(drift: DriftState, held: boolean, missLimit = drift.missLimit): void {
-  settleBets(drift.brokenBounds, logMissPayoffs(missLimit, !held));
+export function betOnBound(drift: DriftState, trial: BoundTrial): void {
+  const { held, missLimit = drift.missLimit, coversRiskless } = trial;
+  const pairs = (drift.pairs ??= { on: 0, off: 0 });
+  pairs.off++;
+  const crowded = coversRiskless
+    ? Math.min(CROWDED_MISS_LIMIT, drift.missLimit * (1 + pairs.on / pairs.off))
+    : 0;
+  settleBets(drift.brokenBounds, logMissPayoffs(Math.max(missLimit, crowded), !held));
+}
+
+export function passOverPair(drift: DriftState): void {
+  (drift.pairs ??= { on: 0, off: 0 }).on++;
 }
 
 /** log₁₀ of the largest weighted capital. Below 1 there is no evidence, and it reads 0. */

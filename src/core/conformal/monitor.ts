@@ -2,9 +2,11 @@ import {
   ALARM_EVIDENCE,
   betOnBound,
   betOnScore,
+  type BoundTrial,
   type DriftState,
   evidenceOf,
   type MonitorBasis,
+  passOverPair,
   startDrift,
 } from './drift.js';
 import { extendHistory, type History } from './history.js';
@@ -17,8 +19,7 @@ export type { HistoryPoint } from './history.js';
 /** One observation, as a worker scored it. */
 export type Outcome =
   | ({ kind: 'score'; covered: boolean; boundHeld: boolean | null } & RankedScore)
-  /** `missLimit` stands in for the monitor's, where pairs on their bound are left out. */
-  | { kind: 'bound'; held: boolean; missLimit?: number }
+  | ({ kind: 'bound' } & BoundTrial)
   /** A pair that lies on its bound, but for rounding. It is neither held nor broken. */
   | { kind: 'on-bound' }
   /** A decision that took no risk. Its bound held, but it is no trial of the calibration. */
@@ -77,8 +78,10 @@ export function advanceMonitor(state: MonitorState, outcome: Outcome): void {
     betOnScore(drift, outcome, outcome.covered);
   } else if (outcome.kind === 'bound') {
     countBound(counts, outcome.held);
-    betOnBound(drift, outcome.held, outcome.missLimit);
-  } else if (outcome.kind === 'riskless') {
+    betOnBound(drift, outcome);
+  } else if (outcome.kind === 'on-bound') {
+    passOverPair(drift);
+  } else {
     countBound(counts, true);
   }
 

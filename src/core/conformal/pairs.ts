@@ -27,6 +27,7 @@ export interface PairBasis {
   usualError: number;
   /** The highest plausible rate of misses among pairs off their bound. Null where those on it count as held. */
   missLimit: number | null;
+  coversRiskless: boolean;
 }
 
 /**
@@ -37,6 +38,7 @@ export interface PairBasis {
 export function pairBasisOf(
   groups: { scores: Float64Array; rank: number }[],
   spreads: Float64Array,
+  coversRiskless: boolean,
 ): PairBasis {
   const usualScores = groups.map(({ scores }) => mean(scores.map(Math.abs)));
   const risky = spreads.filter((spread) => spread > 0);
@@ -52,6 +54,7 @@ export function pairBasisOf(
     missLimit: untied.some(({ isMostlyTied }) => isMostlyTied)
       ? null
       : Math.max(missLimitOf(all), missLimitOf(untied)),
+    coversRiskless,
   };
 }
 
@@ -59,7 +62,7 @@ export type PairOutcome = Extract<Outcome, { kind: 'bound' | 'on-bound' }>;
 
 /** `sign` is 1 where the bound is a ceiling, and −1 where it is a floor. */
 export function judgePair(
-  { usualError, missLimit }: PairBasis,
+  { usualError, missLimit, coversRiskless }: PairBasis,
   sign: number,
   realised: number,
   bound: number,
@@ -72,5 +75,5 @@ export function judgePair(
   if (missLimit === null) return { kind: 'bound', held };
   if (held && room <= ARITHMETIC * size + margin + Math.min(rounding, CLEARLY_HELD * usualError))
     return { kind: 'on-bound' };
-  return { kind: 'bound', held, missLimit };
+  return { kind: 'bound', held, missLimit, coversRiskless };
 }

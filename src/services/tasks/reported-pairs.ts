@@ -19,9 +19,9 @@ function pairBasisFor(fit: ConformalFit, { settings }: CalibrationContent): Pair
   if (basis === undefined) {
     const groups = fit.groups.map((group) => ({
       scores: group.scores,
-      rank: thresholdOf(fit, group, settings).certificate.rank,
+      ...thresholdOf(fit, group, settings).certificate,
     }));
-    pairBases.set(fit, (basis = pairBasisOf(groups, fit.profile.spreads)));
+    pairBases.set(fit, (basis = pairBasisOf(groups, fit.profile.spreads, groups[0].kind === 'set')));
   }
   return basis;
 }
