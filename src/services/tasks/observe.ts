@@ -126,7 +126,7 @@ export async function scoreObservations(
   const { catalog, limits } = context;
   context.allow(limits.fitSeconds);
   const { version, content } = await catalog.calibration(input.reference);
-  const { fit, settings } = content;
+  const { fit } = content;
   if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
   const rows = readRows(input, observationRequest, content.names, limits);
   const { costs, residuals, bounds, realised, ids } = rows.request;
