@@ -134,3 +134,24 @@ export function range(count: number): Int32Array {
 export function spacedIndices(count: number, most: number): Int32Array {
   return count <= most ? range(count) : range(most).map((index) => Math.floor((index * count) / most));
 }
+
+/** Scaling by a power of two changes no digit. */
+export function powerOfTwoNear(value: number): number {
+  return 2 ** Math.max(-500, Math.min(500, Math.round(Math.log2(value))));
+}
+
+/** Evenly spaced sizes give the median nearly enough, and save sorting them all. */
+const MAX_SIZES = 509;
+
+/** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
+export function typicalSize(values: ArrayLike<number>): number | null {
+  const sizes = zeros(values.length);
+  let count = 0;
+  for (let i = 0; i < values.length; i++)
+    if (values[i] !== 0 && Number.isFinite(values[i])) sizes[count++] = Math.abs(values[i]);
+  if (count > MAX_SIZES) {
+    for (let i = 0; i < MAX_SIZES; i++) sizes[i] = sizes[Math.floor((i * count) / MAX_SIZES)];
+    count = MAX_SIZES;
+  }
+  return count === 0 ? null : sizes.subarray(0, count).sort()[(count - 1) >> 1];
+}

@@ -1,19 +1,22 @@
 import { type CscMatrix, solveConic } from 'cvxjs';
 import { setFlagsFromString } from 'node:v8';
 import type { ConeProgram } from '../core/problem/counterpart.js';
+import type { Unsolved } from '../core/problem/solution.js';
 import { SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
-import { type Budget, type Found, gaveUp, type Outcome, secondsLeft } from './outcome.js';
+import { type Budget, gaveUp, secondsLeft } from './outcome.js';
 
 // Node 20 aborts the process if it must undo an optimisation that inlined a call into wasm returning an object,
 // which every call to Clarabel is. That happens after some thousands of solves.
 if (process.versions.v8.startsWith('11.')) setFlagsFromString('--no-turbo-inline-js-wasm-calls');
 
-export interface ConeFound extends Found {
+/** Clarabel's primal and dual points, neither of them checked. */
+export interface ClarabelPoint {
+  status: 'found';
+  x: Float64Array;
+  rowPrices: Float64Array;
   /** The w in the unit ball that the optimum is worst at, from the cone's dual. */
   direction: Float64Array;
 }
-
-export type ConeOutcome = ConeFound | Exclude<Outcome, Found>;
 
 function compressedColumns(matrix: SparseMatrix): CscMatrix {
   const { rowStarts, columns, values } = transpose(matrix);
@@ -27,10 +30,13 @@ function standardForm(program: ConeProgram): {
   b: Float64Array;
   zero: number;
   nonneg: number;
+  /** For each limit of a row: the row, its place in A, and the sign that it has there. */
+  places: [number, number, number][];
 } {
   const { matrix, rowLower, rowUpper, lower, upper, cone } = program;
   const rows = new SparseBuilder();
   const b: number[] = [];
+  const places: [number, number, number][] = [];
   const addLimits = (limitOf: (lower: number, upper: number) => number, side: number): void => {
     for (let index = 0; index < matrix.rowCount + lower.length; index++) {
       const column = index - matrix.rowCount;
@@ -39,6 +45,7 @@ function standardForm(program: ConeProgram): {
       if (!Number.isFinite(limit)) continue;
       if (column < 0) rows.addRowOf(matrix, index, side);
       else rows.add(column, side);
+      if (column < 0) places.push([index, b.length, side]);
       rows.endRow();
       b.push(side * limit);
     }
@@ -53,7 +60,7 @@ function standardForm(program: ConeProgram): {
     rows.endRow();
     b.push(0);
   }
-  return { A: rows.build(lower.length), b: new Float64Array(b), zero, nonneg };
+  return { A: rows.build(lower.length), b: new Float64Array(b), zero, nonneg, places };
 }
 
 /** Ignores `integer`. The wrapper gives no point for an answer that is only almost within `tolerance`. */
@@ -61,8 +68,8 @@ export async function solveOnClarabel(
   program: ConeProgram,
   budget: Budget,
   tolerance: number,
-): Promise<ConeOutcome> {
-  const { A, b, zero, nonneg } = standardForm(program);
+): Promise<ClarabelPoint | { status: Unsolved }> {
+  const { A, b, zero, nonneg, places } = standardForm(program);
   const timeLimit = secondsLeft(budget);
   if (timeLimit <= 0) return { status: 'timeout' };
   // A value that is not finite would trap the wasm.
@@ -77,7 +84,7 @@ export async function solveOnClarabel(
   };
   const cones = { zero, nonneg, soc: [program.cone.rowCount], exp: 0, power: [] };
   const settings = { timeLimit, tolGapAbs: tolerance, tolGapRel: tolerance };
-  const { status, x, z, objVal } = await solveConic(
+  const { status, x, z } = await solveConic(
     noQuadratic,
     program.costs,
     compressedColumns(A),
@@ -86,9 +93,10 @@ export async function solveOnClarabel(
     settings,
   );
   if (status === 'infeasible' || status === 'unbounded') return { status };
-  if (status !== 'optimal' || x === null || z === null || objVal === null) return gaveUp(budget);
+  if (status !== 'optimal' || x === null || z === null) return gaveUp(budget);
   const head = zero + nonneg;
   const direction = z.slice(head + 1).map((price) => -price / z[head]);
-  const floor = objVal + program.offset - tolerance * Math.max(1, Math.abs(objVal));
-  return { status: 'found', x, floor, direction };
+  const rowPrices = new Float64Array(program.matrix.rowCount);
+  for (const [row, place, side] of places) rowPrices[row] -= side * z[place];
+  return { status: 'found', x, rowPrices, direction };
 }

@@ -8,7 +8,7 @@ import { dot, multiplied, range } from '../core/vector.js';
 // A cut is a g with g'x ≤ risk(x) for every x that the problem allows, and equality at the point it was made for.
 
 /** Beyond this the eigenvalues take longer than the cuts save. */
-const MOST_COSTS_TO_SPLIT = 300;
+const MAX_COSTS_TO_SPLIT = 300;
 const separableShares = new WeakMap<Covariance, number>();
 
 /** The largest share of its diagonal that the covariance can give up and stay positive semidefinite. */
@@ -34,7 +34,7 @@ export function isBinary(
   { costMap, integer, lower, upper, costCount }: Problem,
   risk: EllipsoidRisk,
 ): boolean {
-  if (costMap !== null || integer === null || (risk.covariance !== null && costCount > MOST_COSTS_TO_SPLIT))
+  if (costMap !== null || integer === null || (risk.covariance !== null && costCount > MAX_COSTS_TO_SPLIT))
     return false;
   return integer.every((flag, column) => flag === 1 && lower[column] >= 0 && upper[column] <= 1);
 }

@@ -1,28 +1,32 @@
-import { nominalProgram, ProgramBuilder } from '../core/problem/counterpart.js';
+import { continuousRelaxation, freeSwitchOf, indicatorsOf } from '../core/problem/big-m.js';
+import { nominalProgram, ProgramBuilder, withoutCosts } from '../core/problem/counterpart.js';
 import { perVariable, type Problem } from '../core/problem/problem.js';
+import { withIntegersFixed } from '../core/problem/reshape.js';
 import { deviationAt, type EllipsoidRisk, type Uncertainty } from '../core/problem/uncertainty.js';
 import { verified } from '../core/problem/verify.js';
-import { dot, maxAbs, norm, scaled } from '../core/vector.js';
-import type { ConeFound } from './clarabel.js';
+import { dot, maxAbs, scaled } from '../core/vector.js';
+import {
+  branchAndBound,
+  childrenAround,
+  childrenAt,
+  type Explored,
+  Incumbent,
+  isNearlyWhole,
+} from './branch-and-bound.js';
 import { lossOf, solveCone } from './cone.js';
 import { binaryCut, isBinary, tangentCut } from './cone-cuts.js';
-import { solveLinear, VERTEX_PRECISION, withIntegersFixed } from './linear.js';
-import { type Budget, gaveUp, isClosed, type Outcome, secondsLeft } from './outcome.js';
+import { solveLinear } from './linear.js';
+import { solveLp, VERTEX_PRECISION } from './lp.js';
+import { type Budget, type ConeFound, type Outcome, secondsLeft } from './outcome.js';
 
 /** Cuts close most searches within a few rounds. Where they have not by now, branching does better. */
 const INTEGER_ROUNDS = 20;
 const CONTINUOUS_ROUNDS = 500;
 
-interface Branch {
-  /** The bounds that differ from the problem's, as [column, lower, upper]. */
-  bounds: [number, number, number][];
-  floor: number;
-}
-
 /** The search for a mixed-integer cone program: outer approximation, then branch and bound if that stalls. */
 class ConeSearch {
-  private best: { x: Float64Array; loss: number } | null = null;
-  private floor = -Infinity;
+  private readonly incumbent: Incumbent;
+  private dualBound = -Infinity;
   private readonly master: ProgramBuilder;
   private readonly riskColumn: number;
 
@@ -31,32 +35,28 @@ class ConeSearch {
     private readonly uncertainty: Uncertainty<EllipsoidRisk>,
     private readonly budget: Budget,
   ) {
+    this.incumbent = new Incumbent((x) => lossOf(problem, uncertainty, x), budget.gap);
     this.master = new ProgramBuilder(nominalProgram(problem, uncertainty.centre));
     this.riskColumn = this.master.addVariable(1, 0);
   }
 
   async run(relaxation: ConeFound | null): Promise<Outcome> {
+    const { problem, incumbent, budget } = this;
     if (relaxation !== null) {
-      this.floor = relaxation.floor;
+      this.dualBound = relaxation.dualBound;
       this.offer(relaxation.x);
       this.cutAtDual(relaxation);
     }
-    const verdict = await this.approximate(relaxation?.x);
-    if (verdict !== null) return verdict;
-    if (this.problem.integer !== null) await this.branch();
-    if (this.best !== null) return { status: 'found', x: this.best.x, floor: this.floor };
-    return this.floor === Infinity ? { status: 'infeasible' } : gaveUp(this.budget);
-  }
-
-  private prunes(floor: number): boolean {
-    return this.best !== null && isClosed(this.best.loss, floor, this.budget.gap);
+    await this.approximate(relaxation?.x);
+    if (problem.integer !== null && this.dualBound < Infinity)
+      this.dualBound = await branchAndBound(problem, this.dualBound, incumbent, budget, (branch) =>
+        this.explore(branch),
+      );
+    return incumbent.outcome(this.dualBound, budget);
   }
 
   private offer(point: Float64Array): void {
-    const x = verified(this.problem, point, VERTEX_PRECISION);
-    if (x === null) return;
-    const loss = lossOf(this.problem, this.uncertainty, x);
-    if (this.best === null || loss < this.best.loss) this.best = { x, loss };
+    this.incumbent.offer(verified(this.problem, point, VERTEX_PRECISION));
   }
 
   private addCut(cut: Float64Array): void {
@@ -69,8 +69,7 @@ class ConeSearch {
 
   /** Unlike a tangent, this cut exists at the cone's tip too. */
   private cutAtDual({ direction }: ConeFound): void {
-    const inBall = scaled(direction, 1 / Math.max(1, norm(direction)));
-    this.addCut(perVariable(this.problem, deviationAt(this.uncertainty.risk, inBall)));
+    this.addCut(perVariable(this.problem, deviationAt(this.uncertainty.risk, direction)));
   }
 
   /** Offers the best x with these integers. */
@@ -83,18 +82,22 @@ class ConeSearch {
   }
 
   /** Replaces the cone by cuts below it, one more at each of the linear program's optima. */
-  private async approximate(relaxed: Float64Array | undefined): Promise<Outcome | null> {
-    const { problem, uncertainty, budget } = this;
+  private async approximate(relaxed: Float64Array | undefined): Promise<void> {
+    const { problem, uncertainty, incumbent, budget } = this;
     const rounds = problem.integer === null ? CONTINUOUS_ROUNDS : INTEGER_ROUNDS;
     const binary = isBinary(problem, uncertainty.risk);
     const rank = relaxed ? scaled(relaxed, -1) : new Float64Array(problem.variableCount);
-    for (let round = 0; round < rounds && !this.prunes(this.floor) && secondsLeft(budget) > 0; round++) {
+    for (
+      let round = 0;
+      round < rounds && !incumbent.prunes(this.dualBound) && secondsLeft(budget) > 0;
+      round++
+    ) {
       const program = this.master.build();
       // Half the gap is left for the cuts' error, but only once the whole of it has proved too much.
       const outcome = await solveLinear(program, { ...budget, gap: budget.gap / (round === 0 ? 1 : 2) });
-      if (outcome.status === 'infeasible' && this.best === null) return outcome;
+      if (outcome.status === 'infeasible' && incumbent.x === null) this.dualBound = Infinity;
       if (outcome.status !== 'found') break;
-      this.floor = Math.max(this.floor, outcome.floor);
+      this.dualBound = Math.max(this.dualBound, outcome.dualBound);
       const x = outcome.x.slice(0, problem.variableCount);
       this.offer(x);
       const completed = await this.complete(x);
@@ -103,46 +106,22 @@ class ConeSearch {
       if (round > 0 && dot(cut, x) <= outcome.x[this.riskColumn]) break;
       this.addCut(cut);
     }
-    return null;
   }
 
-  /** Depth first, so that memory stays small; the floor is the lowest among the branches not ruled out. */
-  private async branch(): Promise<void> {
-    const { problem, uncertainty, budget } = this;
-    const open: Branch[] = [{ bounds: [], floor: this.floor }];
-    let leftBehind = Infinity;
-    for (let branch = open.pop(); branch !== undefined; branch = open.pop()) {
-      if (this.prunes(branch.floor) || secondsLeft(budget) <= 0) {
-        leftBehind = Math.min(leftBehind, branch.floor);
-        continue;
-      }
-      const [lower, upper] = [problem.lower.slice(), problem.upper.slice()];
-      for (const [column, least, most] of branch.bounds) [lower[column], upper[column]] = [least, most];
-      const outcome = await solveCone({ ...problem, lower, upper, integer: null }, uncertainty, budget);
-      if (outcome.status === 'infeasible') continue;
-      if (outcome.status !== 'found') {
-        leftBehind = Math.min(leftBehind, branch.floor);
-        continue;
-      }
-      const { x } = outcome;
-      const floor = Math.max(branch.floor, outcome.floor);
-      const distances = x.map((value, column) =>
-        problem.integer?.[column] ? Math.abs(value - Math.round(value)) : 0,
-      );
-      const furthest = maxAbs(distances);
-      this.offer(x);
-      if (furthest < 1e-5 && !this.prunes(floor)) await this.complete(x);
-      if (furthest === 0 || this.prunes(floor)) {
-        leftBehind = Math.min(leftBehind, floor);
-        continue;
-      }
-      const column = distances.indexOf(furthest);
-      const others = branch.bounds.filter(([other]) => other !== column);
-      const down: Branch = { floor, bounds: [...others, [column, lower[column], Math.floor(x[column])]] };
-      const up: Branch = { floor, bounds: [...others, [column, Math.ceil(x[column]), upper[column]]] };
-      open.push(...(Math.round(x[column]) > x[column] ? [down, up] : [up, down]));
+  private async explore(branch: Problem): Promise<Explored> {
+    const relaxation = continuousRelaxation(branch);
+    const outcome = await solveCone(relaxation, this.uncertainty, this.budget);
+    if (outcome.status !== 'found') {
+      // Clarabel's verdict is no proof, and its failure is no reason to give up on the branch.
+      const { status } = await solveLp(withoutCosts(relaxation), this.budget);
+      if (status === 'infeasible') return { dualBound: Infinity };
+      const column = freeSwitchOf(branch, indicatorsOf(branch));
+      return { dualBound: -Infinity, children: column < 0 ? undefined : childrenAround(branch, column, 0) };
     }
-    this.floor = Math.max(this.floor, leftBehind);
+    const { x, dualBound } = outcome;
+    this.offer(x);
+    if (isNearlyWhole(branch, x) && !this.incumbent.prunes(dualBound)) await this.complete(x);
+    return { dualBound, children: childrenAt(branch, x) };
   }
 }
 

@@ -1,19 +1,33 @@
-import { coneProgram, nominalProgram, ProgramBuilder } from '../core/problem/counterpart.js';
+import {
+  coneProgram,
+  type LinearProgram,
+  nominalProgram,
+  ProgramBuilder,
+} from '../core/problem/counterpart.js';
+import { FAR_LIMIT, withoutLimitsBeyond } from '../core/problem/far-limits.js';
 import type { Problem } from '../core/problem/problem.js';
+import { withoutFixedIntegers } from '../core/problem/reshape.js';
 import { identity } from '../core/problem/sparse.js';
-import { type EllipsoidRisk, type Uncertainty, worstObjective } from '../core/problem/uncertainty.js';
-import { verified } from '../core/problem/verify.js';
-import { norm } from '../core/vector.js';
-import { type ConeOutcome, solveOnClarabel } from './clarabel.js';
-import { solveLinear } from './linear.js';
-import { type Budget, gaveUp, isClosed } from './outcome.js';
+import { costSizesOf } from '../core/problem/units.js';
+import {
+  deviationAt,
+  type EllipsoidRisk,
+  type Uncertainty,
+  worstObjective,
+} from '../core/problem/uncertainty.js';
+import { isFeasible } from '../core/problem/verify.js';
+import { added, dot, norm, scaled } from '../core/vector.js';
+import { type ClarabelPoint, solveOnClarabel } from './clarabel.js';
+import { refined, solveLp } from './lp.js';
+import { dualBoundOf } from './optimality.js';
+import { type Budget, type ConeFound, type ConeOutcome, gaveUp, isWithinGap } from './outcome.js';
 import { solveFastCone } from './fast/decomposition.js';
 
 const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
 const INTERIOR_PRECISION = 1e-8;
-/** Below this, a direction's gain may be rounding error. */
-const LEAST_ENDLESS_GAIN = 1e-9;
+/** Of the costs along a ray: a smaller gain may be rounding error. */
+const LEAST_GAIN = 1e-8;
 
 export function lossOf(problem: Problem, uncertainty: Uncertainty, x: Float64Array): number {
   return problem.sign * worstObjective(problem, uncertainty, x).objective;
@@ -31,29 +45,31 @@ async function risklessPoint(
     builder.rows.addRowOf(costMap, cost);
     builder.endRow(0, 0);
   }
-  const outcome = await solveLinear(builder.build(), budget);
+  const outcome = await solveLp(builder.build(), budget);
   return outcome.status === 'found' ? outcome.x : null;
 }
 
 /** Whether some direction keeps every constraint and lowers the loss without end. */
-export async function hasEndlessGain(
+export async function hasUnboundedRay(
   problem: Problem,
   uncertainty: Uncertainty<EllipsoidRisk>,
   budget: Budget,
 ): Promise<boolean> {
   const ofRow = (limit: number): number => (Number.isFinite(limit) ? 0 : limit);
   const ofVariable = (bound: number): number => Math.sign(ofRow(bound));
-  const directions = {
+  const cone = {
     ...problem,
     rowLower: problem.rowLower.map(ofRow),
     rowUpper: problem.rowUpper.map(ofRow),
     lower: problem.lower.map(ofVariable),
     upper: problem.upper.map(ofVariable),
-    integer: null,
     offset: 0,
   };
+  const directions = { ...withoutFixedIntegers(cone), integer: null };
   const best = await solveCone(directions, uncertainty, budget);
-  return best.status === 'found' && lossOf(directions, uncertainty, best.x) < -LEAST_ENDLESS_GAIN;
+  if (best.status !== 'found') return false;
+  const size = dot(costSizesOf(problem, uncertainty), best.x.map(Math.abs));
+  return lossOf(directions, uncertainty, best.x) < -LEAST_GAIN * size;
 }
 
 /** Solves a continuous problem, on the fast path where that proves its answer. */
@@ -67,25 +83,58 @@ export async function solveCone(
   );
 }
 
-/** Solves a continuous problem as a cone program on Clarabel, to a verified point. */
+/** The LP at one point of the ellipsoid. Its loss is nowhere above the robust one, so its dual bound holds for that too. */
+function programAt(
+  problem: Problem,
+  { centre, risk }: Uncertainty<EllipsoidRisk>,
+  direction: Float64Array,
+): LinearProgram {
+  return nominalProgram(problem, added(centre, deviationAt(risk, direction), problem.sign));
+}
+
+/** Clarabel's point verified, with the dual bound that its prices prove. */
+async function checked(
+  problem: Problem,
+  uncertainty: Uncertainty<EllipsoidRisk>,
+  point: ClarabelPoint,
+  budget: Budget,
+): Promise<ConeFound | null> {
+  const direction = scaled(point.direction, 1 / Math.max(1, norm(point.direction)));
+  const worst = programAt(problem, uncertainty, direction);
+  let dualBound = dualBoundOf(worst, point.x, point.rowPrices, costSizesOf(problem, uncertainty));
+  // An interior point's prices are inexact, and a vertex's may prove more.
+  if (!isWithinGap(lossOf(problem, uncertainty, point.x.subarray(0, problem.variableCount)), dualBound, 0)) {
+    const vertex = await solveLp(worst, budget);
+    if (vertex.status === 'found') dualBound = Math.max(dualBound, vertex.dualBound);
+  }
+  // At the cone's tip the best y is zero, and Clarabel's is noise around it that would pass for a small bet.
+  if (norm(direction) < 0.999 || point.x[point.x.length - 1] < 1e-6) {
+    const x = await risklessPoint(problem, uncertainty.centre, budget);
+    if (x !== null && isWithinGap(lossOf(problem, uncertainty, x), dualBound, 0))
+      return { status: 'found', x, dualBound, direction };
+  }
+  const x = await refined(worst, point.x, INTERIOR_PRECISION, budget);
+  return x && { status: 'found', x, dualBound, direction };
+}
+
+/** Solves a continuous problem as a cone program on Clarabel. Its verdicts of infeasible and unbounded are not checked. */
 export async function solveConeProgram(
   problem: Problem,
   uncertainty: Uncertainty<EllipsoidRisk>,
   budget: Budget,
 ): Promise<ConeOutcome> {
+  const near = withoutLimitsBeyond(problem, FAR_LIMIT);
+  if (near !== problem) {
+    const outcome = await solveConeProgram(near, uncertainty, budget);
+    if (outcome.status === 'found' && isFeasible(problem, outcome.x)) return outcome;
+  }
   const program = coneProgram(problem, uncertainty);
   for (const tolerance of TOLERANCES) {
     const outcome = await solveOnClarabel(program, budget, tolerance);
     if (outcome.status === 'failed') continue;
     if (outcome.status !== 'found') return outcome;
-    // At the cone's tip the best y is zero, and Clarabel's is noise around it that would pass for a small bet.
-    const risk = outcome.x[outcome.x.length - 1];
-    if (norm(outcome.direction) < 0.999 || risk < 1e-6) {
-      const x = await risklessPoint(problem, uncertainty.centre, budget);
-      if (x !== null && isClosed(lossOf(problem, uncertainty, x), outcome.floor, 0)) return { ...outcome, x };
-    }
-    const x = verified(problem, outcome.x, INTERIOR_PRECISION);
-    if (x !== null) return { ...outcome, x };
+    const found = await checked(problem, uncertainty, outcome, budget);
+    if (found !== null) return found;
   }
   return gaveUp(budget);
 }

@@ -1,7 +1,19 @@
 import type { GLPK, LP } from 'glpk.js/node';
 import type { LinearProgram } from '../core/problem/counterpart.js';
+import { maxAbs } from '../core/vector.js';
 import { isOptimal } from './optimality.js';
-import type { Found } from './outcome.js';
+import { type Budget, type Found, secondsLeft } from './outcome.js';
+
+/** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
+const MAX_ENTRIES = 5_000;
+const MAX_SECONDS = 0.25;
+/** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
+const WIDEST_INTEGER = 10_000;
+/** No duals check GLPK's integer search, which a huge penalty makes end at a false optimum. */
+const MAX_COST = 1e5;
+
+/** The presolver takes a cost below 1e-3 for none. */
+const MIN_COST = 2e-3;
 
 let loading: Promise<GLPK> | undefined;
 
@@ -45,12 +57,18 @@ function modelOf(glpk: GLPK, program: LinearProgram): LP {
   return model;
 }
 
-/** GLPK's point, if it has one. Its floor is −∞ unless the search finished, or the duals prove an LP's optimum. */
-export async function solveOnGlpk(
-  program: LinearProgram,
-  seconds: number,
-  gap: number,
-): Promise<Found | null> {
+export function suitsGlpk({ matrix, lower, upper, integer, costs }: LinearProgram): boolean {
+  if (matrix.values.length + lower.length > MAX_ENTRIES) return false;
+  if (integer === null) return true;
+  if (costs.some((cost) => cost !== 0 && Math.abs(cost) < MIN_COST)) return false;
+  if (maxAbs(costs) > MAX_COST) return false;
+  return !integer.some((flag, column) => flag === 1 && upper[column] - lower[column] > WIDEST_INTEGER);
+}
+
+/** GLPK's point, if it has one. Its dual bound is −∞ unless the search finished, or the duals prove an LP's optimum. */
+export async function solveOnGlpk(program: LinearProgram, budget: Budget): Promise<Found | null> {
+  const { gap, repeatable } = budget;
+  const seconds = repeatable ? secondsLeft(budget) : Math.min(secondsLeft(budget) / 4, MAX_SECONDS);
   const glpk = await (loading ??= import('glpk.js/node').then((module) => module.default()));
   const isInteger = program.integer !== null;
   const milliseconds = Math.max(1, Math.floor(seconds * 1000));
@@ -76,10 +94,10 @@ export async function solveOnGlpk(
         x,
         program.rowLower.map((_, row) => dual[row]),
       );
-    return { status: 'found', x, floor: proven ? z + program.offset : -Infinity };
+    return { status: 'found', x, dualBound: proven ? z + program.offset : -Infinity };
   }
-  if (status === glpk.GLP_OPT) return { status: 'found', x, floor: z };
+  if (status === glpk.GLP_OPT) return { status: 'found', x, dualBound: z };
   // GLPK reports reaching the gap and running out of time alike; only the clock tells them apart.
   const reachedGap = gap > 0 && performance.now() - started < 0.9 * milliseconds - 2;
-  return { status: 'found', x, floor: reachedGap ? z - gap * Math.abs(z) : -Infinity };
+  return { status: 'found', x, dualBound: reachedGap ? z - gap * Math.abs(z) : -Infinity };
 }

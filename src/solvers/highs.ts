@@ -1,7 +1,9 @@
 import type { Highs, Model } from 'highs';
-import type { LinearProgram } from '../core/problem/counterpart.js';
+import { type LinearProgram, withoutCosts } from '../core/problem/counterpart.js';
 import type { Constraints } from '../core/problem/problem.js';
+import { maxAbs } from '../core/vector.js';
 import { discardHighs, loadHighs } from './highs-runtime.js';
+import { dualBoundOf } from './optimality.js';
 import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 
 /** Rows and variable bounds that cannot hold together. */
@@ -53,10 +55,6 @@ async function withModel<Result>(
   }
 }
 
-function withoutCosts(constraints: Constraints): LinearProgram {
-  return { ...constraints, costs: new Float64Array(constraints.lower.length), offset: 0 };
-}
-
 export interface HighsSettings {
   /** A known point, for an integer search to start from. */
   start?: Float64Array;
@@ -64,6 +62,7 @@ export interface HighsSettings {
   strict?: boolean;
 }
 
+/** The point is not verified, and `unbounded` may also mean infeasible. */
 export async function solveOnHighs(
   program: LinearProgram,
   budget: Budget,
@@ -89,20 +88,13 @@ export async function solveOnHighs(
     }
     const hasPoint = Number(model.info.get('primal_solution_status')) === constants.solutionStatus.feasible;
     if (!hasPoint) return modelStatus === statuses.timeLimit ? { status: 'timeout' } : gaveUp(budget);
-    const lpFloor = modelStatus === statuses.optimal ? model.getObjectiveValue() : -Infinity;
-    const floor = program.integer === null ? lpFloor : Number(model.info.get('mip_dual_bound'));
-    return { status: 'found', x: model.getSolution().colValue, floor };
+    const { colValue: x, rowDual } = model.getSolution();
+    const dualBound =
+      program.integer === null ? dualBoundOf(program, x, rowDual) : Number(model.info.get('mip_dual_bound'));
+    return { status: 'found', x, dualBound };
   });
-  if (outcome?.status !== 'unbounded') return outcome ?? gaveUp(budget);
-  return program.costs.some((cost) => cost !== 0)
-    ? confirmUnbounded(program, budget)
-    : { status: 'infeasible' };
-}
-
-/** A direction of endless gain makes a problem unbounded only if it has a feasible point. */
-export async function confirmUnbounded(constraints: Constraints, budget: Budget): Promise<Outcome> {
-  const feasibility = await solveOnHighs(withoutCosts(constraints), budget);
-  return feasibility.status === 'found' ? { status: 'unbounded' } : feasibility;
+  if (outcome?.status === 'unbounded' && maxAbs(program.costs) === 0) return { status: 'infeasible' };
+  return outcome ?? gaveUp(budget);
 }
 
 /** An irreducible infeasible set; null if time runs out, or if only the integers make the problem infeasible. */

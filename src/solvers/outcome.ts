@@ -1,13 +1,20 @@
 import type { Unsolved } from '../core/problem/solution.js';
 
-/** A point, and a proven floor under the best possible loss. */
+/** A point, and a proven lower bound on the loss. */
 export interface Found {
   status: 'found';
   x: Float64Array;
-  floor: number;
+  dualBound: number;
 }
 
 export type Outcome = Found | { status: Unsolved };
+
+export interface ConeFound extends Found {
+  /** The w in the unit ball that the optimum is worst at. */
+  direction: Float64Array;
+}
+
+export type ConeOutcome = ConeFound | { status: Unsolved };
 
 export interface Budget {
   /** On the clock of performance.now(). */
@@ -25,7 +32,7 @@ export function gaveUp(budget: Budget): { status: Unsolved } {
   return { status: secondsLeft(budget) < 0.002 ? 'timeout' : 'failed' };
 }
 
-/** Whether the loss is within the relative gap of the floor, or as near as solvers can tell. */
-export function isClosed(loss: number, floor: number, gap: number): boolean {
-  return loss - floor <= gap * Math.abs(loss) + 1e-6 * Math.max(1, Math.abs(loss));
+/** Whether the loss is within the relative gap of the dual bound, or as near as solvers can tell. */
+export function isWithinGap(loss: number, dualBound: number, gap: number): boolean {
+  return loss - dualBound <= gap * Math.abs(loss) + 1e-6 * Math.max(1, Math.abs(loss));
 }

@@ -1,89 +1,156 @@
-import { boxProgram, tailProgram } from '../core/problem/counterpart.js';
+import { tightened } from '../core/problem/big-m.js';
+import {
+  type ColumnSizes,
+  columnSizesOf,
+  columnUnitsOf,
+  relativeUnitsOf,
+} from '../core/problem/column-units.js';
+import { relaxationsOf } from '../core/problem/far-limits.js';
 import type { Problem } from '../core/problem/problem.js';
+import { withoutFixedIntegers, withWholeBounds } from '../core/problem/reshape.js';
 import type { Solution, SolveOptions } from '../core/problem/solution.js';
-import { certain, type EllipsoidRisk, type Uncertainty } from '../core/problem/uncertainty.js';
-import { finerUnits, moneyOf, repriced, type Resized, resized } from '../core/problem/units.js';
-import { verified } from '../core/problem/verify.js';
-import { maxAbs, scaled } from '../core/vector.js';
-import { hasEndlessGain, lossOf, solveCone } from './cone.js';
-import { searchCone } from './cone-search.js';
-import { type Conflict, confirmUnbounded, findConflict } from './highs.js';
-import { solveLinear } from './linear.js';
-import { type Budget, isClosed, type Outcome, secondsLeft } from './outcome.js';
+import type { Uncertainty } from '../core/problem/uncertainty.js';
+import {
+  costSizesOf,
+  finerUnits,
+  inOriginalUnits,
+  objectiveScalingOf,
+  rescaleObjective,
+  type ScaledProblem,
+  scaleProblem,
+} from '../core/problem/units.js';
+import { isFeasible, verified } from '../core/problem/verify.js';
+import { maxAbs } from '../core/vector.js';
+import { lossOf } from './cone.js';
+import { solveCounterpart } from './counterpart.js';
+import { type Conflict, findConflict } from './highs.js';
+import { type Budget, isWithinGap, secondsLeft } from './outcome.js';
 
 /** The end of a time limit, in which GLPK's stopping at its gap cannot be told from its running out of time. */
 const HURRIED_SHARE = 0.1;
 const HURRIED_SECONDS = 0.002;
 
-const prepared = new WeakMap<Problem, Resized>();
+/** A problem without some far limits, or with all, and what can be known of it before the costs are. */
+class Stage {
+  private readonly sizes: ColumnSizes;
+  private last: ScaledProblem | null = null;
 
-/** In the solvers' units, with whole bounds on integers. A stored problem is prepared once. */
-function prepare(problem: Problem): Resized {
-  let result = prepared.get(problem);
-  if (result === undefined) {
-    const { integer } = problem;
-    const lower = problem.lower.map((bound, column) => (integer?.[column] ? Math.ceil(bound) : bound));
-    const upper = problem.upper.map((bound, column) => (integer?.[column] ? Math.floor(bound) : bound));
-    prepared.set(problem, (result = resized({ ...problem, lower, upper })));
+  constructor(
+    readonly problem: Problem,
+    relative: Float64Array | null,
+  ) {
+    this.sizes = columnSizesOf(problem, relative);
   }
-  return result;
+
+  withoutIntegers(): Stage {
+    return new Stage({ ...this.problem, integer: null }, this.sizes.relative);
+  }
+
+  unitsFor(uncertainty: Uncertainty, byCost: boolean): Float64Array | null {
+    return columnUnitsOf(this.problem, this.sizes, costSizesOf(this.problem, uncertainty), byCost);
+  }
+
+  /** Nearly every solve asks for the units that the one before it did. */
+  inUnits(units: Float64Array | null): ScaledProblem {
+    if (this.last === null || !areEqual(this.last.columnUnits, units)) {
+      const scaled = scaleProblem(this.problem, units);
+      this.last = { ...scaled, problem: tightened(withoutFixedIntegers(scaled.problem)) };
+    }
+    return this.last;
+  }
 }
 
-function crossedBound({ lower, upper }: Problem): number {
+function areEqual(units: Float64Array | null, others: Float64Array | null): boolean {
+  return units && others ? units.every((unit, i) => unit === others[i]) : units === others;
+}
+
+const preparedStages = new WeakMap<Problem, Stage[]>();
+
+/** A stored problem is prepared once. */
+function stagesOf(original: Problem): Stage[] {
+  let stages = preparedStages.get(original);
+  if (stages === undefined) {
+    const relative = relativeUnitsOf(original);
+    stages = relaxationsOf(withWholeBounds(original), relative).map(
+      (problem) => new Stage(problem, relative),
+    );
+    preparedStages.set(original, stages);
+  }
+  return stages;
+}
+
+function crossedBound(problem: Problem): number {
+  const { lower, upper } = withWholeBounds(problem);
   return lower.findIndex((bound, column) => bound > upper[column]);
 }
 
-async function solveEllipsoid(
-  problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
+/** The status comes from the loss of x and a dual bound, not from a solver's word. `point` is x in the solvers' units. */
+async function solveOnce(
+  stage: Stage,
+  scaled: ScaledProblem,
+  given: Uncertainty,
+  moneyUnit: number,
   budget: Budget,
-): Promise<Outcome> {
-  const relaxation = await solveCone({ ...problem, integer: null }, uncertainty, budget);
-  if (relaxation.status === 'timeout') return relaxation;
-  if (relaxation.status === 'unbounded' && (await hasEndlessGain(problem, uncertainty, budget)))
-    return confirmUnbounded(problem, budget);
-  if (relaxation.status === 'found' && problem.integer === null) return relaxation;
-  // The search's linear programs also confirm or overturn Clarabel's other verdicts.
-  return searchCone(problem, uncertainty, relaxation.status === 'found' ? relaxation : null, budget);
+): Promise<{ solution: Solution; point?: Float64Array }> {
+  const [problem, uncertainty] = rescaleObjective(scaled, given, moneyUnit);
+  if (!Number.isFinite(maxAbs(uncertainty.centre) + maxAbs(problem.knownCosts) + problem.offset))
+    return { solution: { status: 'failed' } };
+  const outcome = await solveCounterpart(problem, uncertainty, budget);
+  if (outcome.status !== 'found') return { solution: outcome };
+  const point = outcome.x.subarray(0, problem.variableCount);
+  const x = verified(stage.problem, inOriginalUnits(scaled, point), 0);
+  if (x === null) return { solution: { status: 'failed' } };
+  const loss = lossOf(problem, uncertainty, point);
+  const gap = isWithinGap(loss, outcome.dualBound, 0) ? 0 : (loss - outcome.dualBound) / Math.abs(loss);
+  const status = isWithinGap(loss, outcome.dualBound, budget.gap) ? 'optimal' : 'feasible';
+  return { solution: { status, x, gap: Number.isFinite(gap) ? gap : null }, point };
 }
 
-function solveCounterpart(problem: Problem, { centre, risk }: Uncertainty, budget: Budget): Promise<Outcome> {
-  if (risk.kind === 'box') return solveLinear(boxProgram(problem, { centre, risk }), budget);
-  if (risk.kind === 'tail') return solveLinear(tailProgram(problem, { centre, risk }), budget);
-  if (maxAbs(risk.scales) === 0) return solveCounterpart(problem, certain(centre), budget);
-  return solveEllipsoid(problem, { centre, risk }, budget);
-}
-
-/** The status comes from the loss of x and a proven floor, not a solver's word. */
+/** Solves with these column units, and again in finer units of size and money if the answer calls for them. */
 async function solveInUnits(
-  original: Problem,
-  size: number,
-  [problem, uncertainty]: [Problem, Uncertainty],
+  stage: Stage,
+  units: Float64Array | null,
+  given: Uncertainty,
   budget: Budget,
 ): Promise<Solution> {
-  if (!Number.isFinite(maxAbs(uncertainty.centre) + maxAbs(problem.knownCosts) + problem.offset)) {
-    return { status: 'failed' };
-  }
-
-  const outcome = await solveCounterpart(problem, uncertainty, budget);
-  if (outcome.status !== 'found') return { status: outcome.status };
-  const x = verified(original, scaled(outcome.x, size), 0);
-  if (x === null) return { status: 'failed' };
-  const loss = lossOf(problem, uncertainty, scaled(x, 1 / size));
-  const relativeGap = isClosed(loss, outcome.floor, 0) ? 0 : (loss - outcome.floor) / Math.abs(loss);
+  const scaled = stage.inUnits(units);
+  const money = objectiveScalingOf(scaled, given);
+  const { solution: first, point } = await solveOnce(stage, scaled, given, money.unit, budget);
+  const finer = (point || first.status === 'failed') && finerUnits(scaled, money, point);
+  if (!finer) return first;
+  const again = finer.size === scaled.size ? scaled : scaleProblem(stage.problem, units, finer.size);
+  const { solution: second } = await solveOnce(stage, again, given, finer.unit, budget);
+  if (first.x === undefined) return second;
+  // The first proof was in units too coarse to stand by itself.
+  if (second.x === undefined)
+    return second.status === 'unbounded' ? second : { ...first, status: 'feasible', gap: null };
+  const [firstLoss, secondLoss] = [first.x, second.x].map(
+    (x) => lossOf(stage.problem, given, x) / (finer.unit * again.size),
+  );
   return {
-    status: isClosed(loss, outcome.floor, budget.gap) ? 'optimal' : 'feasible',
-    x,
-    gap: Number.isFinite(relativeGap) ? relativeGap : null,
+    ...second,
+    x:
+      (first.status === 'optimal' && isWithinGap(firstLoss, secondLoss, 0)) || firstLoss < secondLoss
+        ? first.x
+        : second.x,
   };
 }
 
-/** Of two solves, the second in finer units. The first stands unless the second beats it. */
-function betterOf(first: Solution, second: Solution, lossAt: (x: Float64Array) => number): Solution {
+/** Tries units from the limits, and if those prove nothing, units from the costs. */
+async function solveStage(stage: Stage, given: Uncertainty, budget: Budget): Promise<Solution> {
+  const units = stage.unitsFor(given, false);
+  const first = await solveInUnits(stage, units, given, budget);
+  if ((first.status !== 'feasible' && first.status !== 'failed') || secondsLeft(budget) < HURRIED_SECONDS)
+    return first;
+  const byCost = stage.unitsFor(given, true);
+  if (areEqual(units, byCost)) return first;
+  const second = await solveInUnits(stage, byCost, given, budget);
+  if (first.x === undefined || second.status === 'unbounded') return second;
   if (second.x === undefined) return first;
-  if (first.x === undefined) return second;
-  const isProvenByOnlySecond = second.status === 'optimal' && first.status !== 'optimal';
-  return isProvenByOnlySecond || !isClosed(lossAt(first.x), lossAt(second.x), 0) ? second : first;
+  const [firstLoss, secondLoss] = [first.x, second.x].map((x) => lossOf(stage.problem, given, x));
+  // A first x that is clearly better refutes the second's proof.
+  const allowance = second.status === 'optimal' ? (budget.gap + 1e-6) * Math.abs(firstLoss) : 0;
+  return secondLoss <= firstLoss + allowance ? second : first;
 }
 
 /** The x whose worst objective is best. */
@@ -94,25 +161,18 @@ export async function solveRobust(
 ): Promise<Solution> {
   const deadline = performance.now() + 1000 * timeLimit;
   const budget = { deadline, gap: original.integer === null ? 0 : gap, repeatable };
-  const sized = prepare(original);
-  if (original.integer !== null && crossedBound(sized.problem) >= 0) return { status: 'infeasible' };
-  const money = moneyOf(sized, given);
-  let solution = await solveInUnits(original, sized.size, repriced(sized, given, money.unit), budget);
-
-  const finer = (solution.x || solution.status === 'failed') && finerUnits(sized, money, solution.x);
-  if (finer) {
-    const again = finer.size === sized.size ? sized : resized(original, finer.size);
-    const posed = repriced(again, given, finer.unit);
-    const second = await solveInUnits(original, again.size, posed, budget);
-    solution = betterOf(solution, second, (x) => lossOf(...posed, scaled(x, 1 / again.size)));
-    // The first solve's proof is in doubt, and there was no time for another.
-    if (
-      solution.x &&
-      solution !== second &&
-      second.status !== 'optimal' &&
-      secondsLeft(budget) < HURRIED_SECONDS
-    )
-      solution = { status: 'feasible', x: solution.x, gap: null };
+  if (original.integer !== null && crossedBound(original) >= 0) return { status: 'infeasible' };
+  const stages = stagesOf(original);
+  let solution: Solution = { status: 'failed' };
+  for (const stage of stages) {
+    const isLast = stage === stages.at(-1);
+    if (!isLast && original.integer !== null) {
+      // A search is not spent on a stage whose continuous optimum already passes a far limit.
+      const { x } = await solveStage(stage.withoutIntegers(), given, budget);
+      if (x && !isFeasible({ ...original, integer: null }, x)) continue;
+    }
+    solution = await solveStage(stage, given, budget);
+    if (isLast || solution.status === 'infeasible' || (solution.x && isFeasible(original, solution.x))) break;
   }
   // A step that the clock cut short may have led to another x, as good as the one that more time would give.
   const wasHurried = repeatable && secondsLeft(budget) < HURRIED_SHARE * timeLimit + HURRIED_SECONDS;
@@ -120,8 +180,11 @@ export async function solveRobust(
 }
 
 /** Why a problem is infeasible, where that can be found in time. */
-export async function explainInfeasible(problem: Problem, seconds: number): Promise<Conflict | null> {
-  const sized = prepare(problem).problem;
-  const column = crossedBound(sized);
-  return column >= 0 ? { rows: [], variables: [column] } : findConflict(sized, seconds);
+export async function explainInfeasible(original: Problem, seconds: number): Promise<Conflict | null> {
+  const column = crossedBound(original);
+  if (column >= 0) return { rows: [], variables: [column] };
+  const problem = withWholeBounds(original);
+  const sizes = columnSizesOf(problem, relativeUnitsOf(problem));
+  const units = columnUnitsOf(problem, sizes, new Float64Array(problem.variableCount));
+  return findConflict(scaleProblem(problem, units).problem, seconds);
 }

@@ -3,7 +3,7 @@ import { boxProgram, nominalProgram } from '../../src/core/problem/counterpart.j
 import { verified } from '../../src/core/problem/verify.js';
 import { solveConeProgram } from '../../src/solvers/cone.js';
 import { searchCone } from '../../src/solvers/cone-search.js';
-import { solveOnLibraries } from '../../src/solvers/linear.js';
+import { solveOnLibraries } from '../../src/solvers/lp.js';
 import { isOptimal } from '../../src/solvers/optimality.js';
 import { solveRobust } from '../../src/solvers/robust.js';
 import { solveFastCone } from '../../src/solvers/fast/decomposition.js';
@@ -74,7 +74,7 @@ describe.for(['box', 'ellipsoid'])('the fast path for the %s', (kind) => {
       }
       const x = found.x.slice(0, problem.lower.length);
       expect(robustLoss(problem, set, x), `seed ${seed}`).toBeCloseTo(best, 5);
-      expect(found.floor, `seed ${seed}`).toBeLessThanOrEqual(best + 1e-6);
+      expect(found.dualBound, `seed ${seed}`).toBeLessThanOrEqual(best + 1e-6);
     }
     expect(unproven).toBeLessThan(10);
   });
@@ -136,7 +136,7 @@ describe('the network simplex', () => {
       statuses.add(expected.status);
       if (expected.status !== 'found') expect(found, `seed ${seed}`).toBeNull();
       else {
-        expect(found?.floor, `seed ${seed}`).toBeCloseTo(expected.floor, 8);
+        expect(found?.dualBound, `seed ${seed}`).toBeCloseTo(expected.dualBound, 8);
         expect(verified(program, found.x, 1e-12), `seed ${seed}`).not.toBeNull();
       }
     }

@@ -69,6 +69,11 @@ export class ProgramBuilder {
   }
 }
 
+/** A program whose every feasible point is optimal. */
+export function withoutCosts(constraints: Constraints): LinearProgram {
+  return { ...constraints, costs: new Float64Array(constraints.lower.length), offset: 0 };
+}
+
 /** The loss if the costs were certain. */
 export function nominalProgram(problem: Problem, costs: Float64Array): LinearProgram {
   const { matrix, rowLower, rowUpper, lower, upper, integer, sign } = problem;

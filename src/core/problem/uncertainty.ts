@@ -1,6 +1,6 @@
-import { applyFactor, applyFactorTransposed, type Covariance } from '../covariance.js';
-import { rowOf, type Table } from '../table.js';
-import { copyOf, dot, multiplied, norm, range, scaled } from '../vector.js';
+import { applyFactor, applyFactorTransposed, type Covariance, diagonalOf } from '../covariance.js';
+import { columnOf, rowOf, type Table } from '../table.js';
+import { copyOf, dot, multiplied, norm, range, scaled, typicalSize } from '../vector.js';
 import { exposureOf, objectiveOf, type Problem } from './problem.js';
 
 export interface BoxRisk {
@@ -86,13 +86,34 @@ export function worstDeviation(risk: Risk, exposure: Float64Array): Float64Array
   return deviationAt(risk, loadings);
 }
 
+/** How far each cost may stray from the centre, roughly. */
+export function riskSizes(risk: Risk): Float64Array {
+  if (risk.kind === 'box') return risk.halfWidths;
+  if (risk.kind === 'tail')
+    return new Float64Array(risk.deviations.columnCount).map(
+      (_, cost) => typicalSize(columnOf(risk.deviations, cost)) ?? 0,
+    );
+  if (risk.covariance === null) return risk.scales;
+  const sizes = diagonalOf(risk.covariance.matrix);
+  for (let i = 0; i < sizes.length; i++) sizes[i] = risk.scales[i] * Math.sqrt(sizes[i]);
+  return sizes;
+}
+
+/** The risk of the costs, each multiplied by its factor. */
+export function scaledRisk(risk: Risk, factors: Float64Array): Risk {
+  if (risk.kind === 'box') return { ...risk, halfWidths: multiplied(risk.halfWidths, factors) };
+  if (risk.kind === 'ellipsoid') return { ...risk, scales: multiplied(risk.scales, factors) };
+  const values = risk.deviations.values.map((value, i) => value * factors[i % factors.length]);
+  return { ...risk, deviations: { ...risk.deviations, values } };
+}
+
 /** The exposure with the sign that makes a higher cost a greater loss. */
 export function lossExposure(problem: Problem, x: Float64Array): Float64Array {
   const exposure = exposureOf(problem, x);
   return problem.sign === 1 ? exposure : scaled(exposure, -1);
 }
 
-/** The worst objective of x over the set, and the deviation that gives it. Every bound comes from here. */
+/** The worst objective of x over the set, and the deviation that gives it. */
 export function worstObjective(
   problem: Problem,
   { centre, risk }: Uncertainty,

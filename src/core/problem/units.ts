@@ -1,43 +1,40 @@
-import { diagonalOf } from '../covariance.js';
-import { absolute, added, maxAbs, scaled, zeros } from '../vector.js';
+import {
+  absolute,
+  added,
+  divided,
+  maxAbs,
+  multiplied,
+  powerOfTwoNear,
+  scaled,
+  typicalSize,
+} from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
-import type { Risk, Uncertainty } from './uncertainty.js';
+import { equilibrated } from './reshape.js';
+import type { SparseMatrix } from './sparse.js';
+import { riskSizes, scaledRisk, type Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
 
-/** A problem whose x, times `size`, is the original's, and whose costs are the original's times `mapUnit`. */
-export interface Resized {
+/** A problem in the solvers' units, but for money, which depends on the case. */
+export interface ScaledProblem {
   problem: Problem;
+  /** The original's x is this problem's times `size`, and times `columnUnits` where there are any. */
   size: number;
-  mapUnit: number;
-  /** The smallest bound or right-hand side that is not zero, in the original's units. */
+  columnUnits: Float64Array | null;
+  /** This problem's costs are the original's times these. */
+  costUnits: Float64Array;
+  /** The smallest bound or right-hand side that is not zero, times `size`. */
   finest: number;
 }
 
 /** What a unit of each variable may cost, and the cost that the solvers see as 1. */
-export interface Money {
+export interface ObjectiveScaling {
   sizes: Float64Array;
   unit: number;
 }
 
 /** An answer this far below the units is too near the solvers' tolerances to trust. */
 const COARSE = 1e-3;
-
-/** Evenly spaced sizes give the median nearly enough, and save sorting them all. */
-const MOST_SIZES = 509;
-
-/** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
-function typicalSize(values: ArrayLike<number>): number | null {
-  const sizes = zeros(values.length);
-  let count = 0;
-  for (let i = 0; i < values.length; i++)
-    if (values[i] !== 0 && Number.isFinite(values[i])) sizes[count++] = Math.abs(values[i]);
-  if (count > MOST_SIZES) {
-    for (let i = 0; i < MOST_SIZES; i++) sizes[i] = sizes[Math.floor((i * count) / MOST_SIZES)];
-    count = MOST_SIZES;
-  }
-  return count === 0 ? null : sizes.subarray(0, count).sort()[(count - 1) >> 1];
-}
 
 function smallestSize(values: ArrayLike<number>): number {
   let smallest = Infinity;
@@ -46,113 +43,129 @@ function smallestSize(values: ArrayLike<number>): number {
   return smallest;
 }
 
-/** Scaling by a power of two changes no digit. */
-function powerOfTwoNear(value: number): number {
-  return 2 ** Math.max(-500, Math.min(500, Math.round(Math.log2(value))));
+function withColumnUnits(matrix: SparseMatrix, units: Float64Array | null): SparseMatrix {
+  const values = matrix.values.map((value, entry) => value * (units?.[matrix.columns[entry]] ?? 1));
+  return { ...matrix, values };
 }
 
-export function resized(problem: Problem, givenSize?: number): Resized {
-  const { matrix, costMap } = problem;
-  const values = matrix.values.slice();
-  const rowLower = problem.rowLower.slice();
-  const rowUpper = problem.rowUpper.slice();
-  for (let row = 0; row < matrix.rowCount; row++) {
-    const [start, end] = [matrix.rowStarts[row], matrix.rowStarts[row + 1]];
-    if (start === end) continue;
-    let smallest = Infinity;
-    let largest = 0;
-    for (let entry = start; entry < end; entry++) {
-      smallest = Math.min(smallest, Math.abs(values[entry]));
-      largest = Math.max(largest, Math.abs(values[entry]));
-    }
-    // The floor keeps a coefficient that is only rounding error from setting the row's unit.
-    const unit = powerOfTwoNear(Math.sqrt(Math.max(smallest, 1e-12 * largest)) * Math.sqrt(largest));
-    for (let entry = start; entry < end; entry++) values[entry] /= unit;
-    rowLower[row] /= unit;
-    rowUpper[row] /= unit;
-  }
+/** The costMap with entries near 1, and what that multiplies each cost by. */
+function scaledCostMap(
+  { costMap, costCount }: Problem,
+  units: Float64Array | null,
+): [SparseMatrix | null, Float64Array] {
+  if (costMap === null) return [null, units ?? new Float64Array(costCount).fill(1)];
+  const map = withColumnUnits(costMap, units);
+  const largest = maxAbs(map.values) || 1;
+  const costUnits = new Float64Array(costCount).map((_, cost) => {
+    const row = map.values.subarray(map.rowStarts[cost], map.rowStarts[cost + 1]);
+    const own = maxAbs(row) || largest;
+    const unit = powerOfTwoNear(own < COARSE * largest ? own : largest);
+    row.set(scaled(row, 1 / unit));
+    return unit;
+  });
+  return [map, costUnits];
+}
+
+export function scaleProblem(
+  original: Problem,
+  columnUnits: Float64Array | null,
+  givenSize?: number,
+): ScaledProblem {
+  const [costMap, costUnits] = scaledCostMap(original, columnUnits);
+  const problem = equilibrated(
+    columnUnits === null
+      ? original
+      : {
+          ...original,
+          matrix: withColumnUnits(original.matrix, columnUnits),
+          lower: divided(original.lower, columnUnits),
+          upper: divided(original.upper, columnUnits),
+          knownCosts: multiplied(original.knownCosts, columnUnits),
+        },
+  );
+  const { rowLower, rowUpper, lower, upper } = problem;
   // Rows and bounds may each be loose, so the smaller of the two sizes is the better guess at x.
   const guess =
     givenSize ??
     Math.min(
       typicalSize([...rowLower, ...rowUpper]) ?? Infinity,
-      typicalSize([...problem.lower, ...problem.upper]) ?? Infinity,
+      typicalSize([...lower, ...upper]) ?? Infinity,
     );
   const size = problem.integer === null && guess < Infinity ? powerOfTwoNear(guess) : 1;
-  const mapUnit = costMap === null ? 1 : powerOfTwoNear(maxAbs(costMap.values) || 1);
   return {
     size,
-    mapUnit,
-    finest: Math.min(...[rowLower, rowUpper, problem.lower, problem.upper].map(smallestSize)),
+    columnUnits,
+    costUnits,
+    finest: Math.min(...[rowLower, rowUpper, lower, upper].map(smallestSize)),
     problem: {
       ...problem,
-      costMap: costMap && { ...costMap, values: scaled(costMap.values, 1 / mapUnit) },
-      matrix: { ...matrix, values },
+      costMap,
       rowLower: scaled(rowLower, 1 / size),
       rowUpper: scaled(rowUpper, 1 / size),
-      lower: scaled(problem.lower, 1 / size),
-      upper: scaled(problem.upper, 1 / size),
+      lower: scaled(lower, 1 / size),
+      upper: scaled(upper, 1 / size),
       offset: problem.offset / size,
     },
   };
 }
 
-function riskSizes(risk: Risk): Float64Array {
-  if (risk.kind === 'box') return risk.halfWidths;
-  if (risk.kind === 'tail') {
-    const { values, columnCount } = risk.deviations;
-    return new Float64Array(columnCount).fill(typicalSize(values) ?? 0);
-  }
-  if (risk.covariance === null) return risk.scales;
-  const sizes = diagonalOf(risk.covariance.matrix);
-  for (let i = 0; i < sizes.length; i++) sizes[i] = risk.scales[i] * Math.sqrt(sizes[i]);
-  return sizes;
+export function inOriginalUnits({ size, columnUnits }: ScaledProblem, x: Float64Array): Float64Array {
+  return scaled(columnUnits ? multiplied(x, columnUnits) : x, size);
 }
 
-function scaledRisk(risk: Risk, factor: number): Risk {
-  if (risk.kind === 'box') return { ...risk, halfWidths: scaled(risk.halfWidths, factor) };
-  if (risk.kind === 'ellipsoid') return { ...risk, scales: scaled(risk.scales, factor) };
-  return { ...risk, deviations: { ...risk.deviations, values: scaled(risk.deviations.values, factor) } };
+/** The most that one unit of each variable may cost or earn. `costUnits` multiplies the uncertain costs. */
+export function costSizesOf(
+  problem: Problem,
+  { centre, risk }: Uncertainty,
+  costUnits?: Float64Array,
+): Float64Array {
+  const sizes = added(absolute(centre), riskSizes(risk));
+  const uncertain = perVariable(problem, costUnits ? multiplied(sizes, costUnits) : sizes);
+  return added(absolute(problem.knownCosts), absolute(uncertain));
 }
 
 /** Money in which a typical variable costs 1. */
-export function moneyOf({ problem, mapUnit }: Resized, { centre, risk }: Uncertainty): Money {
-  const uncertain = absolute(perVariable(problem, added(absolute(centre), riskSizes(risk))));
-  const sizes = added(absolute(problem.knownCosts), uncertain, mapUnit);
+export function objectiveScalingOf(
+  { problem, costUnits }: ScaledProblem,
+  uncertainty: Uncertainty,
+): ObjectiveScaling {
+  const sizes = costSizesOf(problem, uncertainty, costUnits);
   return { sizes, unit: typicalSize(sizes) ?? 1 };
 }
 
 /**
- * Units that suit x, or null where these do. The median misleads when most bounds are loose, or most costs are
- * penalties that go unpaid. With no x to go by, the smallest numbers in the problem set the units.
+ * Units that suit x, which is in the solvers' units, or null where these do. The median misleads when most bounds are
+ * loose, or most costs are penalties that go unpaid. With no x, the smallest numbers in the problem set the units.
  */
 export function finerUnits(
-  sized: Resized,
-  money: Money,
+  scaledProblem: ScaledProblem,
+  money: ObjectiveScaling,
   x: Float64Array | undefined,
 ): { size: number; unit: number } | null {
+  const { problem, finest, size: oldSize } = scaledProblem;
   let total = 0;
   let spent = 0;
-  for (let i = 0; x !== undefined && i < x.length; i++) {
-    total += Math.abs(x[i]);
-    spent += money.sizes[i] * Math.abs(x[i]);
+  for (let i = 0; x !== undefined && i < money.sizes.length; i++) {
+    total += oldSize * Math.abs(x[i]);
+    spent += oldSize * money.sizes[i] * Math.abs(x[i]);
   }
-  const amount = Math.max(total, sized.finest);
-  const size = sized.problem.integer === null && amount < COARSE * sized.size ? amount : sized.size;
+  const amount = Math.max(total, finest);
+  const size = problem.integer === null && amount < COARSE * oldSize ? amount : oldSize;
   const paid = spent / size;
   const rate = paid < COARSE * money.unit ? Math.max(paid, smallestSize(money.sizes)) : paid;
   const unit = rate < COARSE * money.unit ? rate : money.unit;
-  return size === sized.size && unit === money.unit ? null : { size, unit };
+  return size === oldSize && unit === money.unit ? null : { size, unit };
 }
 
 /** The same choice, with `unit` as the cost of 1. */
-export function repriced(
-  { problem, mapUnit }: Resized,
+export function rescaleObjective(
+  { problem, costUnits }: ScaledProblem,
   { centre, risk }: Uncertainty,
   unit: number,
 ): [Problem, Uncertainty] {
+  const factors = scaled(costUnits, 1 / unit);
   return [
     { ...problem, knownCosts: scaled(problem.knownCosts, 1 / unit), offset: problem.offset / unit },
-    { centre: scaled(centre, mapUnit / unit), risk: scaledRisk(risk, mapUnit / unit) },
+    { centre: multiplied(centre, factors), risk: scaledRisk(risk, factors) },
   ];
 }

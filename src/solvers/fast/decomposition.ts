@@ -8,8 +8,8 @@ import {
 } from '../../core/problem/uncertainty.js';
 import { verified } from '../../core/problem/verify.js';
 import { added, dot, maxAbs, norm, scaled, zeros } from '../../core/vector.js';
-import type { ConeFound } from '../clarabel.js';
 import { isOptimal } from '../optimality.js';
+import type { ConeFound } from '../outcome.js';
 import { type Corner, Mixture } from './mixture.js';
 import { freshSimplex } from './vertex.js';
 
@@ -20,20 +20,20 @@ const ACCEPTED_GAP = 1e-8;
 const ROUNDING = 1e-7;
 const NEAR_TIP = 1e-4;
 const BLEND_PRECISION = 1e-11;
-const MOST_COSTS = 500;
+const MAX_COSTS = 500;
 
 /**
  * Simplicial decomposition, for a continuous problem with one cone. The optimum is a mixture of a few vertices.
  * Each round prices the variables at the worst costs for the mixture so far, and the simplex method finds the
- * cheapest vertex at those prices. That vertex's loss there is a floor under every x, so the answer proves itself
- * when its own loss meets the floor. Null where it does not, which leaves the problem to Clarabel.
+ * cheapest vertex at those prices. That vertex's loss there is a lower bound for every x, so the answer proves itself
+ * when its own loss meets that bound. Null where it does not, which leaves the problem to Clarabel.
  */
 export function solveFastCone(
   problem: Problem,
   { centre, risk }: Uncertainty<EllipsoidRisk>,
   deadline: number,
 ): ConeFound | null {
-  const simplex = problem.costCount <= MOST_COSTS ? freshSimplex(problem) : null;
+  const simplex = problem.costCount <= MAX_COSTS ? freshSimplex(problem) : null;
   if (simplex === null) return null;
   const program = nominalProgram(problem, centre);
   const cornerAt = (x: Float64Array): Corner => ({
@@ -67,7 +67,7 @@ export function solveFastCone(
   const cheapest = simplex.point();
   if (!isOptimal({ ...program, costs: prices }, cheapest, simplex.rowPrices(), ACCEPTED_GAP / 10))
     return null;
-  const floor = dot(prices, cheapest);
+  const dualBound = dot(prices, cheapest);
   // On the tip the best x takes no risk at all, and the rounding must not pass for a small bet.
   const isOnTip =
     norm(mixture.blend(mixture.weights, 'loadings', zeros(problem.costCount))) < NEAR_TIP * typicalRisk;
@@ -82,8 +82,13 @@ export function solveFastCone(
   const x = verified(problem, blended, BLEND_PRECISION);
   if (x === null) return null;
   const { cost, loadings } = cornerAt(x);
-  const gap = cost + norm(loadings) - floor;
-  if (!(gap <= ACCEPTED_GAP * Math.min(Math.abs(floor) + typicalRisk, 10 * Math.max(1, Math.abs(floor)))))
+  const gap = cost + norm(loadings) - dualBound;
+  if (
+    !(
+      gap <=
+      ACCEPTED_GAP * Math.min(Math.abs(dualBound) + typicalRisk, 10 * Math.max(1, Math.abs(dualBound)))
+    )
+  )
     return null;
-  return { status: 'found', x, floor: floor + program.offset, direction };
+  return { status: 'found', x, dualBound: dualBound + program.offset, direction };
 }

@@ -10,14 +10,14 @@ import type { Simplex } from './simplex.js';
 import { Tableau } from './tableau.js';
 
 /** Beyond these a sparse library solver is faster than a tableau. */
-const MOST_CELLS = 12_000;
-const MOST_VARIABLES = 1_000;
+const MAX_CELLS = 12_000;
+const MAX_VARIABLES = 1_000;
 
 const simplexOf = perConstraints((constraints: Constraints): Simplex | null => {
   const network = networkOf(constraints);
   if (network !== null) return new NetworkSimplex(network);
   const { rowCount, columnCount } = constraints.matrix;
-  if (rowCount * columnCount > MOST_CELLS || rowCount + columnCount > MOST_VARIABLES) return null;
+  if (rowCount * columnCount > MAX_CELLS || rowCount + columnCount > MAX_VARIABLES) return null;
   const tableau = new Tableau(constraints);
   return tableau.findHome() ? tableau : null;
 });
@@ -35,6 +35,6 @@ export function solveFastLinear(program: LinearProgram, deadline: number): Found
   if (!simplex?.minimise(program.costs, deadline)) return null;
   const x = simplex.point();
   return isOptimal(program, x, simplex.rowPrices())
-    ? { status: 'found', x, floor: dot(program.costs, x) + program.offset }
+    ? { status: 'found', x, dualBound: dot(program.costs, x) + program.offset }
     : null;
 }

@@ -1,0 +1,129 @@
+import type { Constraints } from '../core/problem/problem.js';
+import { withoutFixedIntegers } from '../core/problem/reshape.js';
+import { tidied, violationOf } from '../core/problem/verify.js';
+import { type Budget, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
+
+/** The loosest of the solvers' tolerances for a whole number. */
+const INTEGER_TOLERANCE = 1e-5;
+
+/** An integer's bounds within a branch. */
+export interface Range {
+  column: number;
+  lower: number;
+  upper: number;
+}
+
+/** What a branch's relaxation showed. With no `children` it is not divided further. */
+export interface Explored {
+  dualBound: number;
+  /** The last is explored first. */
+  children?: Range[];
+}
+
+/** The best verified point of a search so far. */
+export class Incumbent {
+  x: Float64Array | null = null;
+  loss = Infinity;
+
+  constructor(
+    private readonly lossAt: (x: Float64Array) => number,
+    private readonly gap: number,
+  ) {}
+
+  offer(x: Float64Array | null): void {
+    const loss = x === null ? Infinity : this.lossAt(x);
+    if (loss < this.loss) [this.x, this.loss] = [x, loss];
+  }
+
+  /** Whether nothing with this dual bound could be better by more than the gap. */
+  prunes(dualBound: number): boolean {
+    return this.x !== null && isWithinGap(this.loss, dualBound, this.gap);
+  }
+
+  outcome(dualBound: number, budget: Budget): Outcome {
+    if (this.x !== null) return { status: 'found', x: this.x, dualBound: Math.min(dualBound, this.loss) };
+    return dualBound === Infinity ? { status: 'infeasible' } : gaveUp(budget);
+  }
+}
+
+/** Branches around a value: on either side of a fraction, and for a whole value also at it. */
+export function childrenAround({ lower, upper }: Constraints, column: number, value: number): Range[] {
+  const whole = Math.max(lower[column], Math.min(upper[column], Math.round(value)));
+  const range = (least: number, most: number): Range => ({ column, lower: least, upper: most });
+  const [below, above] = [range(lower[column], whole - 1), range(whole + 1, upper[column])];
+  // A solver would take a bound this near for kept, and return the same point.
+  if (Math.abs(value - whole) < INTEGER_TOLERANCE || value < lower[column] || value > upper[column])
+    return [below, above, range(whole, whole)].filter((child) => child.lower <= child.upper);
+  return whole > value ? [below, range(whole, upper[column])] : [above, range(lower[column], whole)];
+}
+
+/** The free integer with the largest coefficient in the row that the rounded point breaks most, or −1. */
+function culpritOf(constraints: Constraints, point: Float64Array): number {
+  const { matrix, lower, upper, integer } = constraints;
+  const x = tidied(constraints, point, 1e-12);
+  let [culprit, worst] = [-1, 0];
+  for (let row = 0; row < matrix.rowCount; row++) {
+    const violation = violationOf(constraints, x, row);
+    let largest = 0;
+    for (let entry = matrix.rowStarts[row]; violation > worst && entry < matrix.rowStarts[row + 1]; entry++) {
+      const [column, size] = [matrix.columns[entry], Math.abs(matrix.values[entry])];
+      if (integer?.[column] && lower[column] < upper[column] && size > largest)
+        [culprit, largest] = [column, size];
+    }
+    if (largest > 0) worst = violation;
+  }
+  return culprit;
+}
+
+/** The free integer that is furthest from a whole value, or −1 where all are whole. */
+export function mostFractional({ lower, upper, integer }: Constraints, x: Float64Array): number {
+  let [found, furthest] = [-1, 0];
+  integer?.forEach((flag, column) => {
+    const distance = flag && lower[column] < upper[column] ? Math.abs(x[column] - Math.round(x[column])) : 0;
+    if (distance > furthest) [found, furthest] = [column, distance];
+  });
+  return found;
+}
+
+/** Whether the integers of x are whole, as far as a solver can tell. */
+export function isNearlyWhole(constraints: Constraints, x: Float64Array): boolean {
+  const column = mostFractional(constraints, x);
+  return column < 0 || Math.abs(x[column] - Math.round(x[column])) < INTEGER_TOLERANCE;
+}
+
+/** The branches that rule out a relaxation's point, if it is fractional or breaks a row. */
+export function childrenAt(constraints: Constraints, x: Float64Array): Range[] | undefined {
+  const culprit = isNearlyWhole(constraints, x) ? culpritOf(constraints, x) : -1;
+  const column = culprit >= 0 ? culprit : mostFractional(constraints, x);
+  return column < 0 ? undefined : childrenAround(constraints, column, x[column]);
+}
+
+/**
+ * Depth first, so that memory stays small. `explore` gets each branch's constraints and offers what it finds to the
+ * incumbent. Returns the lowest dual bound among the branches that were not ruled out, or ∞ if none is feasible.
+ */
+export async function branchAndBound<Given extends Constraints>(
+  root: Given,
+  rootBound: number,
+  incumbent: Incumbent,
+  budget: Budget,
+  explore: (branch: Given) => Promise<Explored>,
+): Promise<number> {
+  const open = [{ ranges: [] as Range[], dualBound: rootBound }];
+  let lowest = Infinity;
+  for (let branch = open.pop(); branch !== undefined; branch = open.pop()) {
+    const { ranges } = branch;
+    let explored: Explored = branch;
+    if (!incumbent.prunes(branch.dualBound) && secondsLeft(budget) > 0) {
+      const [lower, upper] = [root.lower.slice(), root.upper.slice()];
+      for (const range of ranges) [lower[range.column], upper[range.column]] = [range.lower, range.upper];
+      explored = await explore(ranges.length === 0 ? root : withoutFixedIntegers({ ...root, lower, upper }));
+    }
+    const dualBound = Math.max(branch.dualBound, explored.dualBound);
+    if (explored.children === undefined || incumbent.prunes(dualBound)) lowest = Math.min(lowest, dualBound);
+    else
+      for (const child of explored.children)
+        open.push({ dualBound, ranges: [...ranges.filter(({ column }) => column !== child.column), child] });
+  }
+  return lowest;
+}

@@ -1,0 +1,46 @@
+import { continuousRelaxation } from '../core/problem/big-m.js';
+import { boxProgram, tailProgram, withoutCosts } from '../core/problem/counterpart.js';
+import type { Problem } from '../core/problem/problem.js';
+import { certain, type EllipsoidRisk, type Uncertainty } from '../core/problem/uncertainty.js';
+import { maxAbs } from '../core/vector.js';
+import { hasUnboundedRay, lossOf, solveCone } from './cone.js';
+import { searchCone } from './cone-search.js';
+import { solveLinear } from './linear.js';
+import { type Budget, isWithinGap, type Outcome } from './outcome.js';
+
+async function solveEllipsoid(
+  problem: Problem,
+  uncertainty: Uncertainty<EllipsoidRisk>,
+  budget: Budget,
+): Promise<Outcome> {
+  const relaxation = await solveCone(continuousRelaxation(problem), uncertainty, budget);
+  if (relaxation.status === 'timeout') return relaxation;
+  const found = relaxation.status === 'found' ? relaxation : null;
+  if (
+    found &&
+    problem.integer === null &&
+    isWithinGap(lossOf(problem, uncertainty, found.x), found.dualBound, 0)
+  )
+    return found;
+  if (
+    (found?.dualBound ?? -Infinity) === -Infinity &&
+    (await hasUnboundedRay(problem, uncertainty, budget))
+  ) {
+    const anyPoint = await solveLinear(withoutCosts(problem), budget);
+    return anyPoint.status === 'found' ? { status: 'unbounded' } : anyPoint;
+  }
+  // The search's linear programs also prove, or overturn, what Clarabel only claims.
+  return searchCone(problem, uncertainty, found, budget);
+}
+
+/** Solves the robust counterpart of a problem that is in the solvers' units. */
+export function solveCounterpart(
+  problem: Problem,
+  { centre, risk }: Uncertainty,
+  budget: Budget,
+): Promise<Outcome> {
+  if (risk.kind === 'box') return solveLinear(boxProgram(problem, { centre, risk }), budget);
+  if (risk.kind === 'tail') return solveLinear(tailProgram(problem, { centre, risk }), budget);
+  if (maxAbs(risk.scales) === 0) return solveCounterpart(problem, certain(centre), budget);
+  return solveEllipsoid(problem, { centre, risk }, budget);
+}
