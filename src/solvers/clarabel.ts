@@ -84,14 +84,17 @@ export async function solveOnClarabel(
   };
   const cones = { zero, nonneg, soc: [program.cone.rowCount], exp: 0, power: [] };
   const settings = { timeLimit, tolGapAbs: tolerance, tolGapRel: tolerance };
-  const { status, x, z } = await solveConic(
+  // Clarabel panics, which traps the wasm, when rounding takes an iterate out of the cone.
+  const solution = await solveConic(
     noQuadratic,
     program.costs,
     compressedColumns(A),
     b,
     cones,
     settings,
-  );
+  ).catch(() => null);
+  if (solution === null) return { status: 'failed' };
+  const { status, x, z } = solution;
   if (status === 'infeasible' || status === 'unbounded') return { status };
   if (status !== 'optimal' || x === null || z === null) return gaveUp(budget);
   const head = zero + nonneg;

@@ -2,9 +2,9 @@ import { continuousRelaxation, freeSwitchOf, indicatorsOf } from '../core/proble
 import { nominalProgram, ProgramBuilder, withoutCosts } from '../core/problem/counterpart.js';
 import { perVariable, type Problem } from '../core/problem/problem.js';
 import { withIntegersFixed } from '../core/problem/reshape.js';
-import { deviationAt, type EllipsoidRisk, type Uncertainty } from '../core/problem/uncertainty.js';
+import { deviationAt, type EllipsoidRisk, riskSizes, type Uncertainty } from '../core/problem/uncertainty.js';
 import { verified } from '../core/problem/verify.js';
-import { dot, maxAbs, scaled } from '../core/vector.js';
+import { dot, maxAbs, powerOfTwoNear, scaled, typicalSize } from '../core/vector.js';
 import {
   branchAndBound,
   childrenAround,
@@ -29,6 +29,8 @@ class ConeSearch {
   private dualBound = -Infinity;
   private readonly master: ProgramBuilder;
   private readonly riskColumn: number;
+  /** The risk column's unit. Beside penalties the risk is tiny, and would make each cut a wide row. */
+  private readonly riskUnit: number;
 
   constructor(
     private readonly problem: Problem,
@@ -37,7 +39,9 @@ class ConeSearch {
   ) {
     this.incumbent = new Incumbent((x) => lossOf(problem, uncertainty, x), budget.gap);
     this.master = new ProgramBuilder(nominalProgram(problem, uncertainty.centre));
-    this.riskColumn = this.master.addVariable(1, 0);
+    const usualRisk = typicalSize(riskSizes(uncertainty.risk)) ?? 1;
+    this.riskUnit = usualRisk < 1e-3 ? powerOfTwoNear(usualRisk) : 1;
+    this.riskColumn = this.master.addVariable(this.riskUnit, 0);
   }
 
   async run(relaxation: ConeFound | null): Promise<Outcome> {
@@ -62,7 +66,9 @@ class ConeSearch {
   private addCut(cut: Float64Array): void {
     // Coefficients that are only rounding error upset the simplex method's scaling.
     const noise = 1e-11 * maxAbs(cut);
-    cut.forEach((slope, column) => this.master.rows.add(column, Math.abs(slope) > noise ? slope : 0));
+    cut.forEach((slope, column) =>
+      this.master.rows.add(column, Math.abs(slope) > noise ? slope / this.riskUnit : 0),
+    );
     this.master.rows.add(this.riskColumn, -1);
     this.master.endRow(-Infinity, 0);
   }
@@ -103,7 +109,7 @@ class ConeSearch {
       const completed = await this.complete(x);
       if (completed !== null) this.cutAtDual(completed);
       const cut = binary ? binaryCut(uncertainty.risk, x, rank) : tangentCut(problem, uncertainty.risk, x);
-      if (round > 0 && dot(cut, x) <= outcome.x[this.riskColumn]) break;
+      if (round > 0 && dot(cut, x) <= this.riskUnit * outcome.x[this.riskColumn]) break;
       this.addCut(cut);
     }
   }

@@ -1,19 +1,11 @@
 import type { GLPK, LP } from 'glpk.js/node';
 import type { LinearProgram } from '../core/problem/counterpart.js';
-import { maxAbs } from '../core/vector.js';
+
 import { isOptimal } from './optimality.js';
 import { type Budget, type Found, secondsLeft } from './outcome.js';
 
-/** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
-const MAX_ENTRIES = 5_000;
+/** A solve that need not be repeatable leaves the rest of its time to HiGHS. */
 const MAX_SECONDS = 0.25;
-/** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
-const WIDEST_INTEGER = 10_000;
-/** No duals check GLPK's integer search, which a huge penalty makes end at a false optimum. */
-const MAX_COST = 1e5;
-
-/** The presolver takes a cost below 1e-3 for none. */
-const MIN_COST = 2e-3;
 
 let loading: Promise<GLPK> | undefined;
 
@@ -55,14 +47,6 @@ function modelOf(glpk: GLPK, program: LinearProgram): LP {
     });
   }
   return model;
-}
-
-export function suitsGlpk({ matrix, lower, upper, integer, costs }: LinearProgram): boolean {
-  if (matrix.values.length + lower.length > MAX_ENTRIES) return false;
-  if (integer === null) return true;
-  if (costs.some((cost) => cost !== 0 && Math.abs(cost) < MIN_COST)) return false;
-  if (maxAbs(costs) > MAX_COST) return false;
-  return !integer.some((flag, column) => flag === 1 && upper[column] - lower[column] > WIDEST_INTEGER);
 }
 
 /** GLPK's point, if it has one. Its dual bound is −∞ unless the search finished, or the duals prove an LP's optimum. */

@@ -3,8 +3,7 @@ import { translated } from '../core/problem/reshape.js';
 import { tidied, verified } from '../core/problem/verify.js';
 import { added, dot, scaled } from '../core/vector.js';
 import { solveFastLinear } from './fast/vertex.js';
-import { solveOnGlpk, suitsGlpk } from './glpk.js';
-import { solveOnHighs } from './highs.js';
+import { librariesFor, solveOn } from './libraries.js';
 import { type Budget, type Found, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
 
 /** A vertex is exact but for rounding. */
@@ -40,7 +39,8 @@ export async function refined(
   for (const reach of REFINEMENT_STEPS) {
     // Row limits that the step cannot reach would be huge in its units.
     const near = (limit: number): number => (Math.abs(limit) > 1e9 * miss ? limit * Infinity : limit / miss);
-    const step = await solveOnHighs(
+    const step = await solveOn(
+      'highs',
       {
         ...program,
         rowLower: rowLower.map(near),
@@ -68,14 +68,11 @@ export function provenVertex(program: LinearProgram, budget: Budget): Found | nu
 export async function solveOnLibraries(program: LinearProgram, budget: Budget): Promise<Outcome> {
   let best: Float64Array | null = null;
   let dualBound = -Infinity;
-  for (const solver of ['glpk', 'highs', 'strict']) {
+  for (const solver of librariesFor(program)) {
     // A library could choose otherwise among ties, so it must not stand in for a fast path that ran out of time.
     if (secondsLeft(budget) <= 0) break;
-    const outcome =
-      solver === 'glpk'
-        ? suitsGlpk(program) && (await solveOnGlpk(program, budget))
-        : await solveOnHighs(program, budget, { strict: solver === 'strict' });
-    if (!outcome || outcome.status === 'failed') continue;
+    const outcome = await solveOn(solver, program, budget);
+    if (outcome.status === 'failed') continue;
     if (outcome.status === 'unbounded') {
       const anyPoint: Outcome | null = best ? null : await solveOnLibraries(withoutCosts(program), budget);
       return anyPoint === null || anyPoint.status === 'found' ? outcome : anyPoint;

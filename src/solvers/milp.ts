@@ -1,6 +1,5 @@
 import {
   freeSwitchOf,
-  hasWideRow,
   type Indicator,
   indicatorsOf,
   tightened,
@@ -21,34 +20,13 @@ import {
   Incumbent,
   mostFractional,
 } from './branch-and-bound.js';
-import { solveOnGlpk, suitsGlpk } from './glpk.js';
-import { solveOnHighs } from './highs.js';
+
+import { librariesFor, solveOn } from './libraries.js';
 import { lossAt, provenVertex, solveLp, VERTEX_PRECISION, withGrace } from './lp.js';
 import { type Budget, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
 
 /** The gap of a search whose point only serves to bound the variables. */
 const ROUGH_GAP = 0.5;
-
-/** Whether a row of integers can be missed by less than 1e-5 of its largest number, which tolerances would blur. */
-function hasFineRow({ matrix, rowLower, rowUpper, integer }: LinearProgram): boolean {
-  return range(matrix.rowCount).some((row) => {
-    const [start, end] = [matrix.rowStarts[row], matrix.rowStarts[row + 1]];
-    if (matrix.columns.subarray(start, end).some((column) => !integer?.[column])) return false;
-    const numbers = [...matrix.values.subarray(start, end), rowLower[row], rowUpper[row]].filter(
-      Number.isFinite,
-    );
-    const largest = maxAbs(numbers);
-    // Euclid's algorithm finds the step that all are multiples of.
-    const divisor = (a: number, b: number): number => (b <= 1e-13 * largest ? a : divisor(b, a % b));
-    return numbers.map(Math.abs).reduce(divisor, 0) < 1e-5 * largest;
-  });
-}
-
-/** `strict` is HiGHS with tight tolerances. On wide or fine rows its usual ones can cut off the optimum. */
-function librariesFor(program: LinearProgram): ('glpk' | 'highs' | 'strict')[] {
-  if (hasWideRow(program)) return ['strict', 'highs'];
-  return hasFineRow(program) ? ['glpk', 'strict', 'highs'] : ['glpk', 'highs', 'strict'];
-}
 
 /**
  * The libraries do the searching, on a relaxation that has no number which would mislead them. Their tolerances relax
@@ -163,11 +141,8 @@ class MilpSearch {
     for (const solver of librariesFor(relaxation)) {
       if (secondsLeft(budget) <= 0) break;
       const start = incumbent.x ? added(incumbent.x, origin, -1) : undefined;
-      const outcome =
-        solver === 'glpk'
-          ? suitsGlpk(relaxation) && (await solveOnGlpk(relaxation, budget))
-          : await solveOnHighs(relaxation, budget, { start, strict: solver === 'strict' });
-      if (!outcome || outcome.status === 'failed') continue;
+      const outcome = await solveOn(solver, relaxation, budget, start);
+      if (outcome.status === 'failed') continue;
       if (outcome.status !== 'found') {
         if (last.status === 'found') break;
         last = outcome;

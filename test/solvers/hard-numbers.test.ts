@@ -72,7 +72,7 @@ describe.for([
     forSeeds(
       async (draw, base, label) => {
         const withBigM = withSwitches(draw, base);
-        const problem = withBigM(draw.pick([1e5, 1e6, 1e7, 1e8, 1e9, 1e12]));
+        const problem = withBigM(draw.pick([1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e12]));
         const set = smallSet(draw, kind, problem.lower.length);
         const optimum = await optimumOf(kind === 'box' ? problem : withBigM(512), set);
         // Only the exact judge knows the optimum where M binds.

@@ -8,10 +8,10 @@ import { roundingOfSum } from './verify.js';
 // A solver takes 1e-6 for a whole 0, and times a big-M of 1e9 that is 1,000. So solvers are not shown big-Ms: each is
 // lowered to what the bounds prove enough, or else its row is left out until branching has fixed the integer.
 
-/** A coefficient is lowered only where it is this many times what it needs to be. */
+/** A coefficient is lowered only where it is this many times what it needs to be, or the smallest in its row. */
 const WORTH_LOWERING = 1e3;
 /** An integer's coefficient this many times the rest of its row is a big-M. */
-const BIG_M = 1e5;
+const BIG_M = 3e6;
 
 /** Beyond this ratio no tolerance resolves the rest of a row, whatever its form. */
 const UNRESOLVABLE = 1e9;
@@ -108,8 +108,10 @@ export function tightened<Given extends Constraints>(constraints: Given, cutoff?
     const rest = maxAbs(values.filter((_, i) => !integer[columns[i]]));
     const needed = Math.max(rest, excess < rounding ? 0 : 2 * (excess + rounding));
     if (!(needed > 0 && needed < Infinity)) return [];
+    const smallest = values.reduce((least, value) => Math.min(least, Math.abs(value)), Infinity);
+    const worthLowering = Math.max(4 * needed, WORTH_LOWERING * Math.min(needed, smallest));
     const switches = columns.flatMap((column, i) =>
-      integer[column] && Math.abs(values[i]) > WORTH_LOWERING * needed ? [i] : [],
+      integer[column] && Math.abs(values[i]) > worthLowering ? [i] : [],
     );
     return switches.length === 0 ? [] : { old, now: withBigM(old, bounds, switches, powerOfTwoNear(needed)) };
   });

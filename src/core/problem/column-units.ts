@@ -139,7 +139,7 @@ export function columnSizesOf(problem: Problem, relative: Float64Array | null): 
  * component whose limits tell nothing, and with `byCost` every variable, is sized to cost what the others do.
  */
 export function columnUnitsOf(
-  { lower, upper, integer }: Problem,
+  { lower, upper, integer, knownCosts }: Problem,
   { relative, components }: ColumnSizes,
   costSizes: Float64Array,
   byCost = false,
@@ -153,10 +153,16 @@ export function columnUnitsOf(
     typicalSize(costSizes) ??
     1;
   for (const { columns, size, mostSize, isFree } of components) {
-    const costOfOne = isFree ? typicalSize(columns.map((column) => units[column] * costSizes[column])) : null;
+    // A known cost may be a penalty, which says nothing of how far the integers push its variable.
+    const isPenalty =
+      mostSize < Infinity && columns.every((column) => costSizes[column] <= Math.abs(knownCosts[column]));
+    const costOfOne =
+      isFree && !isPenalty ? typicalSize(columns.map((column) => units[column] * costSizes[column])) : null;
     const usualSize = costOfOne && usualCost / costOfOne;
     const shared =
-      size === null ? Math.min(mostSize, usualSize ?? 1) : Math.min(size, ALIKE * (usualSize ?? size));
+      size === null
+        ? Math.min(mostSize, usualSize ?? (mostSize < Infinity ? mostSize : 1))
+        : Math.min(size, ALIKE * (usualSize ?? size));
     for (const column of columns) {
       const unit = byCost && costSizes[column] > 0 ? usualCost / costSizes[column] : units[column] * shared;
       const reach = Math.max(Math.abs(lower[column]), Math.abs(upper[column]));

@@ -1,0 +1,62 @@
+import { hasWideRow } from '../core/problem/big-m.js';
+import type { LinearProgram } from '../core/problem/counterpart.js';
+import { maxAbs, range } from '../core/vector.js';
+import { solveOnGlpk } from './glpk.js';
+import { solveOnHighs } from './highs.js';
+import type { Budget, Outcome } from './outcome.js';
+
+/** `strict` is HiGHS with tight tolerances. */
+export type Library = 'glpk' | 'highs' | 'strict';
+
+/** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
+const GLPK_MAX_ENTRIES = 5_000;
+/** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
+const GLPK_WIDEST_INTEGER = 10_000;
+/** No duals check GLPK's integer search, which a huge penalty or coefficient makes end at a false optimum. */
+const GLPK_MAX_COST = 1e5;
+const GLPK_MAX_COEFFICIENT = 500;
+/** Its presolver takes a cost below 1e-3 for none. */
+const GLPK_MIN_COST = 2e-3;
+
+/** Whether a row of integers can be missed by less than 1e-5 of its largest number, which tolerances would blur. */
+function isFineRow({ matrix, rowLower, rowUpper, integer }: LinearProgram, row: number): boolean {
+  const [start, end] = [matrix.rowStarts[row], matrix.rowStarts[row + 1]];
+  if (matrix.columns.subarray(start, end).some((column) => !integer?.[column])) return false;
+  const numbers = [...matrix.values.subarray(start, end), rowLower[row], rowUpper[row]].filter(
+    Number.isFinite,
+  );
+  const largest = maxAbs(numbers);
+  // Euclid's algorithm finds the step that all are multiples of.
+  const divisor = (a: number, b: number): number => (b <= 1e-13 * largest ? a : divisor(b, a % b));
+  return numbers.map(Math.abs).reduce(divisor, 0) < 1e-5 * largest;
+}
+
+function suitsGlpkSearch({ matrix, lower, upper, integer, costs }: LinearProgram): boolean {
+  if (costs.some((cost) => cost !== 0 && Math.abs(cost) < GLPK_MIN_COST)) return false;
+  if (maxAbs(costs) > GLPK_MAX_COST || maxAbs(matrix.values) > GLPK_MAX_COEFFICIENT) return false;
+  return !integer?.some((flag, column) => flag === 1 && upper[column] - lower[column] > GLPK_WIDEST_INTEGER);
+}
+
+/** The libraries to try on a program, in order. */
+export function librariesFor(program: LinearProgram): Library[] {
+  const { matrix, rowLower, rowUpper, integer } = program;
+  const isSmall = matrix.values.length + matrix.columnCount <= GLPK_MAX_ENTRIES;
+  if (integer === null) return isSmall ? ['glpk', 'highs', 'strict'] : ['highs', 'strict'];
+  const isWide = hasWideRow(program);
+  const fineRows = range(matrix.rowCount).filter((row) => isFineRow(program, row));
+  // On such rows HiGHS's usual tolerances can cut off the optimum, and GLPK stalls on the hardest of them.
+  const highs: Library[] = isWide || fineRows.length > 0 ? ['strict', 'highs'] : ['highs', 'strict'];
+  const stallsGlpk = fineRows.some((row) => isWide || rowLower[row] === rowUpper[row]);
+  return isSmall && !stallsGlpk && suitsGlpkSearch(program) ? ['glpk', ...highs] : highs;
+}
+
+/** The point is not verified. `start` is a known point, for an integer search to begin from. */
+export async function solveOn(
+  library: Library,
+  program: LinearProgram,
+  budget: Budget,
+  start?: Float64Array,
+): Promise<Outcome> {
+  if (library === 'glpk') return (await solveOnGlpk(program, budget)) ?? { status: 'failed' };
+  return solveOnHighs(program, budget, { start, strict: library === 'strict' });
+}
