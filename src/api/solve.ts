@@ -35,7 +35,11 @@ export const solveAnswer = z
       .describe(
         '`feasible`: stopped early, with a valid bound. `failed`: no answer passed verification. The last four have no `x`, `bound` or `certificate`.',
       ),
-    x: numbers.describe('The decision, checked against every constraint.').optional(),
+    x: numbers
+      .describe(
+        "The decision. It keeps every bound and integer exactly, and every row to within 1e-9 of the row's largest continuous term, plus floating-point rounding.",
+      )
+      .optional(),
     variables: z
       .record(z.string(), z.number())
       .describe('The nonzero variables by name, where the problem has names.')

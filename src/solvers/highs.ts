@@ -60,6 +60,7 @@ export interface HighsSettings {
   start?: Float64Array;
   /** Tighter tolerances, for a problem on which the usual ones gave a point that failed our check. */
   strict?: boolean;
+  presolve?: boolean;
 }
 
 /** The point is not verified, and `unbounded` may also mean infeasible. */
@@ -79,6 +80,7 @@ export async function solveOnHighs(
     });
     if (settings.strict)
       model.options.set({ primal_feasibility_tolerance: 1e-10, mip_feasibility_tolerance: 1e-10 });
+    if (settings.presolve === false) model.options.set({ presolve: 'off' });
     if (settings.start) model.setSolution({ colValue: settings.start });
     const { modelStatus } = model.run();
     const statuses = constants.modelStatus;

@@ -5,8 +5,8 @@ import { solveOnGlpk } from './glpk.js';
 import { solveOnHighs } from './highs.js';
 import type { Budget, Outcome } from './outcome.js';
 
-/** `strict` is HiGHS with tight tolerances. */
-export type Library = 'glpk' | 'highs' | 'strict';
+/** The last two are HiGHS with tight tolerances, and without its presolver. */
+export type Library = 'glpk' | 'highs' | 'strict' | 'unpresolved';
 
 /** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
 const GLPK_MAX_ENTRIES = 5_000;
@@ -44,8 +44,10 @@ export function librariesFor(program: LinearProgram): Library[] {
   if (integer === null) return isSmall ? ['glpk', 'highs', 'strict'] : ['highs', 'strict'];
   const isWide = hasWideRow(program);
   const fineRows = range(matrix.rowCount).filter((row) => isFineRow(program, row));
-  // On such rows HiGHS's usual tolerances can cut off the optimum, and GLPK stalls on the hardest of them.
-  const highs: Library[] = isWide || fineRows.length > 0 ? ['strict', 'highs'] : ['highs', 'strict'];
+  // On such rows HiGHS's presolver can cut off the optimum. Tight tolerances make that rare, and only a small program
+  // can do without it.
+  let highs: Library[] = isWide || fineRows.length > 0 ? ['strict', 'highs'] : ['highs', 'strict'];
+  if (isSmall && fineRows.length > 0) highs = ['unpresolved'];
   const stallsGlpk = fineRows.some((row) => isWide || rowLower[row] === rowUpper[row]);
   return isSmall && !stallsGlpk && suitsGlpkSearch(program) ? ['glpk', ...highs] : highs;
 }
@@ -58,5 +60,9 @@ export async function solveOn(
   start?: Float64Array,
 ): Promise<Outcome> {
   if (library === 'glpk') return (await solveOnGlpk(program, budget)) ?? { status: 'failed' };
-  return solveOnHighs(program, budget, { start, strict: library === 'strict' });
+  return solveOnHighs(program, budget, {
+    start,
+    strict: library === 'strict',
+    presolve: library !== 'unpresolved',
+  });
 }

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { problemFieldsOf, problemRequest } from '../../src/api/problems.js';
-import { isIdle, overcautiousBacktest } from '../../src/core/diagnostics/overcautious.js';
+import { isIdle } from '../../src/core/diagnostics/overcautious.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
 import { compileProblem } from '../../src/core/problem/problem.js';
 import { boxOf, codesOf, useService } from '../api/support.js';
@@ -66,7 +66,13 @@ test.each([
   expect(isIdle(problem, Float64Array.from(all(0, 1)))).toBe(false);
 });
 
-test('a backtest warns where most cases are sat out', () => {
-  expect(overcautiousBacktest([0, 0, 3, 4], true)).toBeNull();
-  expect(overcautiousBacktest([0, 2, 3, 4], true).message).toMatch(/^On 3 of 4 cases/);
+test('a backtest warns where most cases are sat out', async () => {
+  const backtest = (...values) => {
+    const predictions = values.map((value) => all(value));
+    return api.ok('POST /calibrations/box/evaluate', { problem: KNAPSACK, predictions, costs: predictions });
+  };
+  expect(codesOf(await backtest(11, 11, 6, 6))).toEqual([]);
+  expect((await backtest(11, 6, 6, 6)).warnings).toEqual([
+    { code: 'overcautious', message: expect.stringMatching(/^On 3 of 4 cases/) },
+  ]);
 });

@@ -111,6 +111,16 @@ describe.for([
     }));
 });
 
+it.for([72, 181, 1109, 1677, 20433, 20926, 22911])(
+  'budget %d, whose optimum a library cuts off, is solved',
+  async (seed) => {
+    const draw = drawing(seed);
+    const problem = tightBudget(draw);
+    const set = smallSet(draw, 'box', problem.lower.length);
+    await expectAnswer(problem, set, exactOptimum(problem, set), '');
+  },
+);
+
 describe.for([1e3, 1e6, 1e9, 1e12])('with a big-M of %d', (bigM) => {
   it('jobs on one machine run shortest first, with no bound on their starts', async () => {
     const lengths = [4, 2.5, 7, 1, 3];

@@ -1,6 +1,7 @@
 import { type EvaluationAnswer, evaluationRequest, type Figures } from '../../api/outcomes.js';
 import { exactInterval } from '../../core/conformal/interval.js';
 import { groupRows } from '../../core/conformal/split.js';
+import { forgoneGain, overcautiousBacktest } from '../../core/diagnostics/overcautious.js';
 import { checkLimit } from '../../core/limits.js';
 import { objectiveOf } from '../../core/problem/problem.js';
 import type { SolveOptions } from '../../core/problem/solution.js';
@@ -18,14 +19,18 @@ interface Trial {
   result: { sign: number; cost: number; bound: number } | 'unsolved' | null;
 }
 
-async function trialsOf(
-  context: TaskContext,
-  known: KnownCase,
-  options: SolveOptions,
-): Promise<{ robust: Trial; nominal: Trial }> {
+interface Trials {
+  robust: Trial;
+  nominal: Trial;
+  /** What trusting the prediction expects to gain where the robust x sits the case out; null without both. */
+  forgone: number | null;
+}
+
+async function trialsOf(context: TaskContext, known: KnownCase, options: SolveOptions): Promise<Trials> {
   const { instance, costs, outlook, posed } = known;
   const inSet = outlook.set && (outlook.score(costs, null) ?? Infinity) <= outlook.set.eta;
-  if (posed === null) return { robust: { inSet, result: null }, nominal: { inSet: null, result: null } };
+  if (posed === null)
+    return { robust: { inSet, result: null }, nominal: { inSet: null, result: null }, forgone: null };
   const { problem } = posed;
   const resultOf = (x: Float64Array | undefined, boundOf: (x: Float64Array) => number): Trial['result'] =>
     x === undefined
@@ -34,6 +39,7 @@ async function trialsOf(
   const robust = await solveInLane(context, problem, outlook, options);
   const nominal = await solveInLane(context, problem, { uncertainty: certain(instance.prediction) }, options);
   return {
+    forgone: robust.x && nominal.x ? forgoneGain(problem, instance.prediction, robust.x, nominal.x) : null,
     robust: { inSet, result: resultOf(robust.x, (x) => outlook.price(problem, x).bound) },
     nominal: {
       inSet: null,
@@ -101,9 +107,14 @@ export async function evaluate(
     });
   }
 
-  const trials: { robust: Trial; nominal: Trial }[] = [];
+  const trials: Trials[] = [];
   for (let row = 0; row < cases.rowCount; row++)
     trials.push(await trialsOf(context, await cases.at(row), options));
+  const overcautious = overcautiousBacktest(
+    trials.flatMap(({ forgone }) => forgone ?? []),
+    trials[0].robust.inSet !== null,
+  );
+  if (overcautious) warnings.push(overcautious);
   const coverage = request.coverage ?? content.settings.coverage;
   const compared = (some: typeof trials): Figures & { nominal: Figures | null } => ({
     ...figuresOf(
