@@ -1,7 +1,7 @@
 /** Seeded streams that change, recalibrated on the default window. Shared by the simulation and its tests. */
 import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
-import { type ObservedScore, steadySince } from '../src/core/conformal/change-point.js';
-import { advanceMonitor } from '../src/core/conformal/monitor.js';
+import { type ObservedScore, steadySince } from '../src/core/monitor/change-point.js';
+import { advanceMonitor } from '../src/core/monitor/monitor.js';
 import { groupRows, rowsNeeded, splitRows } from '../src/core/conformal/split.js';
 import { certify } from '../src/core/conformal/certificate.js';
 import { normal } from '../src/core/random.js';

@@ -1,6 +1,6 @@
 /** Prints the table of riskless pairs in docs/monitoring.md: `npx tsx bench/monitor-pairs.ts [streams per row]`. */
-import { advanceMonitor, startMonitor } from '../src/core/conformal/monitor.js';
-import { judgePair, pairBasisOf } from '../src/core/conformal/pairs.js';
+import { advanceMonitor, startMonitor } from '../src/core/monitor/monitor.js';
+import { judgePair, pairBasisOf } from '../src/core/monitor/pairs.js';
 import { normal, seededRandom } from '../src/core/random.js';
 import { quantile } from '../src/core/vector.js';
 import { markdownTable } from './tables.js';

@@ -5,7 +5,7 @@ import {
   type MonitorState,
   type Outcome,
   startMonitor,
-} from '../src/core/conformal/monitor.js';
+} from '../src/core/monitor/monitor.js';
 import { normal, type Random, seededRandom } from '../src/core/random.js';
 import { countWhile } from '../src/core/vector.js';
 

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
-import { fromText, validate } from './api/validate.js';
+import { fromText, validate } from './schemas/validate.js';
 import { type LimitName, LIMITS, type Limits } from './core/limits.js';
 import type { StoreSettings } from './storage/open.js';
 

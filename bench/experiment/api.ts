@@ -1,6 +1,6 @@
 import { call } from '../../scripts/harness/http.js';
-import type { CalibrationAnswer, SetAnswer } from '../../src/api/calibrations.js';
-import type { SolveAnswer } from '../../src/api/solve.js';
+import type { CalibrationAnswer, SetAnswer } from '../../src/schemas/calibrations.js';
+import type { SolveAnswer } from '../../src/schemas/solve.js';
 
 export type Rows = number[][];
 export type Fields = Record<string, unknown>;

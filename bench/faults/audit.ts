@@ -1,6 +1,6 @@
-import type { CalibrationAnswer } from '../../src/api/calibrations.js';
-import type { JobAnswer } from '../../src/api/jobs.js';
-import type { MonitorAnswer } from '../../src/api/outcomes.js';
+import type { CalibrationAnswer } from '../../src/schemas/calibrations.js';
+import type { JobAnswer } from '../../src/schemas/jobs.js';
+import type { MonitorAnswer } from '../../src/schemas/outcomes.js';
 import { waitUntil } from '../../scripts/harness/redis.js';
 import type { Call, Caller } from './caller.js';
 import { ALARMED, FITTED, type Ledger, observationsOf, QUEUED, WATCHED } from './load.js';

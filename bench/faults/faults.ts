@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { SolveAnswer } from '../../src/api/solve.js';
+import type { SolveAnswer } from '../../src/schemas/solve.js';
 import { marketSplit } from '../../scripts/harness/market-split.js';
 import { type RedisServer, waitUntil } from '../../scripts/harness/redis.js';
 import { workerPidsOf } from '../../scripts/harness/service.js';

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { linearModel } from '../../scripts/onnx-graph.js';
-import type { CalibrationAnswer } from '../../src/api/calibrations.js';
-import type { JobAnswer } from '../../src/api/jobs.js';
-import type { SolveAnswer } from '../../src/api/solve.js';
+import type { CalibrationAnswer } from '../../src/schemas/calibrations.js';
+import type { JobAnswer } from '../../src/schemas/jobs.js';
+import type { SolveAnswer } from '../../src/schemas/solve.js';
 import { waitUntil } from '../../scripts/harness/redis.js';
 import { type Call, type Caller, mayPass } from './caller.js';
 import { calibrationOf, MODEL, ONE_ROUTE } from './routes.js';

@@ -1,5 +1,5 @@
 // The problem that the load solves, chosen so that its answer can be worked out here without a solver.
-import type { SolveAnswer } from '../../src/api/solve.js';
+import type { SolveAnswer } from '../../src/schemas/solve.js';
 
 const SCALES = [1, 2, 3];
 const ROWS = Array.from({ length: 19 }, (_, row) => row + 1);

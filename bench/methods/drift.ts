@@ -1,5 +1,5 @@
 import * as Plot from '@observablehq/plot';
-import type { MonitorAnswer } from '../../src/api/outcomes.js';
+import type { MonitorAnswer } from '../../src/schemas/outcomes.js';
 import type { Api } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';
 import { fixed, percent } from '../experiment/pages.js';

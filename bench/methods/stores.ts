@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { CalibrationAnswer } from '../../src/api/calibrations.js';
-import type { EvaluationAnswer } from '../../src/api/outcomes.js';
+import type { CalibrationAnswer } from '../../src/schemas/calibrations.js';
+import type { EvaluationAnswer } from '../../src/schemas/outcomes.js';
 import { startRedis } from '../../scripts/harness/redis.js';
 import { Api } from '../experiment/api.js';
 import type { Experiment } from '../experiment/command.js';

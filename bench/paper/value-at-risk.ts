@@ -1,5 +1,5 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
-import type { SetAnswer } from '../../src/api/calibrations.js';
+import type { SetAnswer } from '../../src/schemas/calibrations.js';
 import { seededRandom } from '../../src/core/random.js';
 import { mean, quantile } from '../../src/core/vector.js';
 import type { Decision, Rows } from '../experiment/api.js';

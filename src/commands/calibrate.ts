@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { CalibrationAnswer } from '../api/calibrations.js';
+import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
 import { counted } from '../core/refusal.js';
 import { figure, promisedPercent } from '../formats/figures.js';

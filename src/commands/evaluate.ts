@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { EvaluationAnswer, Figures } from '../api/outcomes.js';
+import type { EvaluationAnswer, Figures } from '../schemas/outcomes.js';
 import { counted, quoted } from '../core/refusal.js';
 import { exactPercent, figure, percent } from '../formats/figures.js';
 import { addColumnFlags, columnQuery } from './client/columns.js';

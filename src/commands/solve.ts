@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { SolveAnswer } from '../api/solve.js';
+import type { SolveAnswer } from '../schemas/solve.js';
 import { exactPercent, figure, promisedPercent } from '../formats/figures.js';
 import { addSpellingFlags, columnQuery } from './client/columns.js';
 import { asClient, assignments, number, share } from './client/command.js';

@@ -8,7 +8,7 @@ import Fastify, {
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
-import { validate } from '../api/validate.js';
+import { validate } from '../schemas/validate.js';
 import { guardAccess } from './access.js';
 import { collectBodies } from './body.js';
 import { sendError } from './errors.js';

@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { createGunzip } from 'node:zlib';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { quoted, Refusal } from '../core/refusal.js';
-import type { Body } from '../services/tasks/context.js';
+import type { Body } from '../calibration/context.js';
 import { overloaded } from '../workers/lane.js';
 import type { BodySpec } from './operation.js';
 

@@ -1,6 +1,6 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { finished } from 'node:stream/promises';
-import { type ErrorAnswer, errorAnswerOf } from '../api/common.js';
+import { type ErrorAnswer, errorAnswerOf } from '../schemas/common.js';
 import { Refusal } from '../core/refusal.js';
 
 /** How long the rest of a refused body is read and dropped, so that its sender gets to see the refusal. */

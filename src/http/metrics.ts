@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Repositories, Version } from '../services/records.js';
-import { SOLVE_STAGES, type Solved } from '../services/solved.js';
+import type { Repositories, Version } from '../storage/records.js';
+import { SOLVE_STAGES, type Solved } from '../tasks/solved.js';
 import type { Observations } from '../storage/observations.js';
 import type { Store } from '../storage/store.js';
 

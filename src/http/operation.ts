@@ -8,13 +8,13 @@ import type {
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { z } from 'zod';
-import { name } from '../api/common.js';
+import { name } from '../schemas/common.js';
 import type { Config } from '../config.js';
 import type { LimitName } from '../core/limits.js';
 import { Refusal } from '../core/refusal.js';
-import type { Calibrating } from '../services/calibrating.js';
-import type { Repositories } from '../services/records.js';
-import type { Runner } from '../services/runner.js';
+import type { Calibrating } from '../coordinators/calibrating.js';
+import type { Repositories } from '../storage/records.js';
+import type { Runner } from '../coordinators/runner.js';
 import type { JobQueue } from '../storage/jobs/index.js';
 import type { Observations } from '../storage/observations.js';
 import type { Store } from '../storage/store.js';

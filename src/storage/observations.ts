@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Mutex } from 'async-mutex';
-import { pointsOf } from '../core/conformal/history.js';
+import { pointsOf } from '../core/monitor/history.js';
 import {
   advanceMonitor,
   type HistoryPoint,
@@ -10,7 +10,7 @@ import {
   type Outcome,
   readMonitor,
   startMonitor,
-} from '../core/conformal/monitor.js';
+} from '../core/monitor/monitor.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { quoted, Refusal } from '../core/refusal.js';
 import { decodeRecord, encodeRecord } from './codec.js';

@@ -1,9 +1,9 @@
 // The entry point of a worker process.
 import { Worker as Thread } from 'node:worker_threads';
 import { Refusal } from '../core/refusal.js';
-import { Catalog } from '../services/catalog.js';
-import { type TaskContext, TooHeavy } from '../services/tasks/context.js';
-import { tasks } from '../services/tasks/index.js';
+import { Catalog } from './catalog.js';
+import { type TaskContext, TooHeavy } from '../calibration/context.js';
+import { tasks } from '../tasks/index.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
 import { RemoteStore } from './remote-store.js';
 

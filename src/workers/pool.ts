@@ -1,4 +1,4 @@
-import type { Runner, RunOptions, TaskInput, TaskName, TaskOutput } from '../services/runner.js';
+import type { Runner, RunOptions, TaskInput, TaskName, TaskOutput } from '../coordinators/runner.js';
 import { HeavyLane } from './heavy-lane.js';
 import type { PoolSettings } from './lane.js';
 import { QuickLane } from './quick-lane.js';

@@ -1,6 +1,6 @@
 import type { Limits } from '../core/limits.js';
 import type { RefusalData } from '../core/refusal.js';
-import type { TaskName } from '../services/runner.js';
+import type { TaskName } from '../coordinators/runner.js';
 import type { Recalled } from '../storage/last-seen.js';
 
 /** Given to a worker as its one argument, in JSON. */

@@ -1,5 +1,5 @@
 import { Refusal } from '../core/refusal.js';
-import type { FallbackStore } from '../services/catalog.js';
+import type { FallbackStore } from './catalog.js';
 import type { FromWorker, Outbox, ToWorker } from './protocol.js';
 
 type Reply = Exclude<ToWorker, { type: 'run' }>;

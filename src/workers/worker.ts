@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setPriority } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { Refusal } from '../core/refusal.js';
-import type { RunOptions, TaskName } from '../services/runner.js';
+import type { RunOptions, TaskName } from '../coordinators/runner.js';
 import { storeUnavailable } from '../storage/failures.js';
 import type { LastSeenStore } from '../storage/last-seen.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { problemFieldsOf, problemRequest } from '../../src/api/problems.js';
+import { problemFieldsOf, problemRequest } from '../../src/schemas/problems.js';
 import { isIdle } from '../../src/core/diagnostics/overcautious.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
 import { compileProblem } from '../../src/core/problem/problem.js';

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { problemFieldsOf, problemRequest } from '../../src/api/problems.js';
+import { problemFieldsOf, problemRequest } from '../../src/schemas/problems.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
 import { fitMethod, groupIndexOf, outlookOf } from '../../src/core/methods/index.js';
 import { compileProblem } from '../../src/core/problem/problem.js';

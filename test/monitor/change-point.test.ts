@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { CHANGES, recalibrateAfter } from '../../bench/monitor-changes.js';
 import { boxScore, Stream, TEN_COSTS } from '../../bench/monitor-streams.js';
-import { steadySince } from '../../src/core/conformal/change-point.js';
+import { steadySince } from '../../src/core/monitor/change-point.js';
 import { average, standardError, times } from '../methods/support.js';
 
 it.each(['By 50%', 'By 100%, a signed score', 'By 50%, nine in ten as pairs'])(

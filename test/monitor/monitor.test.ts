@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { Stream, TEN_COSTS } from '../../bench/monitor-streams.js';
-import { openingShare } from '../../src/core/conformal/bets.js';
-import { EPOCH_SIZE, logMissPayoffs, logRankPayoffs, startDrift } from '../../src/core/conformal/drift.js';
-import { HISTORY_POINTS, pointsOf } from '../../src/core/conformal/history.js';
-import { advanceMonitor, readMonitor, startMonitor } from '../../src/core/conformal/monitor.js';
-import { pValueOf, tieBreakAt } from '../../src/core/conformal/sequential-rank.js';
+import { openingShare } from '../../src/core/monitor/bets.js';
+import { EPOCH_SIZE, logMissPayoffs, logRankPayoffs, startDrift } from '../../src/core/monitor/drift.js';
+import { HISTORY_POINTS, pointsOf } from '../../src/core/monitor/history.js';
+import { advanceMonitor, readMonitor, startMonitor } from '../../src/core/monitor/monitor.js';
+import { pValueOf, tieBreakAt } from '../../src/core/monitor/sequential-rank.js';
 import { encodeRecord } from '../../src/storage/codec.js';
 
 const basis = { seed: 0, ranks: [{ rank: 90, sampleSize: 99 }] };

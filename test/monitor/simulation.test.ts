@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { boxScore, Stream, TEN_COSTS } from '../../bench/monitor-streams.js';
-import { EPOCH_SIZE } from '../../src/core/conformal/drift.js';
+import { EPOCH_SIZE } from '../../src/core/monitor/drift.js';
 
 const threeLevels = (random, growth) => Math.min(2, Math.floor(boxScore(random, growth) / 1.4));
 const unlikeGroups = (random, growth, group) => 10 ** group * boxScore(random, growth);

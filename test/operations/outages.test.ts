@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { linearModel } from '../../scripts/onnx-graph.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
-import { Catalog } from '../../src/services/catalog.js';
+import { Catalog } from '../../src/workers/catalog.js';
 import { Calibrations } from '../../src/storage/calibrations.js';
 import { encodeRecord } from '../../src/storage/codec.js';
 import { Outbox } from '../../src/workers/protocol.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkInputOrder } from '../../src/services/tasks/column-order.js';
+import { checkInputOrder } from '../../src/calibration/column-order.js';
 import { load, node } from './models.js';
 
 async function accepts(inputNames, featureNames) {

@@ -1,4 +1,4 @@
-import type { CalibrationAnswer } from '../../api/calibrations.js';
+import type { CalibrationAnswer } from '../../schemas/calibrations.js';
 import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { toArray } from '../../core/vector.js';
 import { readSampleCsv } from '../../formats/csv/index.js';

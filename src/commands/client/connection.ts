@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
-import type { ErrorAnswer } from '../../api/common.js';
+import type { ErrorAnswer } from '../../schemas/common.js';
 import { Failure } from './failure.js';
 
 export interface Sending {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SingleBar } from 'cli-progress';
-import type { CalibrationAnswer } from '../../api/calibrations.js';
-import type { JobAnswer } from '../../api/jobs.js';
+import type { CalibrationAnswer } from '../../schemas/calibrations.js';
+import type { JobAnswer } from '../../schemas/jobs.js';
 import { type Connection, failureOf } from './connection.js';
 import { EXITS, Failure } from './failure.js';
 import { tell } from './terminal.js';

@@ -4,11 +4,11 @@ import {
   includeQuery,
   setAnswer,
   setRequest,
-} from '../../api/calibrations.js';
-import { DEFAULT_PAGE_SIZE, pageOf } from '../../api/common.js';
-import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../api/outcomes.js';
-import { calibrationAnswerOf } from '../../services/calibrating.js';
-import { laneFor } from '../../services/runner.js';
+} from '../../schemas/calibrations.js';
+import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
+import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
+import { calibrationAnswerOf } from '../../coordinators/calibrating.js';
+import { laneFor } from '../../coordinators/runner.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import {
   answer,

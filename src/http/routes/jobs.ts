@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type JobAnswer, jobAnswer, jobAnswerOf } from '../../api/jobs.js';
+import { type JobAnswer, jobAnswer, jobAnswerOf } from '../../schemas/jobs.js';
 import { quoted, Refusal } from '../../core/refusal.js';
 import type { Job } from '../../storage/jobs/index.js';
 import { answer, type App, type Backend, noQuery } from '../operation.js';

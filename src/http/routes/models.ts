@@ -1,12 +1,12 @@
-import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../api/common.js';
+import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import {
   type ModelAnswer,
   modelAnswer,
   modelQuery,
   predictAnswer,
   predictRequest,
-} from '../../api/models.js';
-import { type ModelInfo, notStored } from '../../services/records.js';
+} from '../../schemas/models.js';
+import { type ModelInfo, notStored } from '../../storage/records.js';
 import type { Named } from '../../storage/named.js';
 import { digestOf } from '../../storage/codec.js';
 import { examples } from '../examples.js';

@@ -3,9 +3,9 @@ import {
   observationAnswer,
   observationQuery,
   observationRequest,
-} from '../../api/outcomes.js';
-import { checkMonitored } from '../../services/records.js';
-import { laneFor } from '../../services/runner.js';
+} from '../../schemas/outcomes.js';
+import { checkMonitored } from '../../storage/records.js';
+import { laneFor } from '../../coordinators/runner.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import {

@@ -1,7 +1,7 @@
-import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../api/common.js';
-import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../api/problems.js';
-import { notStored } from '../../services/records.js';
-import { laneFor } from '../../services/runner.js';
+import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
+import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../schemas/problems.js';
+import { notStored } from '../../storage/records.js';
+import { laneFor } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
 import {
   answer,

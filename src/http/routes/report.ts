@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { calibrationAnswerOf } from '../../services/calibrating.js';
+import { calibrationAnswerOf } from '../../coordinators/calibrating.js';
 import { answer, type App, type Backend, idParameter, noQuery, signalOf } from '../operation.js';
 
 export function reportRoutes(app: App, { calibrations, observations, runner }: Backend): void {

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../api/solve.js';
-import { solveBatch } from '../../services/batching.js';
-import { type Lane, laneFor, type RunOptions } from '../../services/runner.js';
+import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
+import { solveBatch } from '../../coordinators/batching.js';
+import { type Lane, laneFor, type RunOptions } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
 import { answer, type App, type Backend, jsonBody, noQuery, sendJson, signalOf } from '../operation.js';
 

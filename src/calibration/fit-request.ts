@@ -1,0 +1,201 @@
+import { type CalibrationRequest, calibrationRequest } from '../schemas/calibrations.js';
+import { checkLimit, type Limits } from '../core/limits.js';
+import { defaultMethod } from '../core/methods/index.js';
+import {
+  CONFORMAL_METHODS,
+  type FitSettings,
+  KERNEL_METHODS,
+  type MethodName,
+} from '../core/methods/types.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
+import { invalid, quoted, type Warning } from '../core/refusal.js';
+import type { Table } from '../core/table.js';
+import type { CsvSamples } from '../formats/csv/index.js';
+import { nameKey } from '../formats/names.js';
+import type { KeptNames, ModelPin } from '../storage/records.js';
+import { checkNameCount } from './by-name.js';
+import { reorderedColumns } from './column-order.js';
+import type { TaskContext } from './context.js';
+import { namedOrGiven } from '../tasks/problems.js';
+import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
+
+export interface PinnedModel {
+  pin: ModelPin;
+  bytes: Uint8Array;
+}
+
+/** All that a fit needs, with nothing left to look up, so that a job gives the same result whenever it runs. */
+export interface FitRequest {
+  name: string | null;
+  activate: boolean;
+  settings: FitSettings;
+  model: PinnedModel | null;
+  scaleModel: PinnedModel | null;
+  problem: ProblemFields | null;
+  outcomes: { path: 'costs' | 'residuals'; table: Table };
+  z: Table | null;
+  predictions: Table | null;
+  groups: string[] | null;
+  instances: ProblemFields[] | null;
+  lines: Int32Array | null;
+  /** The rows are a window of observations, which the caller did not send. */
+  isRefit: boolean;
+  names: KeptNames;
+  warnings: Warning[];
+}
+
+const FOR_METHODS: Partial<Record<keyof CalibrationRequest, readonly MethodName[]>> = {
+  scale: CONFORMAL_METHODS,
+  confidence: CONFORMAL_METHODS,
+  groups: CONFORMAL_METHODS,
+  covariance: ['ellipsoid', 'decision'],
+  kernel: KERNEL_METHODS,
+  radius: ['dro'],
+  problem: ['decision'],
+  instances: ['decision'],
+  gap: ['decision'],
+  timeLimit: ['decision'],
+  biasCorrection: ['decision'],
+};
+
+function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
+  const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;
+  for (const [field, methods] of Object.entries(FOR_METHODS)) {
+    const isGiven =
+      field === 'instances' ? hasInstances : request[field as keyof CalibrationRequest] !== undefined;
+    if (!isGiven || methods.includes(method)) continue;
+    throw invalid(
+      'not_applicable',
+      field,
+      `${field} is for ${methods.join(', ')}, and the method is ${method}. Leave it out, or change the method.`,
+    );
+  }
+  checkLimit(limits, 'solveSeconds', request.timeLimit ?? 0, 'timeLimit');
+  return {
+    method,
+    coverage: request.coverage ?? 0.9,
+    confidence: request.confidence ?? null,
+    scale: request.scale ?? { kind: 'auto' },
+    covariance: request.covariance ?? null,
+    split: { fraction: split?.fraction ?? 0.5, seed: split?.seed ?? 0, shuffle: split?.shuffle ?? true },
+    kernel: request.kernel ?? null,
+    radius: request.radius ?? null,
+    biasCorrection: request.biasCorrection ?? true,
+    gap: request.gap ?? DEFAULT_GAP,
+    timeLimit: request.timeLimit ?? Math.min(DEFAULT_TIME_LIMIT, limits.solveSeconds),
+  };
+}
+
+function checkedNames(names: string[] | undefined, count: number, noun: 'feature' | 'cost'): string[] | null {
+  if (names === undefined) return null;
+  checkNameCount(names, count, noun);
+  const path = `${noun}Names`;
+  const seen = new Set<string>();
+  for (const name of names) {
+    if (seen.has(nameKey(name)))
+      throw invalid(
+        'repeated_name',
+        path,
+        `${path} has ${quoted(name)} twice, letter case and spaces aside. Make the names differ.`,
+      );
+    seen.add(nameKey(name));
+  }
+  return names;
+}
+
+function keptNamesOf(
+  request: CalibrationRequest,
+  csv: CsvSamples | null,
+  { path, table }: FitRequest['outcomes'],
+): KeptNames {
+  if (csv === null) {
+    return {
+      featureNames: checkedNames(request.featureNames, request.z?.columnCount ?? 0, 'feature'),
+      costNames: checkedNames(request.costNames, table.columnCount, 'cost'),
+      defaults: {},
+    };
+  }
+  const { features = null, costs = null, predictions, group, instances } = csv.columns;
+  const defaults = {
+    predictionColumns: predictions,
+    groupColumn: group,
+    instanceColumns: instances,
+    costRole: path,
+  };
+  return { featureNames: features, costNames: costs, defaults };
+}
+
+export function checkParts(
+  { settings, outcomes, z, predictions, groups, instances, model, scaleModel, problem }: FitRequest,
+  limits: Limits,
+): void {
+  const costCount = outcomes.table.columnCount;
+  commonRowCount({ [outcomes.path]: outcomes.table, z, predictions, groups, instances }, limits);
+  checkLimit(limits, 'costs', costCount, outcomes.path);
+  checkLimit(limits, 'features', z?.columnCount ?? 0, 'z');
+  checkLimit(limits, 'groups', new Set(groups).size, 'groups');
+  if (settings.method === 'ellipsoid' || settings.method === 'decision')
+    checkLimit(limits, 'covarianceCosts', costCount, outcomes.path);
+  if (model && predictions)
+    throw invalid(
+      'conflicting_fields',
+      'predictions',
+      'model and predictions are both given. Send one: the model makes its own predictions.',
+    );
+  if (predictions)
+    checkCostCount(predictions.columnCount, 'predictions[0]', costCount, `${outcomes.path}[0]`);
+  if ((model || scaleModel) && !z)
+    throw invalid(
+      'missing_field',
+      'z',
+      'z is missing, and a model needs it. Send one row of features per sample.',
+    );
+  const needsPredictions =
+    outcomes.path === 'costs' ? 'costs need' : settings.method === 'decision' ? 'decision needs' : null;
+  if (needsPredictions && !model && !predictions) {
+    throw invalid(
+      'missing_field',
+      'predictions',
+      `${needsPredictions} the predictions for these rows. Send model, or predictions.`,
+    );
+  }
+  if (settings.method === 'decision' && !problem && !instances) {
+    throw invalid(
+      'missing_field',
+      'problem',
+      "problem is missing, and decision calibrates for one. Send a stored problem's name, or a problem.",
+    );
+  }
+}
+
+export async function readFitRequest(context: TaskContext, input: RowsInput): Promise<FitRequest> {
+  const { catalog, limits } = context;
+  const { request, instances, csv, warnings } = readRows(input, calibrationRequest, null, limits);
+  const settings = settingsOf(request, instances !== null, limits);
+  const outcomes = outcomesOf(request);
+  const pinned = async (name: string): Promise<PinnedModel> => {
+    const { digest, info } = await catalog.model(name);
+    return { pin: { name, digest, output: info.output }, bytes: await catalog.bytes(digest) };
+  };
+  const fitRequest: FitRequest = {
+    name: request.name ?? null,
+    activate: request.activate ?? true,
+    settings,
+    model: request.model === undefined ? null : await pinned(request.model),
+    scaleModel: settings.scale.kind === 'onnx' ? await pinned(settings.scale.model) : null,
+    problem: request.problem === undefined ? null : await namedOrGiven(context, request.problem),
+    outcomes,
+    z: request.z ?? null,
+    predictions: request.predictions ?? null,
+    groups: request.groups ?? null,
+    instances,
+    lines: csv?.lines ?? null,
+    isRefit: false,
+    names: keptNamesOf(request, csv, outcomes),
+    warnings,
+  };
+  checkParts(fitRequest, limits);
+  if (request.name) warnings.push(...(await reorderedColumns(catalog, request.name, fitRequest.names)));
+  return fitRequest;
+}

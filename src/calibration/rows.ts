@@ -1,0 +1,179 @@
+import { type CsvQuery, fieldsInQuery, INSTANCE_COLUMN_FIELDS } from '../schemas/csv.js';
+import { problemFieldsOf, type ProblemRequest } from '../schemas/problems.js';
+import type { z } from 'zod';
+import { validate } from '../schemas/validate.js';
+import { checkLimit, type Limits } from '../core/limits.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import { counted, invalid, Refusal, type Warning } from '../core/refusal.js';
+import { type Table, toArrays } from '../core/table.js';
+import { type CsvSamples, readSampleCsv } from '../formats/csv/index.js';
+import { parseJson } from '../formats/json.js';
+import { decodeOrGuess, guessedCharset } from '../formats/text.js';
+import type { KeptNames } from '../storage/records.js';
+import { columnsInOrder, type NamedColumns } from './by-name.js';
+import type { Body } from './context.js';
+
+/** A request that carries rows: JSON, or CSV with its other fields in the query. */
+export interface RowsInput {
+  body: Body;
+  query: Record<string, unknown>;
+}
+
+export interface RowsRead<Request> {
+  request: Request & Pick<CsvSamples, 'bounds' | 'realised' | 'ids'>;
+  instances: ProblemFields[] | null;
+  /** Null for JSON. */
+  csv: CsvSamples | null;
+  warnings: Warning[];
+}
+
+function instancesOf(tables: Record<string, Table>): ProblemFields[] {
+  const columns = Object.entries(tables).map(([field, table]) => {
+    if (field !== 'offset') return [field, toArrays(table)] as const;
+    if (table.columnCount === 1) return [field, table.values] as const;
+    throw invalid(
+      'size_mismatch',
+      'instanceColumns.offset',
+      `instanceColumns.offset picks ${table.columnCount} columns. Pick one.`,
+    );
+  });
+  return Array.from({ length: columns[0][1].length }, (_, row) =>
+    Object.fromEntries(columns.map(([field, values]) => [field, values[row]])),
+  );
+}
+
+/** Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for. */
+export function readRows<
+  Request extends NamedColumns & { instances?: ProblemRequest[]; groups?: string[]; ids?: string[] },
+>(
+  { body, query }: RowsInput,
+  schema: z.ZodType<Request>,
+  kept: KeptNames | null,
+  limits: Limits,
+): RowsRead<Request> {
+  if (body.mediaType === 'application/json') {
+    const [stray] = Object.keys(query);
+    if (stray !== undefined)
+      throw invalid(
+        'not_applicable',
+        stray,
+        `?${stray}= goes with a CSV body. With JSON, every field is in the body.`,
+      );
+    const { text, guessed } = decodeOrGuess(body.bytes, body.charset);
+    const request = validate(schema, parseJson(text, limits));
+    const { featureNames, costNames, groups, ids } = request;
+    const warnings = guessed
+      ? guessedCharset([featureNames, costNames, groups, ids].flatMap((texts) => texts ?? []))
+      : [];
+    const instances =
+      request.instances?.map((instance, row) => inInstance(row, () => problemFieldsOf(instance, limits))) ??
+      null;
+    return { request: kept ? columnsInOrder(request, kept) : request, instances, csv: null, warnings };
+  }
+  const fields = validate(schema, fieldsInQuery(query));
+  const picked = query as CsvQuery;
+  const instanceColumns = Object.fromEntries(
+    INSTANCE_COLUMN_FIELDS.flatMap((field) => {
+      const patterns = picked[`instanceColumns.${field}`];
+      return patterns === undefined ? [] : [[field, patterns]];
+    }),
+  );
+  const csv = readSampleCsv(body.bytes, {
+    ...picked,
+    ...kept,
+    instanceColumns,
+    charset: body.charset,
+    limits,
+  });
+  const { instances, columns, lines, warnings, ...rows } = csv;
+  const hasInstances = instances !== undefined && Object.keys(instances).length > 0;
+  return {
+    request: { ...fields, ...rows },
+    instances: hasInstances ? instancesOf(instances) : null,
+    csv,
+    warnings,
+  };
+}
+
+/** The number of rows, which every part that is present must share. */
+export function commonRowCount(
+  parts: Record<string, Table | unknown[] | null | undefined>,
+  limits: Limits,
+): number {
+  const counts = Object.entries(parts).flatMap(([path, part]) =>
+    part ? [{ path, count: Array.isArray(part) ? part.length : part.rowCount }] : [],
+  );
+  const [first] = counts;
+  checkLimit(limits, 'rows', first.count, first.path);
+  const odd = counts.find(({ count }) => count !== first.count);
+  if (odd === undefined) return first.count;
+  throw invalid(
+    'size_mismatch',
+    odd.path,
+    `${odd.path} has ${counted(odd.count, 'row')}, but ${first.path} has ${first.count}. Give one per case in each.`,
+  );
+}
+
+export function checkCostCount(width: number, path: string, costCount: number, owner: string): void {
+  if (width === costCount) return;
+  throw invalid(
+    'size_mismatch',
+    path,
+    `${path} has ${counted(width, 'value')}, but ${owner} has ${counted(costCount, 'cost')}. Give one value per cost.`,
+  );
+}
+
+/** The one of `costs` and `residuals` that was given. */
+export function outcomesOf({ costs, residuals }: { costs?: Table; residuals?: Table }): {
+  path: 'costs' | 'residuals';
+  table: Table;
+} {
+  if (costs && residuals)
+    throw invalid('conflicting_fields', 'costs', 'costs and residuals are both given. Send one of them.');
+  if (costs) return { path: 'costs', table: costs };
+  if (residuals) return { path: 'residuals', table: residuals };
+  throw invalid(
+    'missing_field',
+    'costs',
+    'costs and residuals are both missing. Send the actual costs, or actual minus predicted, one row per case.',
+  );
+}
+
+/** Names the instance in a refusal that comes of its problem. */
+export function inInstance<Result>(row: number, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    const errors = error.errors.map(({ path, message }) => ({ path: `instances[${row}].${path}`, message }));
+    throw new Refusal(error.kind, error.code, `With instances[${row}]: ${error.message}`, errors);
+  }
+}
+
+/** For rows that came as CSV, adds the file's line to a refusal about one of them. */
+export async function onLine<Result>(line: number | undefined, work: Promise<Result>): Promise<Result> {
+  try {
+    return await work;
+  } catch (error) {
+    if (line === undefined || !(error instanceof Refusal) || error.kind === 'unavailable') throw error;
+    throw new Refusal(error.kind, error.code, `Line ${line}: ${error.message}`, error.errors);
+  }
+}
+
+/** A recalibration has no rows of its own to blame. */
+export function namingWindow(rowCount: number, error: unknown): unknown {
+  if (!(error instanceof Refusal) || error.code !== 'too_few_rows') return error;
+  const cause = error.message.replace('the request has', 'the window has').replace(/ Send more rows.*/, '');
+  const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window if nothing has changed.`;
+  return invalid(error.code, 'window', `${cause} ${cure}`);
+}
+
+/** A fit knows only residuals, so its refusals name them even where the request gave costs. */
+export function namingGiven(given: 'costs' | 'residuals', error: unknown): unknown {
+  if (!(error instanceof Refusal)) return error;
+  const errors = error.errors.map(({ path, message }) => ({
+    path: path.replace(/^residuals/, given),
+    message,
+  }));
+  return new Refusal(error.kind, error.code, error.message, errors);
+}

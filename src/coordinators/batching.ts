@@ -1,0 +1,66 @@
+import { errorAnswerOf } from '../schemas/common.js';
+import { checkLimit, type Limits } from '../core/limits.js';
+import { Refusal } from '../core/refusal.js';
+import { laneFor, type Runner } from './runner.js';
+import type { BatchPart, ItemResult } from '../tasks/batch.js';
+import type { Body } from '../calibration/context.js';
+import type { Solved } from '../tasks/solved.js';
+
+const MOST_ITEMS_PER_PART = 32;
+
+export interface BatchTools {
+  runner: Runner;
+  workers: number;
+  limits: Limits;
+  signal: AbortSignal;
+  onSolved(solved: Solved): void;
+}
+
+function slice({ shared, items, first }: BatchPart, start: number, count: number): BatchPart {
+  return { shared, items: items.slice(start, start + count), first: first + start };
+}
+
+/** A part whose worker died or overran is solved item by item, so that only the item at fault pays. */
+async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult[]> {
+  const bytes = part.items.reduce((total, item) => total + item.length, part.shared.length);
+  try {
+    const outcome: ItemResult[] | Solved = await tools.runner.run('solveBatchPart', part, {
+      lane: laneFor(bytes),
+      signal: tools.signal,
+    });
+    // A solve that is killed at its time limit leaves its own answer in place of the part's.
+    if (Array.isArray(outcome)) return outcome;
+    if (part.items.length === 1) return [outcome];
+  } catch (error) {
+    if (!(error instanceof Refusal) || !['worker_died', 'took_too_long'].includes(error.code)) throw error;
+    if (part.items.length === 1) return [{ refusal: error.toData() }];
+  }
+  const results = [];
+  for (const index of part.items.keys()) results.push(...(await solvePart(tools, slice(part, index, 1))));
+  return results;
+}
+
+/** Spreads a batch over the workers, and gives its answer as text. */
+export async function solveBatch(tools: BatchTools, body: Body): Promise<string> {
+  const { runner, workers, limits, signal } = tools;
+  const batch = await runner.run('splitBatch', body, { lane: laneFor(body.bytes.length), signal });
+  const size = Math.min(MOST_ITEMS_PER_PART, Math.ceil(batch.items.length / (2 * workers)));
+  const texts = new Array<string>(batch.items.length);
+  let next = 0;
+  let bytes = 0;
+  const work = async (): Promise<void> => {
+    while (next < texts.length) {
+      const part = slice(batch, next, size);
+      next += size;
+      for (const [index, result] of (await solvePart(tools, part)).entries()) {
+        if ('json' in result) tools.onSolved(result);
+        const text =
+          'json' in result ? result.json : JSON.stringify({ error: errorAnswerOf(result.refusal) });
+        checkLimit(limits, 'uploadBytes', (bytes += text.length), 'The answer');
+        texts[part.first + index] = text;
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: workers }, work)).finally(() => (next = texts.length));
+  return `{"results":[${texts.join(',')}]}`;
+}

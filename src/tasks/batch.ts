@@ -1,0 +1,95 @@
+import { randomUUID } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
+import { batchItem, batchRequest, type SolveRequest } from '../schemas/solve.js';
+import { validate } from '../schemas/validate.js';
+import { checkLimit } from '../core/limits.js';
+import { invalid, Refusal, type RefusalData } from '../core/refusal.js';
+import type { Solved } from './solved.js';
+import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
+import { solveChecked } from './solve.js';
+
+const MOST_TOGETHER = 16;
+const QUICK_MILLISECONDS = 2;
+
+/** A batch as JSON text, which is cheaper to pass between processes than the values are. */
+export interface BatchPart {
+  shared: string;
+  items: string[];
+  /** The place of the first of `items` in the request. */
+  first: number;
+}
+
+export type ItemResult = Solved | { refusal: RefusalData };
+
+const OVERFLOWED = randomUUID();
+
+/** JSON.stringify would turn a number that overflowed into null, which in a bound means something else. */
+function textOf(value: unknown): string {
+  const text = JSON.stringify(value);
+  if (!text.includes('null')) return text;
+  return JSON.stringify(value, (_, entry: unknown) =>
+    typeof entry === 'number' && !Number.isFinite(entry) ? OVERFLOWED : entry,
+  ).replaceAll(`"${OVERFLOWED}"`, '1e999');
+}
+
+export async function splitBatch({ limits, catalog }: TaskContext, body: Body): Promise<BatchPart> {
+  const raw = jsonOf(body, limits);
+  const { items, calibration } = validate(batchRequest, raw);
+  checkLimit(limits, 'batchItems', items.length, 'items');
+  // One version answers the whole batch, even if the name moves meanwhile.
+  const pinned = calibration === undefined ? undefined : (await catalog.calibration(calibration)).version.id;
+  return {
+    shared: textOf({ ...(raw as object), calibration: pinned, items: undefined }),
+    items: items.map(textOf),
+    first: 0,
+  };
+}
+
+async function solveItem(
+  context: TaskContext,
+  common: Partial<SolveRequest>,
+  text: string,
+  place: number,
+): Promise<ItemResult> {
+  const started = performance.now();
+  try {
+    const { calibration, ...request } = {
+      ...common,
+      ...validate(batchItem, JSON.parse(text), ['items', place]),
+    };
+    if (calibration === undefined)
+      throw invalid(
+        'missing_field',
+        'calibration',
+        'calibration is missing. Give it beside items, or in each item.',
+      );
+    return await solveChecked(context, { calibration, ...request }, started);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return { refusal: error.toData() };
+  }
+}
+
+export async function solveBatchPart(
+  context: TaskContext,
+  { shared, items, first }: BatchPart,
+): Promise<ItemResult[]> {
+  const common = validate(batchItem, JSON.parse(shared));
+  const results: ItemResult[] = [];
+  let width = 1;
+  while (results.length < items.length) {
+    const [done, started] = [results.length, performance.now()];
+    const solving = items
+      .slice(done, done + width)
+      .map((text, index) => solveItem(context, common, text, first + done + index));
+    // None may still be running when a fault in one ends the task.
+    await Promise.allSettled(solving);
+    results.push(...(await Promise.all(solving)));
+    // Quick items go together, to share a run of the model. Each heavy one has its own time limit.
+    const isQuick = context.isQuick && performance.now() - started < QUICK_MILLISECONDS * width;
+    width = isQuick ? MOST_TOGETHER : 1;
+    // Single solves that share this worker get their turn.
+    await setImmediate();
+  }
+  return results;
+}

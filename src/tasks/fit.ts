@@ -1,0 +1,133 @@
+import type { CalibrationSummary } from '../schemas/calibrations.js';
+import { type PostedResiduals, postedResiduals } from '../core/conformal/residual-rounding.js';
+import { diagnose } from '../core/diagnostics/index.js';
+import { rangesOf } from '../core/diagnostics/novelty.js';
+import { fitMethod, isConformal } from '../core/methods/index.js';
+import { hasCoarseScores } from '../core/methods/score-rounding.js';
+import { calibratedProblem } from '../core/problem/calibrated.js';
+import type { Problem } from '../core/problem/problem.js';
+import { counted, invalid } from '../core/refusal.js';
+import type { Contexts } from '../core/samples.js';
+import type { Table } from '../core/table.js';
+import { added } from '../core/vector.js';
+import { solveRobust } from '../solvers/robust.js';
+import { decodeRecord, encodeRecord } from '../storage/codec.js';
+import type { CalibrationContent } from '../storage/records.js';
+import { checkInputOrder } from '../calibration/column-order.js';
+import type { TaskContext } from '../calibration/context.js';
+import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
+import { type FitRequest, readFitRequest } from '../calibration/fit-request.js';
+import { runOnRows } from './models.js';
+import { readRefitRequest, type RefitInput } from '../calibration/refit-request.js';
+import {
+  checkCostCount,
+  inInstance,
+  namingGiven,
+  namingWindow,
+  type RowsInput,
+} from '../calibration/rows.js';
+import { summaryOf } from './summary.js';
+
+/** Where a fit's rows come from: a request, a calibration's observations, or a job that was made from either. */
+export type FitSource = { rows: RowsInput } | { refit: RefitInput } | { job: Uint8Array };
+
+/** A version, ready to be stored. */
+export interface Fitted {
+  name: string | null;
+  activate: boolean;
+  summary: CalibrationSummary;
+  content: Uint8Array;
+  pins: Uint8Array[];
+}
+
+async function requestOf(context: TaskContext, source: FitSource): Promise<FitRequest> {
+  if ('job' in source) return decodeRecord<FitRequest>(source.job);
+  return 'rows' in source ? readFitRequest(context, source.rows) : readRefitRequest(context, source.refit);
+}
+
+async function contextsOf(context: TaskContext, request: FitRequest): Promise<Contexts> {
+  const { z, model, scaleModel, outcomes, lines } = request;
+  const costCount = outcomes.table.columnCount;
+  let { predictions } = request;
+  let givenScales: Table | null = null;
+  if (model && z) {
+    const predictor = await context.catalog.predictor(model.pin, model.bytes);
+    checkInputOrder(predictor, request.names);
+    checkCostCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
+    predictions = await runOnRows(context, predictor, 'model', z, lines);
+  }
+  if (scaleModel && z) {
+    const predictor = await context.catalog.predictor(scaleModel.pin, scaleModel.bytes);
+    checkInputOrder(predictor, request.names);
+    if (predictor.costCount !== 1 && predictor.costCount !== costCount) {
+      const message = `The scale model gives ${predictor.costCount} values, but the rows have ${counted(costCount, 'cost')}. It must give one value, or one per cost.`;
+      throw invalid('size_mismatch', 'scale.model', message);
+    }
+    givenScales = await runOnRows(context, predictor, 'scale model', z, lines);
+  }
+  return { z, predictions, givenScales };
+}
+
+function residualsOf(
+  { outcomes: { path, table }, model, isRefit }: FitRequest,
+  predictions: Table | null,
+): Pick<PostedResiduals, 'residuals'> & Partial<PostedResiduals> {
+  if (predictions === null) return { residuals: table };
+  const residuals =
+    path === 'costs' ? { ...table, values: added(table.values, predictions.values, -1) } : table;
+  if (model === null) return { residuals };
+  // Observations may have been reported as residuals.
+  if (path === 'residuals' || isRefit) return postedResiduals(predictions, residuals);
+  return { residuals, rounding: new Float64Array(table.columnCount) };
+}
+
+/** Reads and checks a request now, for a job to fit later. */
+export async function prepareJob(context: TaskContext, source: FitSource): Promise<Uint8Array> {
+  return encodeRecord(await requestOf(context, source));
+}
+
+export async function fit(context: TaskContext, source: FitSource): Promise<Fitted> {
+  context.allow(context.limits.fitSeconds);
+  const request = await requestOf(context, source);
+  const { settings, model, scaleModel, groups, instances, lines } = request;
+  const { rowCount, columnCount: costCount } = request.outcomes.table;
+  const fields = namedByInstances(request.problem ?? {}, instances ?? []);
+  const problemAt = (row: number): Problem =>
+    instances === null
+      ? context.catalog.compiled.get(fields, costCount)
+      : inInstance(row, () => context.catalog.compiled.get({ ...fields, ...instances[row] }, costCount));
+  // A problem that is malformed is refused before any time is spent on fitting.
+  if (settings.method === 'decision') for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
+  const misordered = checkCostOrder(fields, request.names.costNames);
+
+  const contexts = await contextsOf(context, request);
+  const { residuals, rounding, warning: rounded } = residualsOf(request, contexts.predictions);
+  const samples = { ...contexts, residuals, groups, instances, lines };
+  const result = await fitMethod({
+    samples,
+    settings,
+    residualRounding: rounding,
+    tools: { solve: solveRobust, problemAt, onProgress: context.onProgress },
+  }).catch((error: unknown) => {
+    throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
+  });
+  const content: CalibrationContent = {
+    settings,
+    fit: result.fit,
+    costCount,
+    featureRanges: samples.z && rangesOf(samples.z),
+    names: request.names,
+    model: model?.pin ?? null,
+    scaleModel: scaleModel?.pin ?? null,
+    problem: settings.method === 'decision' ? calibratedProblem(fields, instances) : null,
+  };
+  const found = diagnose(samples);
+  if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);
+  return {
+    name: request.name,
+    activate: request.activate,
+    summary: summaryOf(content, result, rowCount, [...request.warnings, ...misordered, ...found]),
+    content: encodeRecord(content),
+    pins: [model, scaleModel].flatMap((pinned) => (pinned ? [pinned.bytes] : [])),
+  };
+}

@@ -1,0 +1,157 @@
+import { type ObservationRequest, observationRequest } from '../schemas/outcomes.js';
+import type { MonitorBasis, Outcome } from '../core/monitor/monitor.js';
+import type { PairOutcome } from '../core/monitor/pairs.js';
+import { placeAmong } from '../core/conformal/ties.js';
+import { checkLimit } from '../core/limits.js';
+import { isConformal, roundingAt, thresholdOf } from '../core/methods/index.js';
+import type { ConformalFit } from '../core/methods/types.js';
+import { objectiveOf } from '../core/problem/problem.js';
+import type { SolveOptions } from '../core/problem/solution.js';
+import { invalid, type Warning } from '../core/refusal.js';
+import { describeRow } from '../core/samples.js';
+import type { Observed } from '../storage/observations.js';
+import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
+import { leaveQuickLane, type TaskContext } from '../calibration/context.js';
+import { boundHolds, type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
+import { solveInLane, solveOptionsOf } from '../calibration/problem.js';
+import { reportedPairs } from '../calibration/reported-pairs.js';
+import { commonRowCount, readRows, type RowsInput, type RowsRead } from '../calibration/rows.js';
+
+const QUICK_ROWS = 20;
+
+export interface Scored {
+  version: Pick<Version, 'id' | 'name' | 'version'>;
+  basis: MonitorBasis;
+  batch: Observed[];
+  warnings: Warning[];
+}
+
+export function monitorBasisOf(
+  { digest }: Version,
+  { settings }: CalibrationContent,
+  fit: ConformalFit,
+): MonitorBasis {
+  const ranks = fit.groups
+    .map((group) => thresholdOf(fit, group, settings).certificate)
+    .map(({ rank, sampleSize }) => ({ rank, sampleSize }));
+  return { seed: Number.parseInt(digest.slice(-7), 16), ranks };
+}
+
+async function outcomeOf(
+  context: TaskContext,
+  fit: ConformalFit,
+  known: KnownCase,
+  options: SolveOptions,
+  rowName: string,
+): Promise<Outcome> {
+  const { costs, outlook, posed, groupIndex } = known;
+  let chosen = null;
+  if (posed !== null) {
+    const { problem } = posed;
+    const solution = await solveInLane(context, problem, outlook, options);
+    if (fit.method === 'decision' && solution.status !== 'optimal') {
+      throw invalid(
+        'row_unsolved',
+        'instances',
+        `The problem of ${rowName} came out ${solution.status}, so it has no decision to score. Leave that row out.`,
+      );
+    }
+    if (solution.x !== undefined) chosen = { problem, x: solution.x };
+  }
+  const score = outlook.score(costs, chosen);
+  if (score === null) return { kind: 'riskless' };
+  const { scores } = fit.groups[groupIndex];
+  return {
+    kind: 'score',
+    group: groupIndex,
+    ...placeAmong(scores, score, roundingAt(fit, known.instance, score)),
+    referenceSize: scores.length,
+    covered: score <= (outlook.eta ?? -Infinity),
+    boundHeld:
+      chosen &&
+      boundHolds(
+        chosen.problem.sign,
+        objectiveOf(chosen.problem, costs, chosen.x),
+        outlook.price(chosen.problem, chosen.x).bound,
+      ),
+  };
+}
+
+async function scoreCosts(
+  context: TaskContext,
+  content: CalibrationContent,
+  fit: ConformalFit,
+  rows: RowsRead<ObservationRequest>,
+  pairs: PairOutcome[] | null,
+): Promise<Observed[]> {
+  const { request, instances, csv } = rows;
+  if (content.model !== null && request.predictions !== undefined) {
+    throw invalid(
+      'conflicting_fields',
+      'predictions',
+      "predictions is given, but this calibration's promise is about its own model's. Leave it out.",
+    );
+  }
+  const cases = await knownCasesOf(context, content, rows);
+  if (cases.rowCount > QUICK_ROWS) leaveQuickLane(context);
+  const options = solveOptionsOf(context, content, {});
+  const varying = content.problem?.varying.map(({ name }) => name) ?? [];
+  const batch = [];
+  for (let row = 0; row < cases.rowCount; row++) {
+    const known = await cases.at(row);
+    const outcome = await outcomeOf(context, fit, known, options, describeRow(csv?.lines ?? null, row));
+    const pair = pairs?.[row];
+    if (pair && outcome.kind === 'score') outcome.boundHeld = pair.kind === 'on-bound' || pair.held;
+    const sample = {
+      z: known.instance.z,
+      costs: known.costs,
+      prediction: content.model === null ? known.instance.prediction : null,
+      group: fit.groups[known.groupIndex].label,
+      instance:
+        instances && varying.length > 0
+          ? Object.fromEntries(varying.map((name) => [name, known.posed?.fields[name]]))
+          : null,
+      score: outcome.kind === 'score' ? outcome.score : null,
+    };
+    batch.push({ id: request.ids?.[row], outcome, sample });
+  }
+  return batch;
+}
+
+/** Scores what really happened. The HTTP process then records it, so that running this twice does no harm. */
+export async function scoreObservations(
+  context: TaskContext,
+  input: RowsInput & { reference: string },
+): Promise<Scored> {
+  const { catalog, limits } = context;
+  context.allow(limits.fitSeconds);
+  const { version, content } = await catalog.calibration(input.reference);
+  const { fit } = content;
+  if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
+  const rows = readRows(input, observationRequest, content.names, limits);
+  const { costs, residuals, bounds, realised, ids } = rows.request;
+  const pairs = await reportedPairs(context, content, fit, rows);
+  if (!costs && !residuals && !pairs)
+    throw invalid(
+      'missing_field',
+      'costs',
+      "costs is missing. Send the actual costs, or bounds and realised where only the decision's cost is seen.",
+    );
+  checkLimit(
+    limits,
+    'observations',
+    commonRowCount({ costs, residuals, bounds, realised, ids, instances: rows.instances }, limits),
+    'The request',
+  );
+
+  const batch =
+    costs || residuals
+      ? await scoreCosts(context, content, fit, rows, pairs)
+      : (pairs ?? []).map((outcome, row): Observed => ({ id: ids?.[row], outcome }));
+  return {
+    version: { id: version.id, name: version.name, version: version.version },
+    basis: monitorBasisOf(version, content, fit),
+    batch,
+    warnings: rows.warnings,
+  };
+}

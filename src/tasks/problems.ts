@@ -1,0 +1,97 @@
+import { gunzipSync } from 'node:zlib';
+import {
+  problemAnswerOf,
+  problemFieldsOf,
+  type ProblemInfo,
+  type ProblemQuery,
+  type ProblemRequest,
+  problemRequest,
+} from '../schemas/problems.js';
+import { validate } from '../schemas/validate.js';
+import { checkLimit, type Limits, overLimit } from '../core/limits.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import { compileProblem, statedSizes } from '../core/problem/problem.js';
+import { invalid, Refusal, type Warning } from '../core/refusal.js';
+import { parseJson } from '../formats/json.js';
+import { readProblemFile } from '../formats/problem-file.js';
+import { decodeOrGuess, guessedCharset } from '../formats/text.js';
+import { encodeRecord } from '../storage/codec.js';
+import { type Body, leaveQuickLane, type TaskContext } from '../calibration/context.js';
+
+const QUICK_NONZEROS = 50_000;
+
+/** A file that was saved gzipped, as opposed to a body that was gzipped for the journey. */
+function unzipped(bytes: Uint8Array, limits: Limits): Uint8Array {
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: limits.uploadBytes });
+  } catch (error) {
+    if (error instanceof RangeError) throw overLimit(limits, 'uploadBytes', 'The unzipped file');
+    throw invalid(
+      'damaged_gzip',
+      'body',
+      'The file starts as gzip, but is damaged or cut short. Compress it again.',
+    );
+  }
+}
+
+async function readFields(
+  text: string,
+  mediaType: string,
+  query: ProblemQuery,
+  limits: Limits,
+): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
+  const { format = 'json', uncertain, keepCosts, sense } = query;
+  if (format !== 'json')
+    return readProblemFile(text, { format, uncertain, keepCosts: keepCosts ?? false, sense, limits });
+  if (mediaType !== 'application/json') {
+    throw new Refusal(
+      'unsupported-media',
+      'format_required',
+      'Send the problem as application/json, or say what the file is with ?format=mps or ?format=lp.',
+    );
+  }
+  const path = (['uncertain', 'keepCosts', 'sense'] as const).find((name) => query[name] !== undefined);
+  if (path !== undefined) {
+    const fields = path === 'sense' ? 'the field sense' : 'costMap and knownCosts';
+    throw invalid(
+      'not_applicable',
+      path,
+      `${path} is for MPS and LP files. In JSON, say the same with ${fields}.`,
+    );
+  }
+  return { fields: problemFieldsOf(validate(problemRequest, parseJson(text, limits)), limits), warnings: [] };
+}
+
+export async function readProblem(
+  { limits }: TaskContext,
+  { body, query }: { body: Body; query: ProblemQuery },
+): Promise<{ info: ProblemInfo; content: Uint8Array }> {
+  const isFile = (query.format ?? 'json') !== 'json';
+  const { text, guessed } = decodeOrGuess(isFile ? unzipped(body.bytes, limits) : body.bytes, body.charset);
+  const { fields, warnings } = await readFields(text, body.mediaType, query, limits);
+  if (guessed)
+    warnings.push(...guessedCharset([...(fields.variableNames ?? []), ...(fields.constraintNames ?? [])]));
+  const { variableCount, costCount } = statedSizes(fields);
+  checkLimit(limits, 'variables', variableCount ?? 0, 'The problem');
+  if (fields.costMap?.rowCount === 0)
+    throw invalid('size_mismatch', 'costMap', 'costMap has no rows. Give one per cost.');
+  const constraintCount = fields.A?.rowCount ?? 0;
+  // A stored problem may leave b for each solve to give.
+  compileProblem({ b: new Array<number>(constraintCount).fill(0), ...fields }, costCount ?? 1, limits);
+  return { info: { variableCount, constraintCount, costCount, warnings }, content: encodeRecord(fields) };
+}
+
+export async function showProblem(context: TaskContext, name: string): Promise<string> {
+  const fields = await context.catalog.problem(name);
+  if ((fields.A?.values.length ?? 0) > QUICK_NONZEROS) leaveQuickLane(context);
+  return JSON.stringify(problemAnswerOf(fields));
+}
+
+/** The fields of a request's `problem`, which is a stored one's name or a problem. */
+export async function namedOrGiven(
+  { catalog, limits }: TaskContext,
+  problem: string | ProblemRequest,
+): Promise<ProblemFields> {
+  return typeof problem === 'string' ? catalog.problem(problem) : problemFieldsOf(problem, limits);
+}

@@ -1,0 +1,85 @@
+import type { CalibrationAnswer, CalibrationSummary } from '../schemas/calibrations.js';
+import { estimateAt } from '../core/conformal/certificate.js';
+import { fewRows } from '../core/diagnostics/few-rows.js';
+import { type FitResult, isConformal, thresholdOf } from '../core/methods/index.js';
+import type { Warning } from '../core/refusal.js';
+import { toArrays } from '../core/table.js';
+import { toArray } from '../core/vector.js';
+import type { CalibrationContent } from '../storage/records.js';
+import type { TaskContext } from '../calibration/context.js';
+
+export function summaryOf(
+  content: CalibrationContent,
+  { splitSizes, tried }: FitResult,
+  rowCount: number,
+  warnings: Warning[],
+): CalibrationSummary {
+  const { settings, fit, names, scaleModel, problem } = content;
+  const summary: CalibrationSummary = {
+    method: settings.method,
+    coverage: settings.coverage,
+    model: content.model,
+    featureCount: content.featureRanges?.least.length ?? null,
+    costCount: content.costCount,
+    rowCount,
+    featureNames: names.featureNames,
+    costNames: names.costNames,
+    eta: null,
+    certificate: null,
+    groups: null,
+    scale: null,
+    splitSizes,
+    kernel: null,
+    radius: settings.radius,
+    policy: null,
+    warnings,
+  };
+  if (!isConformal(fit))
+    return { ...summary, certificate: estimateAt(settings.coverage), kernel: fit.neighbourhood.kernel };
+
+  const thresholds = fit.groups.map((group) => {
+    const { eta, certificate } = thresholdOf(fit, group, settings);
+    return { label: group.label, eta, certificate };
+  });
+  const [{ label, ...overall }] = thresholds;
+  const { scale, policy } = fit.shape;
+  const thin = fewRows(thresholds);
+  return {
+    ...summary,
+    ...(label === null
+      ? overall
+      : { groups: thresholds.map((group) => ({ ...group, label: group.label ?? '' })) }),
+    scale: {
+      kind: scale.kind,
+      ...(settings.scale.kind === 'fixed' && { value: settings.scale.value }),
+      ...(scaleModel && { model: scaleModel }),
+      ...(tried && { tried }),
+    },
+    policy: policy && {
+      kappa: policy.riskAversion,
+      gap: settings.gap,
+      biasCorrected: policy.bias !== null,
+      varying: problem?.varying.map(({ name }) => name) ?? [],
+    },
+    warnings: thin ? [...warnings, thin] : warnings,
+  };
+}
+
+/** The parts of a calibration that are too large to show unless asked for. */
+export async function showParts(
+  { catalog }: TaskContext,
+  input: { id: string; include: string[] },
+): Promise<Partial<CalibrationAnswer>> {
+  const { version, content } = await catalog.calibration(input.id);
+  const fit = isConformal(content.fit) ? content.fit : null;
+  const parts: Partial<CalibrationAnswer> = {};
+  if (input.include.includes('covariance'))
+    parts.covariance = fit?.shape.covariance ? toArrays(fit.shape.covariance.matrix) : null;
+  if (input.include.includes('scores')) {
+    const { groups } = version.summary;
+    const scores = fit?.groups.map((group) => toArray(group.scores)) ?? [];
+    parts.scores = groups === null ? (scores[0] ?? null) : null;
+    parts.groups = groups && groups.map((group, index) => ({ ...group, scores: scores[index] }));
+  }
+  return parts;
+}
