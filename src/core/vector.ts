@@ -74,6 +74,10 @@ export function added(left: Float64Array, right: ArrayLike<number>, factor = 1):
   return result;
 }
 
+export function subtract(left: Float64Array, right: ArrayLike<number>): Float64Array {
+  return added(left, right, -1);
+}
+
 /** Adds factor × values to `target`, in place. */
 export function addScaled(target: Float64Array, factor: number, values: Float64Array): void {
   for (let i = 0; i < target.length; i++) target[i] += factor * values[i];

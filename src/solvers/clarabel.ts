@@ -1,6 +1,6 @@
 import { type CscMatrix, solveConic } from 'cvxjs';
 import { setFlagsFromString } from 'node:v8';
-import type { ConeProgram } from '../core/problem/counterpart.js';
+import type { ConeProgram } from '../core/problem/program.js';
 import type { Unsolved } from '../core/problem/solution.js';
 import { SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
 import { type Budget, gaveUp, secondsLeft } from './outcome.js';

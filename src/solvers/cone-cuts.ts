@@ -1,7 +1,7 @@
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
 import { type Covariance, diagonalOf } from '../core/covariance.js';
 import { exposureOf, perVariable, type Problem } from '../core/problem/problem.js';
-import { type EllipsoidRisk, worstDeviation } from '../core/problem/uncertainty.js';
+import { ellipsoid, type EllipsoidRisk } from '../core/problem/risks/ellipsoid.js';
 import { rowOf, toArrays } from '../core/table.js';
 import { dot, multiplied, range } from '../core/vector.js';
 
@@ -27,7 +27,7 @@ function separableShare(covariance: Covariance): number {
 }
 
 export function tangentCut(problem: Problem, risk: EllipsoidRisk, x: Float64Array): Float64Array {
-  return perVariable(problem, worstDeviation(risk, exposureOf(problem, x)));
+  return perVariable(problem, ellipsoid.worstDeviation(risk, exposureOf(problem, x)));
 }
 
 export function isBinary(

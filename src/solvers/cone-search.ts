@@ -1,8 +1,8 @@
 import { continuousRelaxation, freeSwitchOf, indicatorsOf } from '../core/problem/big-m.js';
-import { nominalProgram, ProgramBuilder, withoutCosts } from '../core/problem/counterpart.js';
+import { nominalProgram, ProgramBuilder, withoutCosts } from '../core/problem/program.js';
 import { perVariable, type Problem } from '../core/problem/problem.js';
 import { withIntegersFixed } from '../core/problem/reshape.js';
-import { deviationAt, type EllipsoidRisk, riskSizes, type Uncertainty } from '../core/problem/uncertainty.js';
+import { type Cone, deviationAt, ellipsoid } from '../core/problem/risks/ellipsoid.js';
 import { verified } from '../core/problem/verify.js';
 import { dot, maxAbs, powerOfTwoNear, scaled, typicalSize } from '../core/vector.js';
 import {
@@ -34,12 +34,12 @@ class ConeSearch {
 
   constructor(
     private readonly problem: Problem,
-    private readonly uncertainty: Uncertainty<EllipsoidRisk>,
+    private readonly uncertainty: Cone,
     private readonly budget: Budget,
   ) {
     this.incumbent = new Incumbent((x) => lossOf(problem, uncertainty, x), budget.gap);
     this.master = new ProgramBuilder(nominalProgram(problem, uncertainty.centre));
-    const usualRisk = typicalSize(riskSizes(uncertainty.risk)) ?? 1;
+    const usualRisk = typicalSize(ellipsoid.sizes(uncertainty.risk)) ?? 1;
     this.riskUnit = usualRisk < 1e-3 ? powerOfTwoNear(usualRisk) : 1;
     this.riskColumn = this.master.addVariable(this.riskUnit, 0);
   }
@@ -134,7 +134,7 @@ class ConeSearch {
 /** `relaxation` is the optimum without integers; null when Clarabel gave none, and cuts alone must do. */
 export function searchCone(
   problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
+  uncertainty: Cone,
   relaxation: ConeFound | null,
   budget: Budget,
 ): Promise<Outcome> {

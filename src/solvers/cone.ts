@@ -1,20 +1,11 @@
-import {
-  coneProgram,
-  type LinearProgram,
-  nominalProgram,
-  ProgramBuilder,
-} from '../core/problem/counterpart.js';
+import { type LinearProgram, nominalProgram, ProgramBuilder } from '../core/problem/program.js';
 import { FAR_LIMIT, withoutLimitsBeyond } from '../core/problem/far-limits.js';
 import type { Problem } from '../core/problem/problem.js';
 import { withoutFixedIntegers } from '../core/problem/reshape.js';
 import { identity } from '../core/problem/sparse.js';
 import { costSizesOf } from '../core/problem/units.js';
-import {
-  deviationAt,
-  type EllipsoidRisk,
-  type Uncertainty,
-  worstObjective,
-} from '../core/problem/uncertainty.js';
+import { type Cone, coneProgram, deviationAt } from '../core/problem/risks/ellipsoid.js';
+import { type Uncertainty, worstObjective } from '../core/problem/uncertainty.js';
 import { isFeasible } from '../core/problem/verify.js';
 import { added, dot, norm, scaled } from '../core/vector.js';
 import { type ClarabelPoint, solveOnClarabel } from './clarabel.js';
@@ -50,11 +41,7 @@ async function risklessPoint(
 }
 
 /** Whether some direction keeps every constraint and lowers the loss without end. */
-export async function hasUnboundedRay(
-  problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
-  budget: Budget,
-): Promise<boolean> {
+export async function hasUnboundedRay(problem: Problem, uncertainty: Cone, budget: Budget): Promise<boolean> {
   const ofRow = (limit: number): number => (Number.isFinite(limit) ? 0 : limit);
   const ofVariable = (bound: number): number => Math.sign(ofRow(bound));
   const cone = {
@@ -73,29 +60,21 @@ export async function hasUnboundedRay(
 }
 
 /** Solves a continuous problem, on the fast path where that proves its answer. */
-export async function solveCone(
-  problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
-  budget: Budget,
-): Promise<ConeOutcome> {
+export async function solveCone(problem: Problem, uncertainty: Cone, budget: Budget): Promise<ConeOutcome> {
   return (
     solveFastCone(problem, uncertainty, budget.deadline) ?? solveConeProgram(problem, uncertainty, budget)
   );
 }
 
 /** The LP at one point of the ellipsoid. Its loss is nowhere above the robust one, so its dual bound holds for that too. */
-function programAt(
-  problem: Problem,
-  { centre, risk }: Uncertainty<EllipsoidRisk>,
-  direction: Float64Array,
-): LinearProgram {
+function programAt(problem: Problem, { centre, risk }: Cone, direction: Float64Array): LinearProgram {
   return nominalProgram(problem, added(centre, deviationAt(risk, direction), problem.sign));
 }
 
 /** Clarabel's point verified, with the dual bound that its prices prove. */
 async function checked(
   problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
+  uncertainty: Cone,
   point: ClarabelPoint,
   budget: Budget,
 ): Promise<ConeFound | null> {
@@ -120,7 +99,7 @@ async function checked(
 /** Solves a continuous problem as a cone program on Clarabel. Its verdicts of infeasible and unbounded are not checked. */
 export async function solveConeProgram(
   problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
+  uncertainty: Cone,
   budget: Budget,
 ): Promise<ConeOutcome> {
   const near = withoutLimitsBeyond(problem, FAR_LIMIT);

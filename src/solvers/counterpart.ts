@@ -1,18 +1,14 @@
 import { continuousRelaxation } from '../core/problem/big-m.js';
-import { boxProgram, tailProgram, withoutCosts } from '../core/problem/counterpart.js';
+import { withoutCosts } from '../core/problem/program.js';
 import type { Problem } from '../core/problem/problem.js';
-import { certain, type EllipsoidRisk, type Uncertainty } from '../core/problem/uncertainty.js';
-import { maxAbs } from '../core/vector.js';
+import type { Cone } from '../core/problem/risks/ellipsoid.js';
+import { kindOf, type Uncertainty } from '../core/problem/uncertainty.js';
 import { hasUnboundedRay, lossOf, solveCone } from './cone.js';
 import { searchCone } from './cone-search.js';
 import { solveLinear } from './linear.js';
 import { type Budget, isWithinGap, type Outcome } from './outcome.js';
 
-async function solveEllipsoid(
-  problem: Problem,
-  uncertainty: Uncertainty<EllipsoidRisk>,
-  budget: Budget,
-): Promise<Outcome> {
+async function solveEllipsoid(problem: Problem, uncertainty: Cone, budget: Budget): Promise<Outcome> {
   const relaxation = await solveCone(continuousRelaxation(problem), uncertainty, budget);
   if (relaxation.status === 'timeout') return relaxation;
   const found = relaxation.status === 'found' ? relaxation : null;
@@ -39,8 +35,8 @@ export function solveCounterpart(
   { centre, risk }: Uncertainty,
   budget: Budget,
 ): Promise<Outcome> {
-  if (risk.kind === 'box') return solveLinear(boxProgram(problem, { centre, risk }), budget);
-  if (risk.kind === 'tail') return solveLinear(tailProgram(problem, { centre, risk }), budget);
-  if (maxAbs(risk.scales) === 0) return solveCounterpart(problem, certain(centre), budget);
-  return solveEllipsoid(problem, { centre, risk }, budget);
+  const counterpart = kindOf(risk).counterpart(problem, centre, risk);
+  return 'matrix' in counterpart
+    ? solveLinear(counterpart, budget)
+    : solveEllipsoid(problem, counterpart, budget);
 }

@@ -1,5 +1,5 @@
 import type { GLPK, LP } from 'glpk.js/node';
-import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { LinearProgram } from '../core/problem/program.js';
 
 import { isOptimal } from './optimality.js';
 import { type Budget, type Found, secondsLeft } from './outcome.js';

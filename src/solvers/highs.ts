@@ -1,5 +1,5 @@
 import type { Highs, Model } from 'highs';
-import { type LinearProgram, withoutCosts } from '../core/problem/counterpart.js';
+import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
 import type { Constraints } from '../core/problem/problem.js';
 import { maxAbs } from '../core/vector.js';
 import { discardHighs, loadHighs } from './highs-runtime.js';

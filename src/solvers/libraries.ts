@@ -1,5 +1,5 @@
 import { hasWideRow } from '../core/problem/big-m.js';
-import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { LinearProgram } from '../core/problem/program.js';
 import { maxAbs, range } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
 import { solveOnHighs } from './highs.js';

@@ -1,4 +1,4 @@
-import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { LinearProgram } from '../core/problem/program.js';
 import { solveLp } from './lp.js';
 import { solveMilp } from './milp.js';
 import type { Budget, Outcome } from './outcome.js';

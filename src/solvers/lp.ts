@@ -1,4 +1,4 @@
-import { type LinearProgram, withoutCosts } from '../core/problem/counterpart.js';
+import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
 import { translated } from '../core/problem/reshape.js';
 import { tidied, verified } from '../core/problem/verify.js';
 import { added, dot, scaled } from '../core/vector.js';

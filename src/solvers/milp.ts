@@ -6,7 +6,7 @@ import {
   withModestIndicators,
   withoutIndicators,
 } from '../core/problem/big-m.js';
-import { type LinearProgram, withoutCosts } from '../core/problem/counterpart.js';
+import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
 import { FAR_LIMIT, limitSizes, withoutLimitsBeyond } from '../core/problem/far-limits.js';
 import type { Inequality } from '../core/problem/propagation.js';
 import { translated, withIntegersFixed } from '../core/problem/reshape.js';

@@ -1,4 +1,4 @@
-import type { LinearProgram } from '../core/problem/counterpart.js';
+import type { LinearProgram } from '../core/problem/program.js';
 import { absolute, copyOf, dot } from '../core/vector.js';
 
 /** The loss that a price leaves to be gained: it pushes the value toward a bound that it has not reached. */

@@ -1,7 +1,7 @@
 // Has V8 undo an optimised call into Clarabel's wasm in mid-call, as it does by itself once in some thousands of
 // solves. Needs --allow-natives-syntax.
 import { solve as callWasm } from 'clarabel-wasm-nodejs';
-import { coneProgram } from '../../src/core/problem/counterpart.js';
+import { coneProgram } from '../../src/core/problem/risks/ellipsoid.js';
 import { ball } from '../../src/core/problem/uncertainty.js';
 import { solveOnClarabel } from '../../src/solvers/clarabel.js';
 import { compiled } from './problems.js';

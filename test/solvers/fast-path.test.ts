@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { boxProgram, nominalProgram } from '../../src/core/problem/counterpart.js';
+import { nominalProgram } from '../../src/core/problem/program.js';
+import { box } from '../../src/core/problem/risks/box.js';
 import { verified } from '../../src/core/problem/verify.js';
 import { solveConeProgram } from '../../src/solvers/cone.js';
 import { searchCone } from '../../src/solvers/cone-search.js';
@@ -23,6 +24,8 @@ import {
 } from './problems.js';
 
 const budget = () => ({ deadline: performance.now() + 60_000, gap: 0, repeatable: true });
+
+const boxProgram = (problem, { centre, risk }) => box.counterpart(problem, centre, risk);
 
 const SOLVERS = {
   box: {

@@ -1,5 +1,6 @@
 import { objectiveOf } from '../problem/problem.js';
-import { lossExposure, tailOf, type TailRisk } from '../problem/uncertainty.js';
+import { tailOf, type TailRisk } from '../problem/risks/tail.js';
+import { lossExposure } from '../problem/uncertainty.js';
 import { dot } from '../vector.js';
 import type { KernelMethod } from './types.js';
 

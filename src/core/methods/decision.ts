@@ -1,7 +1,8 @@
 import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
 import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
 import { multiply } from '../problem/sparse.js';
-import { type EllipsoidRisk, loadingsOf, lossExposure, type Uncertainty } from '../problem/uncertainty.js';
+import { type EllipsoidRisk, loadingsOf } from '../problem/risks/ellipsoid.js';
+import { lossExposure, type Uncertainty } from '../problem/uncertainty.js';
 import { invalid, type Refusal } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import type { Context } from '../scales/types.js';

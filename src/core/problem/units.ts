@@ -11,7 +11,7 @@ import {
 import { perVariable, type Problem } from './problem.js';
 import { equilibrated } from './reshape.js';
 import type { SparseMatrix } from './sparse.js';
-import { riskSizes, scaledRisk, type Uncertainty } from './uncertainty.js';
+import { kindOf, type Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
 
@@ -119,7 +119,7 @@ export function costSizesOf(
   { centre, risk }: Uncertainty,
   costUnits?: Float64Array,
 ): Float64Array {
-  const sizes = added(absolute(centre), riskSizes(risk));
+  const sizes = added(absolute(centre), kindOf(risk).sizes(risk));
   const uncertain = perVariable(problem, costUnits ? multiplied(sizes, costUnits) : sizes);
   return added(absolute(problem.knownCosts), absolute(uncertain));
 }
@@ -166,6 +166,6 @@ export function rescaleObjective(
   const factors = scaled(costUnits, 1 / unit);
   return [
     { ...problem, knownCosts: scaled(problem.knownCosts, 1 / unit), offset: problem.offset / unit },
-    { centre: multiplied(centre, factors), risk: scaledRisk(risk, factors) },
+    { centre: multiplied(centre, factors), risk: kindOf(risk).scaled(risk, factors) },
   ];
 }

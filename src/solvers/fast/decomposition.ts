@@ -1,11 +1,6 @@
-import { nominalProgram } from '../../core/problem/counterpart.js';
+import { nominalProgram } from '../../core/problem/program.js';
 import { exposureOf, perVariable, type Problem } from '../../core/problem/problem.js';
-import {
-  deviationAt,
-  type EllipsoidRisk,
-  loadingsOf,
-  type Uncertainty,
-} from '../../core/problem/uncertainty.js';
+import { type Cone, deviationAt, loadingsOf } from '../../core/problem/risks/ellipsoid.js';
 import { verified } from '../../core/problem/verify.js';
 import { added, dot, maxAbs, norm, scaled, zeros } from '../../core/vector.js';
 import { isOptimal } from '../optimality.js';
@@ -28,11 +23,7 @@ const MAX_COSTS = 500;
  * cheapest vertex at those prices. That vertex's loss there is a lower bound for every x, so the answer proves itself
  * when its own loss meets that bound. Null where it does not, which leaves the problem to Clarabel.
  */
-export function solveFastCone(
-  problem: Problem,
-  { centre, risk }: Uncertainty<EllipsoidRisk>,
-  deadline: number,
-): ConeFound | null {
+export function solveFastCone(problem: Problem, { centre, risk }: Cone, deadline: number): ConeFound | null {
   const simplex = problem.costCount <= MAX_COSTS ? freshSimplex(problem) : null;
   if (simplex === null) return null;
   const program = nominalProgram(problem, centre);

@@ -1,4 +1,4 @@
-import type { LinearProgram } from '../../core/problem/counterpart.js';
+import type { LinearProgram } from '../../core/problem/program.js';
 import { perConstraints } from '../../core/problem/memo.js';
 import type { Constraints } from '../../core/problem/problem.js';
 import { dot } from '../../core/vector.js';

@@ -1,0 +1,18 @@
+import type { Problem } from '../problem.js';
+import type { LinearProgram } from '../program.js';
+
+/** What one kind of risk must provide. A risk itself is plain data: how far the costs may stray from their centre. */
+export interface RiskKind<Risk, Counterpart = LinearProgram> {
+  /** The allowed deviation d that makes d'y largest, where y is the exposure. */
+  worstDeviation(risk: Risk, exposure: Float64Array): Float64Array;
+  /** How far each cost may stray from the centre, roughly. */
+  sizes(risk: Risk): Float64Array;
+  /** The risk of the costs, each multiplied by its factor. */
+  scaled(risk: Risk, factors: Float64Array): Risk;
+  /** The robust counterpart: the problem of minimising the worst loss. */
+  counterpart(problem: Problem, centre: Float64Array, risk: Risk): Counterpart;
+  /** The work that it adds to a solve, as a number of ordinary matrix entries. */
+  entries(risk: Risk): number;
+  /** The nonzeros that it adds to the program and that no other limit bounds. */
+  nonzeros(risk: Risk): number;
+}
