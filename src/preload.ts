@@ -15,11 +15,7 @@ async function registerModel({ models, runner }: Backend, name: string, path: st
   checkName(name);
   const bytes = await readFile(path);
   if ((await models.get(name))?.digest === digestOf(bytes)) return;
-  await models.put(
-    name,
-    await runner.run('inspectModel', { bytes }, { lane: 'long', isPatient: true }),
-    bytes,
-  );
+  await models.put(name, await runner.run('inspectModel', { bytes }, { isPatient: true }), bytes);
 }
 
 /** A file that cannot serve is logged and left out: it should not take the other models down with it. */
@@ -46,11 +42,10 @@ export async function loadDemo(backend: Backend): Promise<void> {
     const bytes = Buffer.from(
       JSON.stringify({ ...ONE_ROUTE, variableNames: ['motorway', 'back_roads', 'train'] }),
     );
-    const { info, content } = await runner.run(
-      'readProblem',
-      { body: { bytes, mediaType: 'application/json' }, query: {} },
-      { lane: 'quick' },
-    );
+    const { info, content } = await runner.run('readProblem', {
+      body: { bytes, mediaType: 'application/json' },
+      query: {},
+    });
     await problems.put('one-route', info, content);
   }
   if ((await calibrations.list({ limit: 1 }, 'commute')).items.length > 0) return;

@@ -2,22 +2,21 @@ import type { CaseRequest } from '../schemas/calibrations.js';
 import type { NumbersOrNamed } from '../schemas/readers.js';
 import { withdrawn } from '../core/conformal/certificate.js';
 import { unfamiliarContext } from '../core/diagnostics/novelty.js';
-import { dependsOnFeatures, groupIndexOf, outlookOf } from '../core/methods/index.js';
-import type { Case, Outlook } from '../core/methods/types.js';
+import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
+import type { Case, CalibratedCase } from '../core/methods/types.js';
 import { counted, invalid, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
-import type { LoadedCalibration } from '../workers/catalog.js';
 import type { CalibrationContent, ModelPin } from '../storage/records.js';
 import { valuesInOrder } from './by-name.js';
-import { leaveQuickLane, type TaskContext } from './context.js';
-import { type ModelRole, runOnRow } from '../tasks/models.js';
+import { type LoadedCalibration, type TaskContext } from './context.js';
+import { type ModelRole, runOnRow } from './models.js';
 import { checkCostCount } from './rows.js';
 
 /** One case as a request gives it, with the paths by which a refusal names its parts. */
 export interface GivenCase {
   z?: NumbersOrNamed | Float64Array;
   prediction?: NumbersOrNamed | Float64Array;
-  paths: { z: string; prediction: string };
+  paths?: { z: string; prediction: string };
 }
 
 const SINGLE_PATHS = { z: 'z', prediction: 'prediction' };
@@ -42,12 +41,12 @@ function orderedFeatures(
 }
 
 /** Runs the calibration's models on a case. A given prediction stands in for the model's. */
-export async function resolveCase(
+export async function predictCase(
   context: TaskContext,
   content: CalibrationContent,
   given: GivenCase,
 ): Promise<Case> {
-  const { paths } = given;
+  const { paths = SINGLE_PATHS } = given;
   const z = given.z === undefined ? null : orderedFeatures(content, given.z, paths.z);
   const missingZ = (user: string): Error =>
     invalid(
@@ -58,9 +57,9 @@ export async function resolveCase(
   const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
     if (z === null) throw missingZ(`the calibration's ${role}`);
     const predictor = await context.catalog.predictor(pin);
-    if (predictor.isSlow) leaveQuickLane(context);
+
     // A decision's certificate rests on repeating the policy exactly, which checks on a sample cannot ensure.
-    return runOnRow(predictor, role, z, paths.z, context.isQuick && content.problem === null);
+    return runOnRow(context, predictor, role, z, paths.z, methodOf(content.fit).needsProblem);
   };
   let prediction;
   if (given.prediction !== undefined) {
@@ -80,48 +79,42 @@ export async function resolveCase(
   return { z, prediction, givenScale: content.scaleModel && (await run(content.scaleModel, 'scale model')) };
 }
 
-/** Gives an outlook an estimate in place of its certificate, and says why. */
-export function withdraw(outlook: Outlook, warning: Warning): void {
-  outlook.certificate = withdrawn(outlook.certificate);
-  outlook.warnings.push(warning);
+/** Turns a case's certificate into an estimate, and says why. */
+export function withdraw(calibrated: CalibratedCase, warning: Warning): void {
+  calibrated.certificate = withdrawn(calibrated.certificate);
+  calibrated.warnings.push(warning);
 }
 
-/** The outlook for a request about one case, with all that undercuts its promise. */
-export async function outlookFor(
-  context: TaskContext,
-  calibration: LoadedCalibration,
+/** Sets the threshold for a request about one case, and withdraws its certificate where the promise does not apply. */
+export function calibrateRequest(
+  { version, content, isStale }: LoadedCalibration,
   request: CaseRequest,
-): Promise<{ instance: Case; outlook: Outlook }> {
-  const { version, content, isStale } = calibration;
+  instance: Case,
+  group: number,
+): CalibratedCase {
   const { fit, settings, featureRanges } = content;
-  const group = groupIndexOf(fit, request.group ?? null, 'group');
-  const instance = await resolveCase(context, content, {
-    z: request.z,
-    prediction: request.prediction,
-    paths: SINGLE_PATHS,
-  });
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
-  const outlook = outlookOf(fit, instance, level, group);
+  const calibrated = calibrateCase(fit, instance, level, group);
   if (content.model !== null && request.prediction !== undefined) {
-    withdraw(outlook, {
+    withdraw(calibrated, {
       code: 'what_if',
       message:
         "prediction replaces the model's, whose errors are the ones that were calibrated. The bound is an estimate.",
     });
   }
   if (version.alarm) {
-    withdraw(outlook, {
+    withdraw(calibrated, {
       code: 'drift',
       message: `Observations no longer resemble the calibration rows of ${version.id}, so the bound is an estimate. Recalibrate on recent observations.`,
     });
   }
   const unfamiliar = featureRanges && instance.z && unfamiliarContext(featureRanges, instance.z);
-  if (unfamiliar) outlook.warnings.push(unfamiliar);
+  if (unfamiliar) calibrated.warnings.push(unfamiliar);
   if (isStale) {
-    outlook.warnings.push({
+    calibrated.warnings.push({
       code: 'store_unreachable',
       message: 'The store is out of reach, so this is the version, and the state of its alarm, as last seen.',
     });
   }
-  return { instance, outlook };
+  return calibrated;
 }

@@ -3,7 +3,7 @@ import { keptOrder, stemOf } from '../formats/csv/kept-names.js';
 import { listNames } from '../formats/names.js';
 import type { Predictor } from '../predictors/index.js';
 import { isInInputOrder } from '../predictors/input-names.js';
-import type { Catalog } from '../workers/catalog.js';
+import type { StoreReader } from './context.js';
 import type { KeptNames } from '../storage/records.js';
 
 // Models, problems and callers' arrays all go by position, so columns in the wrong order fit without complaint.
@@ -25,7 +25,11 @@ export function checkInputOrder({ inputNames }: Predictor, { featureNames }: Kep
 }
 
 /** Warns where a name's next version has the columns of its active one, in another order. */
-export async function reorderedColumns(catalog: Catalog, name: string, names: KeptNames): Promise<Warning[]> {
+export async function reorderedColumns(
+  catalog: StoreReader,
+  name: string,
+  names: KeptNames,
+): Promise<Warning[]> {
   if (names.featureNames === null && names.costNames === null) return [];
   const active = await catalog.calibration(name).catch((error: unknown) => {
     if (error instanceof Refusal && error.kind !== 'unavailable') return null;

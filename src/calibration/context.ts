@@ -1,7 +1,13 @@
 import type { Limits } from '../core/limits.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import type { Problem } from '../core/problem/problem.js';
+import type { Solver } from '../core/problem/solution.js';
 import { parseJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
-import type { Catalog } from '../workers/catalog.js';
+import type { Predictor } from '../predictors/index.js';
+import type { Conflict } from '../solvers/highs.js';
+import type { Named } from '../storage/named.js';
+import type { CalibrationContent, ModelInfo, ModelPin, Version } from '../storage/records.js';
 
 /** A request's body, not yet read: parsing is work too, and is done in a worker. */
 export interface Body {
@@ -10,20 +16,48 @@ export interface Body {
   charset?: string;
 }
 
-/** Thrown in the quick lane by work that could hold others up. It is run again where it has a process to itself. */
-export class TooHeavy extends Error {}
-
-export interface TaskContext {
-  catalog: Catalog;
-  limits: Limits;
-  isQuick: boolean;
-  /** Asks for this long from now before the process is killed. `fallback` is then the task's result, if given. */
-  allow(seconds: number, fallback?: unknown): void;
-  onProgress(share: number): void;
+export interface LoadedCalibration {
+  version: Version;
+  content: CalibrationContent;
+  /** The store could not be reached, so `version` is as last seen. */
+  isStale: boolean;
 }
 
-export function leaveQuickLane(context: TaskContext): void {
-  if (context.isQuick) throw new TooHeavy();
+/** What a task may read from the store. */
+export interface StoreReader {
+  calibration(reference: string): Promise<LoadedCalibration>;
+  model(name: string): Promise<Named<ModelInfo>>;
+  problem(name: string): Promise<ProblemFields>;
+  predictor(pin: Omit<ModelPin, 'name'>, bytes?: Uint8Array): Promise<Predictor>;
+  bytes(digest: string): Promise<Uint8Array>;
+  compiled: { get(fields: ProblemFields, costCount: number): Problem };
+}
+
+/** All that a task needs from its worker. The worker decides from these calls where and for how long the task runs. */
+export interface TaskContext {
+  catalog: StoreReader;
+  limits: Limits;
+  /** With `isRepeatable`, the row is run alone, exactly as the calibration rows were. */
+  predictRow(
+    predictor: Predictor,
+    z: Float64Array,
+    path: string,
+    isRepeatable: boolean,
+  ): Promise<Float64Array>;
+  solve: Solver;
+  explainInfeasible(problem: Problem, seconds: number): Promise<Conflict | null>;
+  /** Says that a solve has been read. If a later step overruns, `resultSoFar` gives the task's result. */
+  beginSolve(content: CalibrationContent, timeLimit: number, resultSoFar: () => unknown): Promise<void>;
+  /** The time so far in each stage of the solve. */
+  stageSeconds(): number[];
+  /** Says how many rows the task is about to work through. */
+  expectRows(count: number): void;
+  /** Works through the items of a batch, each with a context of its own. */
+  map<Item, Result>(
+    items: Item[],
+    work: (context: TaskContext, item: Item, index: number) => Promise<Result>,
+  ): Promise<Result[]>;
+  onProgress(share: number): void;
 }
 
 export function jsonOf({ bytes, charset }: Body, limits: Limits): unknown {

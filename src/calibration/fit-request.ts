@@ -1,12 +1,7 @@
 import { type CalibrationRequest, calibrationRequest } from '../schemas/calibrations.js';
 import { checkLimit, type Limits } from '../core/limits.js';
-import { defaultMethod } from '../core/methods/index.js';
-import {
-  CONFORMAL_METHODS,
-  type FitSettings,
-  KERNEL_METHODS,
-  type MethodName,
-} from '../core/methods/types.js';
+import { defaultMethod, methodNames, methodOf } from '../core/methods/index.js';
+import { type FitSettings, METHOD_OPTIONS } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
 import { invalid, quoted, type Warning } from '../core/refusal.js';
@@ -17,7 +12,7 @@ import type { KeptNames, ModelPin } from '../storage/records.js';
 import { checkNameCount } from './by-name.js';
 import { reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
-import { namedOrGiven } from '../tasks/problems.js';
+import { namedOrGiven } from './problem.js';
 import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
 
 export interface PinnedModel {
@@ -45,25 +40,11 @@ export interface FitRequest {
   warnings: Warning[];
 }
 
-const FOR_METHODS: Partial<Record<keyof CalibrationRequest, readonly MethodName[]>> = {
-  scale: CONFORMAL_METHODS,
-  confidence: CONFORMAL_METHODS,
-  groups: CONFORMAL_METHODS,
-  covariance: ['ellipsoid', 'decision'],
-  kernel: KERNEL_METHODS,
-  radius: ['dro'],
-  problem: ['decision'],
-  instances: ['decision'],
-  gap: ['decision'],
-  timeLimit: ['decision'],
-  biasCorrection: ['decision'],
-};
-
 function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
   const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;
-  for (const [field, methods] of Object.entries(FOR_METHODS)) {
-    const isGiven =
-      field === 'instances' ? hasInstances : request[field as keyof CalibrationRequest] !== undefined;
+  for (const field of METHOD_OPTIONS) {
+    const methods = methodNames(({ options }) => options.includes(field));
+    const isGiven = field === 'instances' ? hasInstances : request[field] !== undefined;
     if (!isGiven || methods.includes(method)) continue;
     throw invalid(
       'not_applicable',
@@ -131,12 +112,12 @@ export function checkParts(
   limits: Limits,
 ): void {
   const costCount = outcomes.table.columnCount;
+  const { usesCovariance, needsProblem } = methodOf(settings);
   commonRowCount({ [outcomes.path]: outcomes.table, z, predictions, groups, instances }, limits);
   checkLimit(limits, 'costs', costCount, outcomes.path);
   checkLimit(limits, 'features', z?.columnCount ?? 0, 'z');
   checkLimit(limits, 'groups', new Set(groups).size, 'groups');
-  if (settings.method === 'ellipsoid' || settings.method === 'decision')
-    checkLimit(limits, 'covarianceCosts', costCount, outcomes.path);
+  if (usesCovariance) checkLimit(limits, 'covarianceCosts', costCount, outcomes.path);
   if (model && predictions)
     throw invalid(
       'conflicting_fields',
@@ -152,7 +133,7 @@ export function checkParts(
       'z is missing, and a model needs it. Send one row of features per sample.',
     );
   const needsPredictions =
-    outcomes.path === 'costs' ? 'costs need' : settings.method === 'decision' ? 'decision needs' : null;
+    outcomes.path === 'costs' ? 'costs need' : needsProblem ? `${settings.method} needs` : null;
   if (needsPredictions && !model && !predictions) {
     throw invalid(
       'missing_field',
@@ -160,11 +141,11 @@ export function checkParts(
       `${needsPredictions} the predictions for these rows. Send model, or predictions.`,
     );
   }
-  if (settings.method === 'decision' && !problem && !instances) {
+  if (needsProblem && !problem && !instances) {
     throw invalid(
       'missing_field',
       'problem',
-      "problem is missing, and decision calibrates for one. Send a stored problem's name, or a problem.",
+      `problem is missing, and ${settings.method} calibrates for one. Send a stored problem's name, or a problem.`,
     );
   }
 }
@@ -184,7 +165,7 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
     settings,
     model: request.model === undefined ? null : await pinned(request.model),
     scaleModel: settings.scale.kind === 'onnx' ? await pinned(settings.scale.model) : null,
-    problem: request.problem === undefined ? null : await namedOrGiven(context, request.problem),
+    problem: await namedOrGiven(context, request.problem),
     outcomes,
     z: request.z ?? null,
     predictions: request.predictions ?? null,

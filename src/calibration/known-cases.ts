@@ -1,17 +1,16 @@
 import type { KnownCasesRequest } from '../schemas/outcomes.js';
 import { recoveredCost } from '../core/conformal/residual-rounding.js';
 import { SINGLE_ROUNDING } from '../core/conformal/ties.js';
-import { groupIndexOf, isConformal, outlookOf } from '../core/methods/index.js';
-import type { Case, Outlook } from '../core/methods/types.js';
+import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
+import type { Case, CalibratedCase } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { counted, invalid } from '../core/refusal.js';
 import { rowOf } from '../core/table.js';
 import { added } from '../core/vector.js';
 import type { CalibrationContent } from '../storage/records.js';
-import { resolveCase } from './case.js';
+import { predictCase } from './case.js';
 import type { TaskContext } from './context.js';
-import { pose, type Posed } from './problem.js';
-import { namedOrGiven } from '../tasks/problems.js';
+import { namedOrGiven, resolveProblem, type ResolvedProblem } from './problem.js';
 import { checkCostCount, commonRowCount, inInstance, onLine, outcomesOf, type RowsRead } from './rows.js';
 
 /** A case whose real costs are known, as the calibration saw it beforehand. */
@@ -19,9 +18,9 @@ export interface KnownCase {
   instance: Case;
   costs: Float64Array;
   groupIndex: number;
-  outlook: Outlook;
+  calibrated: CalibratedCase;
   /** Null where there is no problem to solve. */
-  posed: Posed | null;
+  resolved: ResolvedProblem | null;
 }
 
 export interface KnownCases {
@@ -56,9 +55,10 @@ export async function knownCasesOf(
       `instances is missing, and ${counted(varying.length, 'field')} varied in this calibration: ${varying.join(', ')}. Give them for each case.`,
     );
   }
-  const base = request.problem === undefined ? null : await namedOrGiven(context, request.problem);
-  const poseWith = (overrides: ProblemFields): Posed => pose(context, content, base, overrides);
-  const shared = instances === null && (base !== null || content.problem !== null) ? poseWith({}) : null;
+  const base = await namedOrGiven(context, request.problem);
+  const resolveWith = (overrides: ProblemFields): ResolvedProblem =>
+    resolveProblem(context, content, base, overrides);
+  const shared = instances === null && (base !== null || methodOf(fit).needsProblem) ? resolveWith({}) : null;
   // Without groups of its own, a calibration is still reported by the labels that the cases bring.
   const hasGroups = isConformal(fit) && fit.groups[0].label !== null;
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
@@ -79,24 +79,24 @@ export async function knownCasesOf(
     const groupIndex = hasGroups
       ? groupIndexOf(fit, groups?.[row] ?? null, groups ? `groups[${row}]` : 'groups')
       : 0;
-    const instance = await resolveCase(context, content, {
+    const instance = await predictCase(context, content, {
       z: Array.isArray(z) ? z[row] : z && rowOf(z, row),
       prediction: predictions && rowOf(predictions, row),
       paths: { z: z ? `z[${row}]` : 'z', prediction: predictions ? `predictions[${row}]` : 'predictions' },
     });
-    const posed = instances === null ? shared : inInstance(row, () => poseWith(instances[row]));
-    const unpromised = posed?.unpromised;
+    const resolved = instances === null ? shared : inInstance(row, () => resolveWith(instances[row]));
+    const whyUncertified = resolved?.whyUncertified;
     // Such cases still count: leaving them out would hide how the bound does on what is really solved.
-    if (unpromised && !warnings.some(({ code }) => code === unpromised.code)) {
-      const message = `Cases that a solve would not certify are counted with the rest. The first is instances[${row}]: ${unpromised.message}`;
-      warnings.push({ ...unpromised, message });
+    if (whyUncertified && !warnings.some(({ code }) => code === whyUncertified.code)) {
+      const message = `Cases that a solve would not certify are counted with the rest. The first is instances[${row}]: ${whyUncertified.message}`;
+      warnings.push({ ...whyUncertified, message });
     }
     return {
       instance,
       costs: costsOf(rowOf(outcomes.table, row), instance.prediction),
       groupIndex,
-      outlook: outlookOf(fit, instance, level, groupIndex),
-      posed,
+      calibrated: calibrateCase(fit, instance, level, groupIndex),
+      resolved,
     };
   }
   return { rowCount, at: (row) => onLine(csv?.lines[row], at(row)) };

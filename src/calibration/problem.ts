@@ -1,40 +1,39 @@
 import { checkLimit } from '../core/limits.js';
-import type { Outlook } from '../core/methods/types.js';
+import { methodOf } from '../core/methods/index.js';
 import { differsFromCalibrated, matchCalibrated } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { entryCountOf, type Problem } from '../core/problem/problem.js';
-import {
-  DEFAULT_GAP,
-  DEFAULT_TIME_LIMIT,
-  type Solution,
-  type SolveOptions,
-} from '../core/problem/solution.js';
-import type { Uncertainty } from '../core/problem/uncertainty.js';
+import type { Problem } from '../core/problem/problem.js';
+import { DEFAULT_GAP, DEFAULT_TIME_LIMIT, type SolveOptions } from '../core/problem/solution.js';
 import type { Warning } from '../core/refusal.js';
-import { solveRobust } from '../solvers/robust.js';
+import { problemFieldsOf, type ProblemRequest } from '../schemas/problems.js';
 import type { CalibrationContent } from '../storage/records.js';
-import { leaveQuickLane, type TaskContext } from './context.js';
+import type { TaskContext } from './context.js';
 import { checkCostOrder, withGivenNames } from './cost-order.js';
 
-/** What the quick lane takes on: the entries of the program, and the seconds after which it hands a solve over. */
-const QUICK_ENTRIES = 40_000;
-const QUICK_SECONDS = 0.25;
-
-export interface Posed {
+export interface ResolvedProblem {
   fields: ProblemFields;
   problem: Problem;
   warnings: Warning[];
   /** Why the calibration's promise is not for this problem; null where it is. */
-  unpromised: Warning | null;
+  whyUncertified: Warning | null;
 }
 
-/** The problem to solve: the request's, or for `decision` the calibrated one, which the request must agree with. */
-export function pose(
+/** The fields of a request's `problem`, which is a stored one's name or a problem; null where it gives none. */
+export async function namedOrGiven(
+  { catalog, limits }: TaskContext,
+  problem: string | ProblemRequest | undefined,
+): Promise<ProblemFields | null> {
+  if (problem === undefined) return null;
+  return typeof problem === 'string' ? catalog.problem(problem) : problemFieldsOf(problem, limits);
+}
+
+/** The problem to solve: the request's, or the calibrated one where there is one, which the request must agree with. */
+export function resolveProblem(
   context: TaskContext,
   content: CalibrationContent,
   base: ProblemFields | null,
   overrides: ProblemFields,
-): Posed {
+): ResolvedProblem {
   const given = base !== null && Object.keys(overrides).length === 0 ? base : { ...base, ...overrides };
   const { costNames } = content.names;
   const matched = content.problem && matchCalibrated(content.problem, given, base !== null);
@@ -48,7 +47,7 @@ export function pose(
   const warnings = checkCostOrder(isRenamed ? { ...fields, variableNames } : fields, costNames);
   const departure = matched?.departure;
   if (departure && !departure.isFar) warnings.unshift(departure.warning);
-  return { fields, problem, warnings, unpromised: departure?.isFar ? departure.warning : null };
+  return { fields, problem, warnings, whyUncertified: departure?.isFar ? departure.warning : null };
 }
 
 export function solveOptionsOf(
@@ -57,42 +56,12 @@ export function solveOptionsOf(
   request: { gap?: number; timeLimit?: number },
 ): SolveOptions {
   checkLimit(limits, 'solveSeconds', request.timeLimit ?? 0, 'timeLimit');
-  const usualLimit = content.problem === null ? DEFAULT_TIME_LIMIT : content.settings.timeLimit;
+  const { needsProblem } = methodOf(content.fit);
+  const usualLimit = needsProblem ? content.settings.timeLimit : DEFAULT_TIME_LIMIT;
   const timeLimit = request.timeLimit ?? Math.min(usualLimit, limits.solveSeconds);
-  if (content.problem === null) return { gap: request.gap ?? DEFAULT_GAP, timeLimit, repeatable: false };
+  if (!needsProblem) return { gap: request.gap ?? DEFAULT_GAP, timeLimit, repeatable: false };
   const { gap } = content.settings;
   if ((request.gap ?? gap) !== gap)
     throw differsFromCalibrated('gap', `gap is ${request.gap}, but the policy was calibrated with ${gap}`);
   return { gap, timeLimit, repeatable: true };
-}
-
-function riskEntries({ risk }: Uncertainty): number {
-  if (risk.kind === 'tail') return 10 * risk.deviations.values.length;
-  return risk.kind === 'ellipsoid' && risk.covariance !== null ? risk.covariance.factor.values.length / 2 : 0;
-}
-
-/** Solves in the lane that suits the problem. */
-export async function solveInLane(
-  context: TaskContext,
-  problem: Problem,
-  { uncertainty }: Pick<Outlook, 'uncertainty'>,
-  options: SolveOptions,
-): Promise<Solution> {
-  if (uncertainty.risk.kind === 'tail')
-    checkLimit(
-      context.limits,
-      'nonzeros',
-      uncertainty.risk.deviations.values.length,
-      'The program of the rows near z',
-    );
-  const entries = entryCountOf(problem) + riskEntries(uncertainty);
-  if (problem.integer !== null || entries > QUICK_ENTRIES) leaveQuickLane(context);
-  if (!context.isQuick) return solveRobust(problem, uncertainty, options);
-  const solution = await solveRobust(problem, uncertainty, {
-    ...options,
-    timeLimit: Math.min(options.timeLimit, QUICK_SECONDS),
-  });
-  // Anything short of an optimum may be for lack of time, and a conflict takes more.
-  if (solution.status !== 'optimal') leaveQuickLane(context);
-  return solution;
 }

@@ -19,7 +19,6 @@ export async function readRefitRequest(
   { id, window, activate, kept }: RefitInput,
 ): Promise<FitRequest> {
   const { catalog, limits } = context;
-  context.allow(limits.fitSeconds);
   const calibration = await catalog.calibration(id);
   const { version, content } = calibration;
   const { samples, warnings } = await windowOf(context, calibration, kept, window);

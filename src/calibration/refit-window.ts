@@ -1,16 +1,15 @@
 import { type ObservedScore, steadySince } from '../core/monitor/change-point.js';
 import { describeLevel } from '../core/conformal/rank.js';
 import { rowsNeeded } from '../core/conformal/split.js';
-import { groupIndexOf, isConformal, outlookOf } from '../core/methods/index.js';
+import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import { counted, invalid, quoted, type Warning } from '../core/refusal.js';
 import type { KeptSamples, Sample } from '../storage/observations.js';
-import type { LoadedCalibration } from '../workers/catalog.js';
 import { type CalibrationContent, notMonitored } from '../storage/records.js';
-import { resolveCase } from './case.js';
-import type { TaskContext } from './context.js';
-import { monitorBasisOf } from '../tasks/observe.js';
-import { pose, solveInLane, solveOptionsOf } from './problem.js';
+import { predictCase } from './case.js';
+import type { LoadedCalibration, TaskContext } from './context.js';
+import { monitorBasisOf } from './monitor-basis.js';
+import { resolveProblem, solveOptionsOf } from './problem.js';
 
 /** Scoring may take a solve, so samples that were stored without a score are searched only this far back. */
 const MAX_RESCORED = 2000;
@@ -22,22 +21,22 @@ async function rescored(
   { z, prediction, costs, instance }: Sample,
   group: number,
 ): Promise<number | null> {
-  const known = await resolveCase(context, content, {
+  const known = await predictCase(context, content, {
     z: z ?? undefined,
     prediction: prediction ?? undefined,
     paths: { z: 'z', prediction: 'predictions' },
   });
-  const outlook = outlookOf(content.fit, known, content.settings, group);
-  if (content.problem === null) return outlook.score(costs, null);
-  const { problem } = pose(context, content, null, instance ?? {});
-  const { x } = await solveInLane(context, problem, outlook, solveOptionsOf(context, content, {}));
-  return x ? outlook.score(costs, { problem, x }) : null;
+  const calibrated = calibrateCase(content.fit, known, content.settings, group);
+  if (!methodOf(content.fit).needsProblem) return calibrated.score(costs, null);
+  const { problem } = resolveProblem(context, content, null, instance ?? {});
+  const { x } = await context.solve(problem, calibrated.uncertainty, solveOptionsOf(context, content, {}));
+  return x ? calibrated.score(costs, { problem, x }) : null;
 }
 
 /** How many of the latest samples came after the latest change. At least `reach` of them are searched. */
 async function countSinceChange(
   context: TaskContext,
-  { version, content }: LoadedCalibration,
+  calibration: LoadedCalibration,
   fit: ConformalFit,
   { samples, sinceAlarm }: KeptSamples,
   reach: number,
@@ -46,12 +45,13 @@ async function countSinceChange(
   for (const sample of samples.toReversed()) {
     if (sample.score === undefined && scores.length >= Math.max(reach, MAX_RESCORED)) break;
     const group = groupIndexOf(fit, sample.group, 'groups');
-    const score = sample.score === undefined ? await rescored(context, content, sample, group) : sample.score;
+    const score =
+      sample.score === undefined ? await rescored(context, calibration.content, sample, group) : sample.score;
     scores.push({ group, score });
   }
   const afterAlarm = sinceAlarm === null ? null : Math.max(0, scores.length - sinceAlarm);
   const references = fit.groups.map((group) => group.scores);
-  const basis = monitorBasisOf(version, content, fit);
+  const basis = monitorBasisOf(calibration, fit);
   return scores.length - steadySince(basis, references, scores.reverse(), afterAlarm);
 }
 

@@ -7,7 +7,7 @@ import type { ProblemFields } from '../core/problem/fields.js';
 import { invalid } from '../core/refusal.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { TaskContext } from './context.js';
-import { namedOrGiven } from '../tasks/problems.js';
+import { namedOrGiven } from './problem.js';
 import { commonRowCount, type RowsRead } from './rows.js';
 
 type Sense = ProblemFields['sense'];
@@ -74,7 +74,7 @@ export async function reportedPairs(
     );
   }
   commonRowCount({ bounds, realised, instances }, context.limits);
-  const problem = request.problem === undefined ? null : await namedOrGiven(context, request.problem);
+  const problem = await namedOrGiven(context, request.problem);
   const senses = bounds.map((_, row): Sense => {
     const stated = statedSense(request.sense, instances?.[row].sense, row);
     if (content.problem) return calibratedSense(content.problem, stated, problem?.sense);

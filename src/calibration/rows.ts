@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { validate } from '../schemas/validate.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { counted, invalid, Refusal, type Warning } from '../core/refusal.js';
+import { counted, invalid, Refusal, TooFewRows, type Warning } from '../core/refusal.js';
 import { type Table, toArrays } from '../core/table.js';
 import { type CsvSamples, readSampleCsv } from '../formats/csv/index.js';
 import { parseJson } from '../formats/json.js';
@@ -162,10 +162,9 @@ export async function onLine<Result>(line: number | undefined, work: Promise<Res
 
 /** A recalibration has no rows of its own to blame. */
 export function namingWindow(rowCount: number, error: unknown): unknown {
-  if (!(error instanceof Refusal) || error.code !== 'too_few_rows') return error;
-  const cause = error.message.replace('the request has', 'the window has').replace(/ Send more rows.*/, '');
+  if (!(error instanceof TooFewRows)) return error;
   const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window if nothing has changed.`;
-  return invalid(error.code, 'window', `${cause} ${cure}`);
+  return invalid(error.code, 'window', `${error.causeFor('the window')} ${cure}`);
 }
 
 /** A fit knows only residuals, so its refusals name them even where the request gave costs. */

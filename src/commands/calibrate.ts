@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
-import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
+import { methodNames } from '../core/methods/index.js';
 import { counted } from '../core/refusal.js';
 import { figure, promisedPercent } from '../formats/figures.js';
 import { listNames } from '../formats/names.js';
@@ -64,10 +64,9 @@ export function addCalibrateCommand(program: Command): void {
     .option('-m, --model <name|file>', 'The predictor: a stored name, or a .onnx file')
     .option('--model-output <name>', 'The output that holds the costs, for a file with several')
     .addOption(
-      new Option('--method <method>', 'By default decision with --problem, and otherwise box').choices([
-        ...CONFORMAL_METHODS,
-        ...KERNEL_METHODS,
-      ]),
+      new Option('--method <method>', 'By default decision with --problem, and otherwise box').choices(
+        methodNames(),
+      ),
     )
     .option('--coverage <share>', 'How often the bound is to hold (default: 0.9)', share)
     .option('--confidence <share>', 'How surely this very calibration must reach it', share)

@@ -1,7 +1,7 @@
 import { errorAnswerOf } from '../schemas/common.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { Refusal } from '../core/refusal.js';
-import { laneFor, type Runner } from './runner.js';
+import type { Runner } from './runner.js';
 import type { BatchPart, ItemResult } from '../tasks/batch.js';
 import type { Body } from '../calibration/context.js';
 import type { Solved } from '../tasks/solved.js';
@@ -22,10 +22,8 @@ function slice({ shared, items, first }: BatchPart, start: number, count: number
 
 /** A part whose worker died or overran is solved item by item, so that only the item at fault pays. */
 async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult[]> {
-  const bytes = part.items.reduce((total, item) => total + item.length, part.shared.length);
   try {
     const outcome: ItemResult[] | Solved = await tools.runner.run('solveBatchPart', part, {
-      lane: laneFor(bytes),
       signal: tools.signal,
     });
     // A solve that is killed at its time limit leaves its own answer in place of the part's.
@@ -43,7 +41,7 @@ async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult
 /** Spreads a batch over the workers, and gives its answer as text. */
 export async function solveBatch(tools: BatchTools, body: Body): Promise<string> {
   const { runner, workers, limits, signal } = tools;
-  const batch = await runner.run('splitBatch', body, { lane: laneFor(body.bytes.length), signal });
+  const batch = await runner.run('splitBatch', body, { signal });
   const size = Math.min(MOST_ITEMS_PER_PART, Math.ceil(batch.items.length / (2 * workers)));
   const texts = new Array<string>(batch.items.length);
   let next = 0;

@@ -35,18 +35,14 @@ export class Calibrating {
   ): Promise<CalibrationAnswer> {
     const earlier = idempotency && (await this.calibrations.replay(idempotency));
     if (earlier) return calibrationAnswerOf(earlier);
-    return this.store(await this.runner.run('fit', await sourceOf(), { lane: 'long', signal }), idempotency);
+    return this.store(await this.runner.run('fit', await sourceOf(), { signal }), idempotency);
   }
 
   /** A job that runs twice, or is asked for again without a job, makes one version. */
   readonly runJob: JobHandler = async (payload, { idempotency, signal, onProgress, beginCommit }) => {
     const earlier = await this.calibrations.replay(idempotency);
     if (earlier) return calibrationAnswerOf(earlier);
-    const fitted = await this.runner.run(
-      'fit',
-      { job: payload },
-      { lane: 'long', isPatient: true, signal, onProgress },
-    );
+    const fitted = await this.runner.run('fit', { job: payload }, { isPatient: true, signal, onProgress });
     await beginCommit();
     return this.store(fitted, idempotency);
   };

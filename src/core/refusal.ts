@@ -54,6 +54,18 @@ export function invalid(code: string, path: string, message: string): Refusal {
   return new Refusal('invalid', code, message, [{ path, message }]);
 }
 
+/** Its cause and cure are apart, because the rows may be a request's or a recalibration's. */
+export class TooFewRows extends Refusal {
+  constructor(
+    path: string,
+    readonly causeFor: (owner: string) => string,
+    cure: string,
+  ) {
+    const message = `${causeFor('the request')} ${cure}`;
+    super('invalid', 'too_few_rows', message, [{ path, message }]);
+  }
+}
+
 /** "1 row", "2 rows". */
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;

@@ -1,10 +1,10 @@
 import type { Certificate } from '../core/conformal/certificate.js';
-import type { MethodName } from '../core/methods/types.js';
+import { methodOf } from '../core/methods/index.js';
 import { exactPercent, promisedPercent } from './figures.js';
 
 /** What the wording needs of a calibration. */
 export interface Promising {
-  method: MethodName;
+  method: string;
   coverage: number;
   alarm: boolean;
   certificate: Certificate | null;
@@ -27,18 +27,11 @@ export function leastCertified(calibration: Promising): number | null {
   return levels.length > 0 ? Math.min(...levels) : null;
 }
 
-function estimated({ method, coverage }: Promising): string {
-  if (method === 'dro') return 'the worst that a decision could do on average';
-  return method === 'cvar'
-    ? `a decision's mean result beyond its ${exactPercent(coverage)} quantile`
-    : `the worst that a decision could do if the error is among the smallest ${exactPercent(coverage)}`;
-}
-
 export function promiseInWords(calibration: Promising): PromiseInWords {
-  const { method, alarm, groups } = calibration;
-  const level = leastCertified(calibration);
-  if (level === null) {
-    const after = `: the bound is an estimate, from rows with a similar context, of ${estimated(calibration)}.`;
+  const { coverage, alarm, groups } = calibration;
+  const method = methodOf(calibration);
+  if (method.family === 'kernel') {
+    const after = `: the bound is an estimate, from rows with a similar context, of ${method.estimates(exactPercent(coverage))}.`;
     return { standing: 'estimate', sentence: ['', 'Nothing is certified', after] };
   }
   if (alarm) {
@@ -46,7 +39,7 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
     return { standing: 'withdrawn', sentence: ['', 'The promise is withdrawn', after] };
   }
   const [{ confidence }] = certificatesOf(calibration);
-  const subject = method === 'decision' ? 'the decision for the calibrated problem' : 'a decision';
+  const subject = method.needsProblem ? 'the decision for the calibrated problem' : 'a decision';
   const condition = groups
     ? "If each group's new cases are drawn like its calibration rows"
     : 'If new cases are drawn like the calibration rows';
@@ -58,7 +51,7 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
     standing: 'certified',
     sentence: [
       `${condition}, ${subject} does no worse than its bound `,
-      `at least ${promisedPercent(level)} of the time`,
+      `at least ${promisedPercent(leastCertified(calibration) ?? 0)} of the time`,
       `${groups ? ' in that group' : ''}, ${sureness}.`,
     ],
   };

@@ -1,6 +1,7 @@
 import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import type { Certificate } from '../core/conformal/certificate.js';
+import { methodOf } from '../core/methods/index.js';
 import { counted } from '../core/refusal.js';
 import { figure, promisedPercent } from '../formats/figures.js';
 import { promiseInWords, type PromiseInWords } from '../formats/promise.js';
@@ -21,7 +22,7 @@ export function factList(facts: (Fact | false | null)[]): Markup {
 }
 
 /** One calibration's coverage is at least a draw from Beta(k, n + 1 − k). This is its 5% quantile. */
-function likelyFloor({ rank, sampleSize, confidence }: Certificate): string {
+function likelyCoverage({ rank, sampleSize, confidence }: Certificate): string {
   if (rank === null || sampleSize === null || confidence !== null) return '';
   const floor = promisedPercent(betaQuantile(0.05, rank, sampleSize + 1 - rank));
   return ` With 95% confidence, this very calibration reaches ${floor} or more.`;
@@ -37,8 +38,8 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
   const varying = policy?.varying.length ? `, with ${policy.varying.join(', ')} drawn as in those rows` : '';
   const scope = policy
     ? `It holds for that problem alone${varying}, and not for a solve that stops early.`
-    : `It holds for any problem, because ${costs} inside the ${method} that often.`;
-  return `${scope} It is a rate over all contexts${groups ? ' of a group' : ''}, not a promise for each one, and it needs a predictor that was not trained on the calibration rows.${certificate ? likelyFloor(certificate) : ''}`;
+    : `It holds for any problem, because ${costs} inside the ${methodOf({ method }).setShape} that often.`;
+  return `${scope} It is a rate over all contexts${groups ? ' of a group' : ''}, not a promise for each one, and it needs a predictor that was not trained on the calibration rows.${certificate ? likelyCoverage(certificate) : ''}`;
 }
 
 function factsOf(calibration: CalibrationAnswer): (Fact | false | null)[] {

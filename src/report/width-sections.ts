@@ -1,5 +1,5 @@
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
-import type { MethodName } from '../core/methods/types.js';
+import { methodOf } from '../core/methods/index.js';
 import { counted } from '../core/refusal.js';
 import { range, toArray } from '../core/vector.js';
 import { exactPercent, figure } from '../formats/figures.js';
@@ -12,17 +12,6 @@ const LISTED_LEVELS = [0.8, 0.9, 0.95, 0.99];
 const LISTED_COSTS = 12;
 const FEW_COSTS = 6;
 const PLOTTED_DRIVERS = 3;
-
-const NO_SET = 'This method has no set. Shown is the length that this share of the nearby errors stay within';
-/** What "width" is for each method. */
-const MEANINGS: Record<MethodName, string> = {
-  box: 'How far the box reaches either side of the prediction, averaged over costs and rows',
-  ellipsoid: 'How far the ellipsoid reaches either side of the prediction, averaged over costs and rows',
-  decision: "The margin between a decision's expected result and its bound, averaged over rows",
-  local: 'The radius of the ball around the prediction, averaged over rows',
-  cvar: `${NO_SET}, averaged over rows`,
-  dro: `${NO_SET}, averaged over rows`,
-};
 
 export function legend(labels: (string | Markup | false)[], note?: Markup): Markup {
   const keys = labels.map((label, series) => label && html`<span class="key key-${series}">${label}</span>`);
@@ -42,7 +31,7 @@ function groupLegend({ groups }: CalibrationAnswer, { series }: Widths): Markup 
 function levelSection(calibration: CalibrationAnswer, widths: Widths): Markup {
   return html`<section id="levels">
     <h2>Width by coverage level</h2>
-    <p>${MEANINGS[calibration.method]}.</p>
+    <p>${methodOf(calibration).widthMeaning}.</p>
     ${groupLegend(calibration, widths)}${levelChart(widths.series, calibration.coverage)}
   </section>`;
 }
@@ -75,7 +64,7 @@ function otherLevelSection({ series }: Widths): Markup {
 }
 
 function costMeaning({ method, coverage, splitSizes }: CalibrationAnswer): string {
-  if (method === 'decision')
+  if (methodOf({ method }).needsProblem)
     return "Each cost's typical error, as the policy weighs it. This method has no set.";
   const level = exactPercent(coverage);
   return splitSizes

@@ -1,5 +1,5 @@
 import { conformalRank } from '../core/conformal/rank.js';
-import { errorLengths } from '../core/methods/ellipsoid.js';
+import { errorLengths } from '../core/methods/error-sizes.js';
 import { isConformal, thresholdOf } from '../core/methods/index.js';
 import { neighboursAt } from '../core/methods/kernel/neighbours.js';
 import { weightedQuantiles } from '../core/methods/kernel/weights.js';
@@ -8,8 +8,8 @@ import { buildTable, columnOf, rowOf, selectRows, type Table } from '../core/tab
 import { absolute, mean, quantile, range, spacedIndices, toArray } from '../core/vector.js';
 import type { CalibrationContent } from '../storage/records.js';
 
-/** As many as can be told apart by colour. */
-const MOST_SERIES = 5;
+/** The most groups whose curves can be told apart by colour. */
+const MAX_SERIES = 5;
 const KERNEL_ROWS = 300;
 /** How many values the neighbour searches of one page may read, though never for under ten rows. */
 const KERNEL_WORK = 2e7;
@@ -49,7 +49,7 @@ function conformalWidths(fit: ConformalFit, settings: FitSettings): Widths {
   const { profile, groups } = fit;
   const shown = [...new Set(profile.groups)]
     .sort((a, b) => groups[b].scores.length - groups[a].scores.length)
-    .slice(0, MOST_SERIES)
+    .slice(0, MAX_SERIES)
     .sort((a, b) => a - b);
   const series = shown.map((group) => {
     const { label, scores } = groups[group];

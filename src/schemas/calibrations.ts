@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { CONFORMAL_METHODS, KERNEL_METHODS } from '../core/methods/types.js';
+import { methodNames } from '../core/methods/index.js';
 import { SCALE_FAMILIES } from '../core/scales/index.js';
 import {
   certificate,
@@ -22,7 +22,7 @@ import { instances, problemOrName } from './problems.js';
 import { oneOrListOf, satisfying } from './readers.js';
 import { numbersInText, readBy } from './validate.js';
 
-const method = z.enum([...CONFORMAL_METHODS, ...KERNEL_METHODS]);
+const method = z.enum(methodNames());
 const scaleKinds = [...SCALE_FAMILIES, 'fixed', 'onnx'] as const;
 const positive = z.number().positive();
 const readScale = satisfying<number>(

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
 import { batchItem, batchRequest, type SolveRequest } from '../schemas/solve.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
@@ -7,9 +6,6 @@ import { invalid, Refusal, type RefusalData } from '../core/refusal.js';
 import type { Solved } from './solved.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 import { solveChecked } from './solve.js';
-
-const MOST_TOGETHER = 16;
-const QUICK_MILLISECONDS = 2;
 
 /** A batch as JSON text, which is cheaper to pass between processes than the values are. */
 export interface BatchPart {
@@ -51,7 +47,6 @@ async function solveItem(
   text: string,
   place: number,
 ): Promise<ItemResult> {
-  const started = performance.now();
   try {
     const { calibration, ...request } = {
       ...common,
@@ -63,7 +58,7 @@ async function solveItem(
         'calibration',
         'calibration is missing. Give it beside items, or in each item.',
       );
-    return await solveChecked(context, { calibration, ...request }, started);
+    return await solveChecked(context, { calibration, ...request });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { refusal: error.toData() };
@@ -75,21 +70,5 @@ export async function solveBatchPart(
   { shared, items, first }: BatchPart,
 ): Promise<ItemResult[]> {
   const common = validate(batchItem, JSON.parse(shared));
-  const results: ItemResult[] = [];
-  let width = 1;
-  while (results.length < items.length) {
-    const [done, started] = [results.length, performance.now()];
-    const solving = items
-      .slice(done, done + width)
-      .map((text, index) => solveItem(context, common, text, first + done + index));
-    // None may still be running when a fault in one ends the task.
-    await Promise.allSettled(solving);
-    results.push(...(await Promise.all(solving)));
-    // Quick items go together, to share a run of the model. Each heavy one has its own time limit.
-    const isQuick = context.isQuick && performance.now() - started < QUICK_MILLISECONDS * width;
-    width = isQuick ? MOST_TOGETHER : 1;
-    // Single solves that share this worker get their turn.
-    await setImmediate();
-  }
-  return results;
+  return context.map(items, (own, text, index) => solveItem(own, common, text, first + index));
 }

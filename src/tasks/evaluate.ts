@@ -3,13 +3,14 @@ import { exactInterval } from '../core/conformal/interval.js';
 import { groupRows } from '../core/conformal/split.js';
 import { forgoneGain, overcautiousBacktest } from '../core/diagnostics/overcautious.js';
 import { checkLimit } from '../core/limits.js';
+import { methodOf } from '../core/methods/index.js';
 import { objectiveOf } from '../core/problem/problem.js';
 import type { SolveOptions } from '../core/problem/solution.js';
 import { certain } from '../core/problem/uncertainty.js';
 import { mean, quantile } from '../core/vector.js';
 import type { TaskContext } from '../calibration/context.js';
 import { boundHolds, type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
-import { solveInLane, solveOptionsOf } from '../calibration/problem.js';
+import { solveOptionsOf } from '../calibration/problem.js';
 import { readRows, type RowsInput } from '../calibration/rows.js';
 
 /** What one way of deciding came to on one case. */
@@ -27,20 +28,20 @@ interface Trials {
 }
 
 async function trialsOf(context: TaskContext, known: KnownCase, options: SolveOptions): Promise<Trials> {
-  const { instance, costs, outlook, posed } = known;
-  const inSet = outlook.set && (outlook.score(costs, null) ?? Infinity) <= outlook.set.eta;
-  if (posed === null)
+  const { instance, costs, calibrated, resolved } = known;
+  const inSet = calibrated.set && (calibrated.score(costs, null) ?? Infinity) <= calibrated.set.eta;
+  if (resolved === null)
     return { robust: { inSet, result: null }, nominal: { inSet: null, result: null }, forgone: null };
-  const { problem } = posed;
+  const { problem } = resolved;
   const resultOf = (x: Float64Array | undefined, boundOf: (x: Float64Array) => number): Trial['result'] =>
     x === undefined
       ? 'unsolved'
       : { sign: problem.sign, cost: objectiveOf(problem, costs, x), bound: boundOf(x) };
-  const robust = await solveInLane(context, problem, outlook, options);
-  const nominal = await solveInLane(context, problem, { uncertainty: certain(instance.prediction) }, options);
+  const robust = await context.solve(problem, calibrated.uncertainty, options);
+  const nominal = await context.solve(problem, certain(instance.prediction), options);
   return {
     forgone: robust.x && nominal.x ? forgoneGain(problem, instance.prediction, robust.x, nominal.x) : null,
-    robust: { inSet, result: resultOf(robust.x, (x) => outlook.price(problem, x).bound) },
+    robust: { inSet, result: resultOf(robust.x, (x) => calibrated.boundFor(problem, x).bound) },
     nominal: {
       inSet: null,
       result: resultOf(nominal.x, (x) => objectiveOf(problem, instance.prediction, x)),
@@ -87,7 +88,6 @@ export async function evaluate(
   input: RowsInput & { reference: string },
 ): Promise<string> {
   const { catalog, limits } = context;
-  context.allow(limits.fitSeconds);
   const { version, content } = await catalog.calibration(input.reference);
   const rows = readRows(input, evaluationRequest, content.names, limits);
   const { request, warnings } = rows;
@@ -112,7 +112,7 @@ export async function evaluate(
     trials.push(await trialsOf(context, await cases.at(row), options));
   const overcautious = overcautiousBacktest(
     trials.flatMap(({ forgone }) => forgone ?? []),
-    trials[0].robust.inSet !== null,
+    methodOf(content.fit).setShape !== null,
   );
   if (overcautious) warnings.push(overcautious);
   const coverage = request.coverage ?? content.settings.coverage;

@@ -2,7 +2,7 @@ import type { CalibrationSummary } from '../schemas/calibrations.js';
 import { type PostedResiduals, postedResiduals } from '../core/conformal/residual-rounding.js';
 import { diagnose } from '../core/diagnostics/index.js';
 import { rangesOf } from '../core/diagnostics/novelty.js';
-import { fitMethod, isConformal } from '../core/methods/index.js';
+import { fitMethod, isConformal, methodOf } from '../core/methods/index.js';
 import { hasCoarseScores } from '../core/methods/score-rounding.js';
 import { calibratedProblem } from '../core/problem/calibrated.js';
 import type { Problem } from '../core/problem/problem.js';
@@ -10,14 +10,13 @@ import { counted, invalid } from '../core/refusal.js';
 import type { Contexts } from '../core/samples.js';
 import type { Table } from '../core/table.js';
 import { added } from '../core/vector.js';
-import { solveRobust } from '../solvers/robust.js';
 import { decodeRecord, encodeRecord } from '../storage/codec.js';
 import type { CalibrationContent } from '../storage/records.js';
 import { checkInputOrder } from '../calibration/column-order.js';
 import type { TaskContext } from '../calibration/context.js';
 import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
 import { type FitRequest, readFitRequest } from '../calibration/fit-request.js';
-import { runOnRows } from './models.js';
+import { runOnRows } from '../calibration/models.js';
 import { readRefitRequest, type RefitInput } from '../calibration/refit-request.js';
 import {
   checkCostCount,
@@ -87,17 +86,17 @@ export async function prepareJob(context: TaskContext, source: FitSource): Promi
 }
 
 export async function fit(context: TaskContext, source: FitSource): Promise<Fitted> {
-  context.allow(context.limits.fitSeconds);
   const request = await requestOf(context, source);
   const { settings, model, scaleModel, groups, instances, lines } = request;
   const { rowCount, columnCount: costCount } = request.outcomes.table;
+  const { needsProblem } = methodOf(settings);
   const fields = namedByInstances(request.problem ?? {}, instances ?? []);
   const problemAt = (row: number): Problem =>
     instances === null
       ? context.catalog.compiled.get(fields, costCount)
       : inInstance(row, () => context.catalog.compiled.get({ ...fields, ...instances[row] }, costCount));
   // A problem that is malformed is refused before any time is spent on fitting.
-  if (settings.method === 'decision') for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
+  if (needsProblem) for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
   const misordered = checkCostOrder(fields, request.names.costNames);
 
   const contexts = await contextsOf(context, request);
@@ -107,7 +106,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     samples,
     settings,
     residualRounding: rounding,
-    tools: { solve: solveRobust, problemAt, onProgress: context.onProgress },
+    tools: { solve: context.solve.bind(context), problemAt, onProgress: context.onProgress.bind(context) },
   }).catch((error: unknown) => {
     throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
   });
@@ -119,7 +118,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     names: request.names,
     model: model?.pin ?? null,
     scaleModel: scaleModel?.pin ?? null,
-    problem: settings.method === 'decision' ? calibratedProblem(fields, instances) : null,
+    problem: needsProblem ? calibratedProblem(fields, instances) : null,
   };
   const found = diagnose(samples);
   if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);

@@ -3,7 +3,8 @@ import type { MonitorBasis, Outcome } from '../core/monitor/monitor.js';
 import type { PairOutcome } from '../core/monitor/pairs.js';
 import { placeAmong } from '../core/conformal/ties.js';
 import { checkLimit } from '../core/limits.js';
-import { isConformal, roundingAt, thresholdOf } from '../core/methods/index.js';
+import { isConformal, methodOf } from '../core/methods/index.js';
+import { roundingAt } from '../core/methods/score-rounding.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import { objectiveOf } from '../core/problem/problem.js';
 import type { SolveOptions } from '../core/problem/solution.js';
@@ -11,30 +12,18 @@ import { invalid, type Warning } from '../core/refusal.js';
 import { describeRow } from '../core/samples.js';
 import type { Observed } from '../storage/observations.js';
 import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
-import { leaveQuickLane, type TaskContext } from '../calibration/context.js';
+import type { TaskContext } from '../calibration/context.js';
 import { boundHolds, type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
-import { solveInLane, solveOptionsOf } from '../calibration/problem.js';
+import { monitorBasisOf } from '../calibration/monitor-basis.js';
+import { solveOptionsOf } from '../calibration/problem.js';
 import { reportedPairs } from '../calibration/reported-pairs.js';
 import { commonRowCount, readRows, type RowsInput, type RowsRead } from '../calibration/rows.js';
-
-const QUICK_ROWS = 20;
 
 export interface Scored {
   version: Pick<Version, 'id' | 'name' | 'version'>;
   basis: MonitorBasis;
   batch: Observed[];
   warnings: Warning[];
-}
-
-export function monitorBasisOf(
-  { digest }: Version,
-  { settings }: CalibrationContent,
-  fit: ConformalFit,
-): MonitorBasis {
-  const ranks = fit.groups
-    .map((group) => thresholdOf(fit, group, settings).certificate)
-    .map(({ rank, sampleSize }) => ({ rank, sampleSize }));
-  return { seed: Number.parseInt(digest.slice(-7), 16), ranks };
 }
 
 async function outcomeOf(
@@ -44,12 +33,12 @@ async function outcomeOf(
   options: SolveOptions,
   rowName: string,
 ): Promise<Outcome> {
-  const { costs, outlook, posed, groupIndex } = known;
+  const { costs, calibrated, resolved, groupIndex } = known;
   let chosen = null;
-  if (posed !== null) {
-    const { problem } = posed;
-    const solution = await solveInLane(context, problem, outlook, options);
-    if (fit.method === 'decision' && solution.status !== 'optimal') {
+  if (resolved !== null) {
+    const { problem } = resolved;
+    const solution = await context.solve(problem, calibrated.uncertainty, options);
+    if (methodOf(fit).needsProblem && solution.status !== 'optimal') {
       throw invalid(
         'row_unsolved',
         'instances',
@@ -58,7 +47,7 @@ async function outcomeOf(
     }
     if (solution.x !== undefined) chosen = { problem, x: solution.x };
   }
-  const score = outlook.score(costs, chosen);
+  const score = calibrated.score(costs, chosen);
   if (score === null) return { kind: 'riskless' };
   const { scores } = fit.groups[groupIndex];
   return {
@@ -66,13 +55,13 @@ async function outcomeOf(
     group: groupIndex,
     ...placeAmong(scores, score, roundingAt(fit, known.instance, score)),
     referenceSize: scores.length,
-    covered: score <= (outlook.eta ?? -Infinity),
+    covered: score <= (calibrated.eta ?? -Infinity),
     boundHeld:
       chosen &&
       boundHolds(
         chosen.problem.sign,
         objectiveOf(chosen.problem, costs, chosen.x),
-        outlook.price(chosen.problem, chosen.x).bound,
+        calibrated.boundFor(chosen.problem, chosen.x).bound,
       ),
   };
 }
@@ -93,7 +82,7 @@ async function scoreCosts(
     );
   }
   const cases = await knownCasesOf(context, content, rows);
-  if (cases.rowCount > QUICK_ROWS) leaveQuickLane(context);
+  context.expectRows(cases.rowCount);
   const options = solveOptionsOf(context, content, {});
   const varying = content.problem?.varying.map(({ name }) => name) ?? [];
   const batch = [];
@@ -109,7 +98,7 @@ async function scoreCosts(
       group: fit.groups[known.groupIndex].label,
       instance:
         instances && varying.length > 0
-          ? Object.fromEntries(varying.map((name) => [name, known.posed?.fields[name]]))
+          ? Object.fromEntries(varying.map((name) => [name, known.resolved?.fields[name]]))
           : null,
       score: outcome.kind === 'score' ? outcome.score : null,
     };
@@ -124,8 +113,8 @@ export async function scoreObservations(
   input: RowsInput & { reference: string },
 ): Promise<Scored> {
   const { catalog, limits } = context;
-  context.allow(limits.fitSeconds);
-  const { version, content } = await catalog.calibration(input.reference);
+  const calibration = await catalog.calibration(input.reference);
+  const { version, content } = calibration;
   const { fit } = content;
   if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
   const rows = readRows(input, observationRequest, content.names, limits);
@@ -150,7 +139,7 @@ export async function scoreObservations(
       : (pairs ?? []).map((outcome, row): Observed => ({ id: ids?.[row], outcome }));
   return {
     version: { id: version.id, name: version.name, version: version.version },
-    basis: monitorBasisOf(version, content, fit),
+    basis: monitorBasisOf(calibration, fit),
     batch,
     warnings: rows.warnings,
   };

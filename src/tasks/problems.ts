@@ -4,7 +4,6 @@ import {
   problemFieldsOf,
   type ProblemInfo,
   type ProblemQuery,
-  type ProblemRequest,
   problemRequest,
 } from '../schemas/problems.js';
 import { validate } from '../schemas/validate.js';
@@ -16,9 +15,7 @@ import { parseJson } from '../formats/json.js';
 import { readProblemFile } from '../formats/problem-file.js';
 import { decodeOrGuess, guessedCharset } from '../formats/text.js';
 import { encodeRecord } from '../storage/codec.js';
-import { type Body, leaveQuickLane, type TaskContext } from '../calibration/context.js';
-
-const QUICK_NONZEROS = 50_000;
+import type { Body, TaskContext } from '../calibration/context.js';
 
 /** A file that was saved gzipped, as opposed to a body that was gzipped for the journey. */
 function unzipped(bytes: Uint8Array, limits: Limits): Uint8Array {
@@ -83,15 +80,5 @@ export async function readProblem(
 }
 
 export async function showProblem(context: TaskContext, name: string): Promise<string> {
-  const fields = await context.catalog.problem(name);
-  if ((fields.A?.values.length ?? 0) > QUICK_NONZEROS) leaveQuickLane(context);
-  return JSON.stringify(problemAnswerOf(fields));
-}
-
-/** The fields of a request's `problem`, which is a stored one's name or a problem. */
-export async function namedOrGiven(
-  { catalog, limits }: TaskContext,
-  problem: string | ProblemRequest,
-): Promise<ProblemFields> {
-  return typeof problem === 'string' ? catalog.problem(problem) : problemFieldsOf(problem, limits);
+  return JSON.stringify(problemAnswerOf(await context.catalog.problem(name)));
 }

@@ -1,13 +1,12 @@
 import { type SetAnswer, setRequest } from '../schemas/calibrations.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
+import { groupIndexOf, methodOf } from '../core/methods/index.js';
 import type { UncertaintySet } from '../core/methods/types.js';
 import { invalid, Refusal } from '../core/refusal.js';
 import { added, maxAbs, toArray } from '../core/vector.js';
-import { outlookFor } from '../calibration/case.js';
-import { type Body, jsonOf, leaveQuickLane, type TaskContext } from '../calibration/context.js';
-
-const QUICK_COSTS = 200;
+import { calibrateRequest, predictCase } from '../calibration/case.js';
+import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 
 function described({
   shape,
@@ -36,21 +35,23 @@ export async function showSet(
   const calibration = await context.catalog.calibration(input.reference);
   const { version, content } = calibration;
   const request = validate(setRequest, jsonOf(input.body, context.limits));
-  const { method } = content.settings;
-  const noSet = (): Refusal =>
-    new Refusal(
-      'conflict',
-      'no_set',
-      `${version.id} is a ${method} calibration, which has no uncertainty set. Use POST /solve, or calibrate with box, ellipsoid or local.`,
-    );
-  if (['decision', 'cvar', 'dro'].includes(method)) throw noSet();
-  if (method !== 'box') checkLimit(context.limits, 'covarianceCosts', content.costCount, 'The set');
-  if (method === 'local' || (method === 'ellipsoid' && content.costCount > QUICK_COSTS))
-    leaveQuickLane(context);
-  const { set, certificate, warnings, effectiveSampleSize } = (
-    await outlookFor(context, calibration, request)
-  ).outlook;
-  if (set === null) throw noSet();
+  const { fit } = content;
+  const { setShape } = methodOf(fit);
+  if (setShape === null) {
+    const message = `${version.id} is a ${fit.method} calibration, which has no uncertainty set. Use POST /solve, or calibrate with box, ellipsoid or local.`;
+    throw new Refusal('conflict', 'no_set', message);
+  }
+  if (setShape === 'ellipsoid') checkLimit(context.limits, 'covarianceCosts', content.costCount, 'The set');
+  const group = groupIndexOf(fit, request.group ?? null, 'group');
+
+  const predicted = await predictCase(context, content, request);
+  const { set, certificate, warnings, effectiveSampleSize } = calibrateRequest(
+    calibration,
+    request,
+    predicted,
+    group,
+  );
+  if (set === null) throw new Error(`${fit.method} declares a set, and gave none.`);
   if (!Number.isFinite(set.eta * maxAbs(set.scales)))
     throw invalid('overflow', 'z', 'The set is too wide to write at this z. Use smaller units.');
   return JSON.stringify({

@@ -1,7 +1,8 @@
 import type { CalibrationAnswer, CalibrationSummary } from '../schemas/calibrations.js';
 import { estimateAt } from '../core/conformal/certificate.js';
 import { fewRows } from '../core/diagnostics/few-rows.js';
-import { type FitResult, isConformal, thresholdOf } from '../core/methods/index.js';
+import { isConformal, thresholdOf } from '../core/methods/index.js';
+import type { FitResult } from '../core/methods/types.js';
 import type { Warning } from '../core/refusal.js';
 import { toArrays } from '../core/table.js';
 import { toArray } from '../core/vector.js';

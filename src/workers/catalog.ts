@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { LoadedCalibration, StoreReader } from '../calibration/context.js';
 import type { Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { Refusal } from '../core/refusal.js';
@@ -15,7 +16,6 @@ import {
   notStored,
   type Repositories,
   repositoriesOn,
-  type Version,
 } from '../storage/records.js';
 
 /** How long a name is trusted, which bounds how late another replica's write is seen. */
@@ -28,20 +28,13 @@ export interface FallbackStore extends Store {
   readonly staleReads: number;
 }
 
-export interface LoadedCalibration {
-  version: Version;
-  content: CalibrationContent;
-  /** The store could not be reached, so `version` is as last seen. */
-  isStale: boolean;
-}
-
 interface Loaded {
   value: unknown;
   release?: () => Promise<void>;
 }
 
 /** A worker's view of the store. Names are looked up often; what they point at never changes, and is kept. */
-export class Catalog {
+export class Catalog implements StoreReader {
   readonly compiled: CompiledProblems;
   private readonly repositories: Repositories;
   private readonly names = new LRUCache<string, Promise<unknown>>({

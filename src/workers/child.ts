@@ -2,10 +2,12 @@
 import { Worker as Thread } from 'node:worker_threads';
 import { Refusal } from '../core/refusal.js';
 import { Catalog } from './catalog.js';
-import { type TaskContext, TooHeavy } from '../calibration/context.js';
+import type { TaskContext } from '../calibration/context.js';
 import { tasks } from '../tasks/index.js';
+import { placementOf } from './lane-choice.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
 import { RemoteStore } from './remote-store.js';
+import { type Host, LaneContext, TooHeavy } from './task-context.js';
 
 const { limits, cacheBytes, isQuick } = JSON.parse(process.argv[2]) as WorkerSettings;
 // A failed send means that the service has gone, and nobody is left to work for.
@@ -17,7 +19,7 @@ const catalog = new Catalog(store, limits, cacheBytes);
 let seenRevision = 0;
 let running = 0;
 
-function contextOf(id: number): TaskContext {
+function hostOf(id: number): Host {
   let reported = 0;
   return {
     catalog,
@@ -43,8 +45,14 @@ async function run({ id, name, input, revision }: Extract<ToWorker, { type: 'run
   seenRevision = revision;
   running++;
   try {
+    const host = hostOf(id);
+    const context = new LaneContext(host);
+    const { isHeavy, seconds } = placementOf(name);
+    if (isQuick && isHeavy) context.leaveQuickLaneIf(await isHeavy(input, catalog));
+    const timeLimit = seconds?.(limits, input);
+    if (timeLimit !== undefined) host.allow(timeLimit);
     const task = tasks[name] as (context: TaskContext, input: unknown) => Promise<unknown>;
-    outbox.post({ type: 'done', id, output: await task(contextOf(id), input) });
+    outbox.post({ type: 'done', id, output: await task(context, input) });
   } catch (error) {
     outbox.post(endOf(id, error));
   }

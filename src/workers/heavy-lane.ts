@@ -67,7 +67,7 @@ export class HeavyLane {
       if (this.queue.has(task)) return this.drop(task, signal.reason);
       task.reject(signal.reason);
       const kill = (): void => [...this.slots].find((slot) => slot.task === task)?.worker.kill();
-      if (task.options.lane === 'long') kill();
+      if (task.lane === 'long') kill();
       else setTimeout(kill, ABANDONED_MILLISECONDS).unref();
     };
     signal.addEventListener('abort', onAbort, { once: true });
@@ -92,8 +92,8 @@ export class HeavyLane {
     for (const task of this.queue.keys()) {
       const busy = [...this.slots].flatMap((slot) => slot.task ?? []);
       if (busy.length > workers || this.isClosed) return;
-      const isLong = task.options.lane === 'long';
-      if (busy.filter(({ options }) => (options.lane === 'long') === isLong).length >= workers) continue;
+      const isLong = task.lane === 'long';
+      if (busy.filter(({ lane }) => (lane === 'long') === isLong).length >= workers) continue;
       const slot = [...this.slots].find((slot) => slot.task === null) ?? this.add();
       this.dequeue(task);
       slot.task = task;
@@ -117,7 +117,7 @@ export class HeavyLane {
     clearTimeout(slot.timer);
     slot.timer = setTimeout(
       () => slot.worker.kill(),
-      task.options.lane === 'long' ? IDLE_AFTER_LONG_MILLISECONDS : IDLE_MILLISECONDS,
+      task.lane === 'long' ? IDLE_AFTER_LONG_MILLISECONDS : IDLE_MILLISECONDS,
     );
     if (end.type === 'done') task.resolve(end.output);
     else if (end.type === 'refused') task.reject(Refusal.from(end.refusal));

@@ -1,5 +1,6 @@
 import type { Runner, RunOptions, TaskInput, TaskName, TaskOutput } from '../coordinators/runner.js';
 import { HeavyLane } from './heavy-lane.js';
+import { laneOf } from './lane-choice.js';
 import type { PoolSettings } from './lane.js';
 import { QuickLane } from './quick-lane.js';
 
@@ -17,13 +18,14 @@ export class Pool implements Runner {
   run<Name extends TaskName>(
     name: Name,
     input: TaskInput<Name>,
-    options: RunOptions,
+    options: RunOptions = {},
   ): Promise<TaskOutput<Name>> {
     return new Promise((resolve, reject) => {
-      const lane = options.lane === 'quick' ? this.quick : this.heavy;
-      lane.submit({
+      const lane = laneOf(name, input, options.isPatient);
+      (lane === 'quick' ? this.quick : this.heavy).submit({
         id: this.nextId++,
         name,
+        lane,
         input,
         options,
         resolve: resolve as (output: unknown) => void,

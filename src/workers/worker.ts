@@ -5,6 +5,7 @@ import { Refusal } from '../core/refusal.js';
 import type { RunOptions, TaskName } from '../coordinators/runner.js';
 import { storeUnavailable } from '../storage/failures.js';
 import type { LastSeenStore } from '../storage/last-seen.js';
+import type { Lane } from './lane-choice.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
 
 const ENTRY = fileURLToPath(new URL('./child.js', import.meta.url));
@@ -14,6 +15,7 @@ const HEAVY_NICENESS = 5;
 export interface Task {
   id: number;
   name: TaskName;
+  lane: Lane;
   input: unknown;
   options: RunOptions;
   resolve(output: unknown): void;

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { problemFieldsOf, problemRequest } from '../../src/schemas/problems.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
-import { fitMethod, groupIndexOf, outlookOf } from '../../src/core/methods/index.js';
+import { fitMethod, groupIndexOf, calibrateCase } from '../../src/core/methods/index.js';
 import { compileProblem } from '../../src/core/problem/problem.js';
 import { tableOf } from '../../src/core/table.js';
 import { solveRobust } from '../../src/solvers/robust.js';
@@ -93,14 +93,14 @@ export async function calibrate(rows, { problem: written = {}, split, covariance
       prediction: Float64Array.from(prediction),
       givenScale: null,
     };
-    return outlookOf(fit, instance, { ...settings, coverage }, groupIndexOf(fit, group, 'group'));
+    return calibrateCase(fit, instance, { ...settings, coverage }, groupIndexOf(fit, group, 'group'));
   }
 
   async function decide(row, coverage = settings.coverage) {
     const [seen, problem] = [outlook(row, coverage), problemOf(row)];
     const { status, x } = await solveRobust(problem, seen.uncertainty, { ...settings, repeatable: true });
     if (status !== 'optimal') throw new Error(`A solve came out ${status}.`);
-    const priced = seen.price(problem, x);
+    const priced = seen.boundFor(problem, x);
     const cost = row.costs && realObjective({ ...written, ...row.instance }, row.costs, x);
     return { ...seen, ...priced, x: Array.from(x), cost, held: keepsBound(written, cost, priced.bound) };
   }

@@ -1,5 +1,5 @@
 import { seededRandom, shuffled } from '../random.js';
-import { counted, invalid, quoted } from '../refusal.js';
+import { counted, quoted, TooFewRows } from '../refusal.js';
 import { range } from '../vector.js';
 import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
 
@@ -55,10 +55,10 @@ export function splitRows(groups: readonly RowGroup[], settings: SplitSettings, 
     return { label: group.label, rows: order.slice(count) };
   });
   if (fraction > 0 && shapeRows.length === 0) {
-    throw invalid(
-      'too_few_rows',
+    throw new TooFewRows(
       'split.fraction',
-      `split.fraction ${fraction} leaves no row to fit the shape. Send more rows, raise the fraction, or give a fixed scale.`,
+      () => `split.fraction ${fraction} leaves no row to fit the shape.`,
+      'Send more rows, raise the fraction, or give a fixed scale.',
     );
   }
   return { shapeRows: Int32Array.from(shapeRows), calibrationGroups };
@@ -69,10 +69,10 @@ function tooFewRows({ label, rows }: RowGroup, fraction: number, level: Level): 
   const enough = rowsNeeded(level, fraction);
   const withShape =
     fraction > 0 ? `, which is ${enough} in all when a share of ${fraction} fits the shape` : '';
-  const owner = label === null ? 'the request' : `group ${quoted(label)}`;
-  return invalid(
-    'too_few_rows',
+  return new TooFewRows(
     label === null ? 'residuals' : 'groups',
-    `${describeLevel(level)} needs at least ${counted(needed, 'calibration row')}${withShape}, and ${owner} has ${rows.length}. Send more rows, or ask for less.`,
+    (owner) =>
+      `${describeLevel(level)} needs at least ${counted(needed, 'calibration row')}${withShape}, and ${label === null ? owner : `group ${quoted(label)}`} has ${rows.length}.`,
+    'Send more rows, or ask for less.',
   );
 }

@@ -5,7 +5,7 @@ import type { Context } from '../scales/types.js';
 import { buildTable, rowOf, type Table, tableOf } from '../table.js';
 import { added, divided, dot, mean, norm, spacedIndices } from '../vector.js';
 import { type Basis, type BiasInputs, biasInputsOf, caseRegressors, costRegressors } from './bias-terms.js';
-import { absoluteErrors } from './box.js';
+import { absoluteErrors } from './error-sizes.js';
 
 interface Term {
   basis: Basis;

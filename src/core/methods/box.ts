@@ -1,12 +1,8 @@
 import type { Uncertainty } from '../problem/uncertainty.js';
-import type { Table } from '../table.js';
 import { added, divided, maxAbs, mean, scaled } from '../vector.js';
+import { absoluteErrors } from './error-sizes.js';
 import type { ConformalMethod } from './types.js';
 import { atWorstCase } from './worst-case.js';
-
-export function absoluteErrors(residuals: Table): Table {
-  return { ...residuals, values: residuals.values.map(Math.abs) };
-}
 
 function scoreOf(residual: Float64Array, scales: Float64Array): number {
   return maxAbs(divided(residual, scales));
@@ -14,8 +10,13 @@ function scoreOf(residual: Float64Array, scales: Float64Array): number {
 
 /** Algorithm 1: the score is maxᵢ |rᵢ|/ĥᵢ, so the set is f ± ηĥ. */
 export const box: ConformalMethod = {
-  certificateKind: 'set',
+  family: 'conformal',
+  options: ['scale', 'confidence', 'groups'],
+  needsProblem: false,
   usesCovariance: false,
+  setShape: 'box',
+  widthMeaning: 'How far the box reaches either side of the prediction, averaged over costs and rows',
+  certificateKind: 'set',
   targets: absoluteErrors,
 
   measure(_input, _shape, { scales, residual }) {
@@ -27,12 +28,12 @@ export const box: ConformalMethod = {
     };
   },
 
-  outlook(_shape, { prediction: centre }, scales, eta) {
+  calibrate(_shape, { prediction: centre }, scales, eta) {
     const uncertainty: Uncertainty = { centre, risk: { kind: 'box', halfWidths: scaled(scales, eta) } };
     return {
       uncertainty,
       set: { shape: 'box', centre, scales, covariance: null, eta },
-      price: atWorstCase(uncertainty),
+      boundFor: atWorstCase(uncertainty),
       score: (costs) => scoreOf(added(costs, centre, -1), scales),
     };
   },

@@ -2,7 +2,7 @@ import { SINGLE_PRECISION } from '../conformal/ties.js';
 import { columnOf, type Table } from '../table.js';
 import { maxAbs, range } from '../vector.js';
 
-/** Of the largest error of any cost, so that errors which are all small beside their costs still count. */
+/** A certain cost's errors are also below this share of the largest error of any cost. */
 const NEGLIGIBLE = 1e-3;
 
 /** The costs that these rows never show mispredicted, beside others that they do. */

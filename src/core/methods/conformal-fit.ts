@@ -2,7 +2,7 @@ import { certify, describeGroup, type ScoreGroup } from '../conformal/certificat
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
 import { groupRows, type RowGroup, splitRows } from '../conformal/split.js';
 import { type Covariance, givenCovariance, shrunkSecondMoment } from '../covariance.js';
-import { counted, invalid } from '../refusal.js';
+import { counted, invalid, TooFewRows } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
 import { fixedScale, isGiven, perCost, type Scale, scalesAt } from '../scales/scale.js';
@@ -10,12 +10,12 @@ import type { Judge } from '../scales/types.js';
 import { buildTable, rowOf, selectRows, type Table } from '../table.js';
 import { added, divided, mean, range, spacedIndices } from '../vector.js';
 import { biasAt } from './bias.js';
-import { extentsOf } from './ellipsoid.js';
+import { extentsOf } from './error-sizes.js';
 import type {
   ConformalFit,
   ConformalMethod,
-  ConformalName,
   FitInput,
+  FitResult,
   MeasuredRow,
   Policy,
   Profile,
@@ -24,13 +24,6 @@ import type {
 
 const PROFILE_ROWS = 400;
 const PROFILE_CELLS = 100_000;
-
-export interface ConformalResult {
-  fit: ConformalFit;
-  splitSizes: { shape: number; calibration: number };
-  /** What `auto` compared; null where the scale was named. */
-  tried: ScaleTrial[] | null;
-}
 
 /** D₁, with its residuals from the centre that the policy uses. */
 interface ShapeData {
@@ -60,7 +53,7 @@ function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array)
   return { rows, residuals, policy, covarianceOf };
 }
 
-function judgeOf(method: ConformalMethod, input: FitInput, data: ShapeData): Judge {
+function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeData): Judge {
   const costCount = data.residuals.columnCount;
   return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
     const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));
@@ -86,7 +79,7 @@ async function scaleOf(
   const { z, predictions } = selectContexts(input.samples, data.rows);
   const scaleData = { z, predictions, targets: method.targets(data.residuals), coverage, seed: split.seed };
   if (scale.kind !== 'auto') return { scale: fitScale(scale.kind, scaleData), tried: null };
-  return chooseScale(scaleData, judgeOf(method, input, data), {
+  return chooseScale(scaleData, crossValidator(method, input, data), {
     judgedRows: method.judgedRows?.(input),
     onProgress: (share) => input.tools.onProgress(0.6 * share),
   });
@@ -117,10 +110,11 @@ async function measureRow(
 function scoreGroupOf({ settings }: FitInput, { label, rows }: RowGroup, scores: number[]): ScoreGroup {
   if (conformalRank(settings, scores.length) !== null)
     return { label, scores: Float64Array.from(scores).sort() };
-  throw invalid(
-    'too_few_rows',
+  throw new TooFewRows(
     label === null ? 'residuals' : 'groups',
-    `${describeLevel(settings)} needs ${counted(scoresNeeded(settings), 'calibration row')} where the decision takes a risk, and ${describeGroup(label)} has ${scores.length}, of ${rows.length}. Send more rows, or use box or ellipsoid.`,
+    () =>
+      `${describeLevel(settings)} needs ${counted(scoresNeeded(settings), 'calibration row')} where the decision takes a risk, and ${describeGroup(label)} has ${scores.length}, of ${rows.length}.`,
+    'Send more rows, or use box or ellipsoid.',
   );
 }
 
@@ -153,11 +147,7 @@ function profileOf(
 }
 
 /** Fits the shape on D₁ alone, and only then scores D₂. */
-export async function fitConformal(
-  name: ConformalName,
-  method: ConformalMethod,
-  input: FitInput,
-): Promise<ConformalResult> {
+export async function fitConformal(method: ConformalMethod, input: FitInput): Promise<FitResult> {
   const { samples, settings, tools, residualRounding } = input;
   const { rowCount, columnCount } = samples.residuals;
   const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
@@ -194,7 +184,7 @@ export async function fitConformal(
   }
   const profile = profileOf(input, shape, groups, measured);
   return {
-    fit: { method: name, shape, groups, profile, ...(residualRounding && { residualRounding }) },
+    fit: { method: settings.method, shape, groups, profile, ...(residualRounding && { residualRounding }) },
     splitSizes,
     tried,
   };

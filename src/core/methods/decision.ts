@@ -9,9 +9,8 @@ import type { Context } from '../scales/types.js';
 import { selectRows } from '../table.js';
 import { added, dot, norm, quantile, scaled } from '../vector.js';
 import { biasAt, fitBias } from './bias.js';
-import { absoluteErrors } from './box.js';
 import { certainCostsOf } from './certain-costs.js';
-import { extentsOf } from './ellipsoid.js';
+import { absoluteErrors, extentsOf } from './error-sizes.js';
 import type { ConformalMethod, FitInput, Policy, Shape } from './types.js';
 
 const RISK_TOLERANCE = 1e-6;
@@ -99,8 +98,23 @@ function unsolvedRow({ samples, settings }: FitInput, row: number, status: strin
 
 /** Calibrates the one number that matters, the cost of the decision, in place of a set that holds every cost. */
 export const decision: ConformalMethod = {
-  certificateKind: 'decision',
+  family: 'conformal',
+  options: [
+    'scale',
+    'confidence',
+    'groups',
+    'covariance',
+    'problem',
+    'instances',
+    'gap',
+    'timeLimit',
+    'biasCorrection',
+  ],
+  needsProblem: true,
   usesCovariance: true,
+  setShape: null,
+  widthMeaning: "The margin between a decision's expected result and its bound, averaged over rows",
+  certificateKind: 'decision',
   targets: absoluteErrors,
 
   fitPolicy({ samples, settings }, shapeRows) {
@@ -146,14 +160,14 @@ export const decision: ConformalMethod = {
     };
   },
 
-  outlook(shape, instance, scales, eta) {
+  calibrate(shape, instance, scales, eta) {
     const policy = policyOf(shape);
     const centre = centreOf(policy, instance);
     const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
     return {
       uncertainty: policyUncertainty(policy, centre, unitRisk),
       set: null,
-      price(problem, x) {
+      boundFor(problem, x) {
         const multiple = isRiskless(policy, unitRisk, problem, x)
           ? Math.max(eta, policy.risklessMargin)
           : eta;

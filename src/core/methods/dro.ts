@@ -1,7 +1,7 @@
 import { ball, worstObjective } from '../problem/uncertainty.js';
 import { seededRandom } from '../random.js';
 import { added, norm, quantile } from '../vector.js';
-import { weightedMean } from './kernel/neighbours.js';
+import { NEARBY_ERRORS_WIDTH, weightedMean } from './kernel/neighbours.js';
 import type { KernelMethod, Neighbours } from './types.js';
 
 const BOOTSTRAP_DRAWS = 200;
@@ -29,10 +29,17 @@ function bootstrapRadius({ residuals, weights }: Neighbours, mean: Float64Array,
 
 /** Algorithm 4: the worst expected objective, over means within ε of the prediction plus its local bias. */
 export const dro: KernelMethod = {
+  family: 'kernel',
+  options: ['kernel', 'radius'],
+  needsProblem: false,
+  usesCovariance: false,
+  setShape: null,
+  widthMeaning: NEARBY_ERRORS_WIDTH,
+  estimates: () => 'the worst that a decision could do on average',
   boundKind: 'mean',
   tunedOn: ['mean'],
 
-  outlook(fit, prediction, neighbours, coverage) {
+  calibrate(fit, prediction, neighbours, coverage) {
     const mean = weightedMean(neighbours);
     const uncertainty = ball(
       added(prediction, mean),
@@ -42,7 +49,7 @@ export const dro: KernelMethod = {
       uncertainty,
       eta: null,
       set: null,
-      price: (problem, x) => ({
+      boundFor: (problem, x) => ({
         bound: worstObjective(problem, uncertainty, x).objective,
         worstCase: null,
         valueAtRisk: null,

@@ -1,18 +1,9 @@
 import { type Covariance, diagonalOf, whiten } from '../covariance.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
-import { buildTable, rowOf, type Table } from '../table.js';
 import { added, divided, mean, multiplied, norm, scaled } from '../vector.js';
+import { errorLengths, extentsOf } from './error-sizes.js';
 import type { ConformalMethod } from './types.js';
 import { atWorstCase } from './worst-case.js';
-
-export function errorLengths(residuals: Table): Table {
-  return buildTable(residuals.rowCount, 1, (row) => [norm(rowOf(residuals, row))]);
-}
-
-/** How far the set reaches along each cost at η = 1. */
-export function extentsOf(scales: Float64Array, covariance: Covariance | null): Float64Array {
-  return covariance === null ? scales : multiplied(scales, diagonalOf(covariance.matrix).map(Math.sqrt));
-}
 
 function scoreOf(residual: Float64Array, scales: Float64Array, covariance: Covariance | null): number {
   const relative = divided(residual, scales);
@@ -21,8 +12,13 @@ function scoreOf(residual: Float64Array, scales: Float64Array, covariance: Covar
 
 /** Algorithm 2: the score is √(r'Σ̂⁻¹r)/ĝ, so the set is the ellipsoid of Σ̂ with radius ηĝ. */
 export const ellipsoid: ConformalMethod = {
-  certificateKind: 'set',
+  family: 'conformal',
+  options: ['scale', 'confidence', 'groups', 'covariance'],
+  needsProblem: false,
   usesCovariance: true,
+  setShape: 'ellipsoid',
+  widthMeaning: 'How far the ellipsoid reaches either side of the prediction, averaged over costs and rows',
+  certificateKind: 'set',
   targets: errorLengths,
 
   measure(_input, { covariance }, { scales, residual }) {
@@ -36,7 +32,7 @@ export const ellipsoid: ConformalMethod = {
     };
   },
 
-  outlook({ covariance }, { prediction: centre }, scales, eta) {
+  calibrate({ covariance }, { prediction: centre }, scales, eta) {
     const uncertainty: Uncertainty = {
       centre,
       risk: { kind: 'ellipsoid', scales: scaled(scales, eta), covariance },
@@ -44,7 +40,7 @@ export const ellipsoid: ConformalMethod = {
     return {
       uncertainty,
       set: { shape: 'ellipsoid', centre, scales, covariance, eta },
-      price: atWorstCase(uncertainty),
+      boundFor: atWorstCase(uncertainty),
       score: (costs) => scoreOf(added(costs, centre, -1), scales, covariance),
     };
   },

@@ -1,7 +1,6 @@
-import { certify, estimateAt, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
+import { certify, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
-import { counted, invalid, quoted } from '../refusal.js';
-import type { ScaleTrial } from '../scales/index.js';
+import { invalid, quoted } from '../refusal.js';
 import { needsFeatures, scalesAt } from '../scales/scale.js';
 import { box } from './box.js';
 import { fitConformal } from './conformal-fit.js';
@@ -9,78 +8,49 @@ import { cvar } from './cvar.js';
 import { decision } from './decision.js';
 import { dro } from './dro.js';
 import { ellipsoid } from './ellipsoid.js';
-import { neighboursAt } from './kernel/neighbours.js';
-import { chooseKernel } from './kernel/tuning.js';
-import { standardise } from './kernel/weights.js';
+import { calibrateByKernel, fitKernel } from './kernel/fit.js';
 import { local } from './local.js';
 import { arithmeticRoundingAt, hasCoarseScores, predictionRoundingAt } from './score-rounding.js';
 import type {
+  CalibratedCase,
   Case,
   ConformalFit,
   ConformalMethod,
-  ConformalName,
   Fit,
   FitInput,
+  FitResult,
   KernelFit,
   KernelMethod,
-  KernelName,
-  MethodName,
-  Outlook,
+  Method,
 } from './types.js';
 
-export { roundingAt } from './score-rounding.js';
+/** Every method, under its public name. */
+const METHODS: Record<string, Method> = { box, ellipsoid, decision, local, cvar, dro };
 
-const conformalMethods: Record<ConformalName, ConformalMethod> = { box, ellipsoid, decision };
-const kernelMethods: Record<KernelName, KernelMethod> = { local, cvar, dro };
+export function methodNames(isWanted: (method: Method) => boolean = () => true): string[] {
+  return Object.keys(METHODS).filter((name) => isWanted(METHODS[name]));
+}
 
-export interface FitResult {
-  fit: Fit;
-  splitSizes: { shape: number; calibration: number } | null;
-  tried: ScaleTrial[] | null;
+/** The method of a fit, of some settings, or of a calibration's summary. */
+export function methodOf(fit: ConformalFit): ConformalMethod;
+export function methodOf(fit: KernelFit): KernelMethod;
+export function methodOf(named: { method: string }): Method;
+export function methodOf({ method }: { method: string }): Method {
+  return METHODS[method];
 }
 
 /** A calibration that knows its problem can be far tighter than one that must serve any. */
-export function defaultMethod(hasProblem: boolean): MethodName {
+export function defaultMethod(hasProblem: boolean): string {
   return hasProblem ? 'decision' : 'box';
 }
 
-export function isConformalMethod(method: MethodName): method is ConformalName {
-  return method in conformalMethods;
-}
-
 export function isConformal(fit: Fit): fit is ConformalFit {
-  return isConformalMethod(fit.method);
-}
-
-function fitKernel(method: KernelName, { samples: { z, residuals }, settings }: FitInput): KernelFit {
-  if (z === null)
-    throw invalid(
-      'missing_field',
-      'z',
-      `z is missing, and ${method} finds similar rows by it. Send one row of features per sample.`,
-    );
-  const { kernel: requested, coverage, split, radius } = settings;
-  const needed = Math.max(2, (requested?.kind === 'nearest' && requested.neighbours) || 0);
-  if (z.rowCount < needed) {
-    const path = needed > 2 ? 'kernel.neighbours' : 'residuals';
-    throw invalid(
-      'too_few_rows',
-      path,
-      `This kernel needs at least ${counted(needed, 'row')}, and the request has ${z.rowCount}. Send more rows, or ask for fewer neighbours.`,
-    );
-  }
-  const features = standardise(z);
-  const kernel = chooseKernel(requested, features, residuals, {
-    tunedOn: kernelMethods[method].tunedOn,
-    coverage,
-    seed: split.seed,
-  });
-  return { method, neighbourhood: { ...features, kernel }, residuals, radius };
+  return methodOf(fit).family === 'conformal';
 }
 
 export async function fitMethod(input: FitInput): Promise<FitResult> {
-  const { method } = input.settings;
-  if (isConformalMethod(method)) return fitConformal(method, conformalMethods[method], input);
+  const method = methodOf(input.settings);
+  if (method.family === 'conformal') return fitConformal(method, input);
   return { fit: fitKernel(method, input), splitSizes: null, tried: null };
 }
 
@@ -129,50 +99,24 @@ export function thresholdOf(
 ): Threshold {
   let last = lastThresholds.get(group);
   if (last?.coverage !== coverage || last.confidence !== confidence) {
-    const threshold = certify(conformalMethods[fit.method].certificateKind, group, { coverage, confidence });
+    const threshold = certify(methodOf(fit).certificateKind, group, { coverage, confidence });
     lastThresholds.set(group, (last = { coverage, confidence, ...threshold }));
   }
   return last;
 }
 
-function kernelOutlook(fit: KernelFit, { z, prediction }: Case, coverage: number): Outlook {
-  if (z === null) throw new Error('A kernel method was asked about a case without z.');
-  const method = kernelMethods[fit.method];
-  const { effectiveSampleSize, warnings, ...neighbours } = neighboursAt(fit, z);
-  const fewest = method.tunedOn.includes('size') ? 1 / (1 - coverage) : 5;
-  if (effectiveSampleSize < fewest - 1e-9) {
-    warnings.push({
-      code: 'few_neighbours',
-      message: `The estimate rests on the equivalent of ${effectiveSampleSize.toFixed(1)} rows near z, and is likely to understate the risk. Widen the kernel, or calibrate on more rows.`,
-    });
-  }
-  const { boundKind } = method;
-  return {
-    ...method.outlook(fit, prediction, neighbours, coverage),
-    certificate: estimateAt(coverage),
-    boundKind,
-    effectiveSampleSize,
-    warnings,
-  };
-}
-
-export function outlookOf(fit: Fit, instance: Case, level: Level, groupIndex: number): Outlook {
-  if (!isConformal(fit)) return kernelOutlook(fit, instance, level.coverage);
+export function calibrateCase(fit: Fit, instance: Case, level: Level, groupIndex: number): CalibratedCase {
+  if (!isConformal(fit)) return calibrateByKernel(methodOf(fit), fit, instance, level.coverage);
   const group = fit.groups[groupIndex];
   const { eta: ranked, isTied, certificate } = thresholdOf(fit, group, level);
   let eta = isTied ? ranked + arithmeticRoundingAt(fit, instance, ranked) : ranked;
   if (isTied || hasCoarseScores(fit)) eta += predictionRoundingAt(fit, instance);
   const scales = scalesAt(fit.shape.scale, instance, instance.prediction.length);
-  const { uncertainty, set, price, score } = conformalMethods[fit.method].outlook(
-    fit.shape,
-    instance,
-    scales,
-    eta,
-  );
+  const { uncertainty, set, boundFor, score } = methodOf(fit).calibrate(fit.shape, instance, scales, eta);
   return {
     uncertainty,
     set,
-    price,
+    boundFor,
     score,
     eta,
     certificate,

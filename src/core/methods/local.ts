@@ -1,17 +1,24 @@
 import { areTied, roundingOf } from '../conformal/ties.js';
 import { ball } from '../problem/uncertainty.js';
 import { added, maxAbs, norm } from '../vector.js';
-import { errorLengths } from './ellipsoid.js';
+import { errorLengths } from './error-sizes.js';
 import { weightedQuantile } from './kernel/weights.js';
 import type { KernelMethod } from './types.js';
 import { atWorstCase } from './worst-case.js';
 
 /** Algorithm 3: the smallest ball around the prediction that holds weight α of the nearby residuals. */
 export const local: KernelMethod = {
+  family: 'kernel',
+  options: ['kernel'],
+  needsProblem: false,
+  usesCovariance: false,
+  setShape: 'ellipsoid',
+  widthMeaning: 'The radius of the ball around the prediction, averaged over rows',
+  estimates: (level) => `the worst that a decision could do if the error is among the smallest ${level}`,
   boundKind: 'quantile',
   tunedOn: ['size'],
 
-  outlook(_fit, centre, { residuals, weights }, coverage) {
+  calibrate(_fit, centre, { residuals, weights }, coverage) {
     const lengths = errorLengths(residuals).values;
     const radius = weightedQuantile(lengths, weights, coverage);
     const isTied = lengths.filter((length) => areTied(radius, length)).length > 1;
@@ -22,7 +29,7 @@ export const local: KernelMethod = {
       uncertainty,
       eta,
       set: { shape: 'ellipsoid', centre, scales, covariance: null, eta },
-      price: atWorstCase(uncertainty),
+      boundFor: atWorstCase(uncertainty),
       score: (costs) => norm(added(costs, centre, -1)),
     };
   },

@@ -2,10 +2,10 @@ import { isCoarse, isSinglePrecision, roundingOf, SINGLE_ROUNDING } from '../con
 import { type Covariance, whiten } from '../covariance.js';
 import { scalesAt } from '../scales/scale.js';
 import { dot, maxAbs, norm } from '../vector.js';
-import { extentsOf } from './ellipsoid.js';
+import { extentsOf } from './error-sizes.js';
 import type { Case, ConformalFit } from './types.js';
 
-/** Of the widest cost's extent. */
+/** A cost's extent is taken to be at least this share of the widest one's. */
 const NEGLIGIBLE = 1e-3;
 
 const coarseFits = new WeakMap<ConformalFit, boolean>();

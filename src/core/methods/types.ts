@@ -7,21 +7,31 @@ import type { Solver } from '../problem/solution.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
+import type { ScaleTrial } from '../scales/index.js';
 import type { Scale, ScaleInputs, ScaleSettings } from '../scales/scale.js';
 import type { HeldOutRow } from '../scales/types.js';
 import type { Table } from '../table.js';
 import type { Bias } from './bias.js';
 import type { KernelSettings, Neighbourhood } from './kernel/weights.js';
 
-export const CONFORMAL_METHODS = ['box', 'ellipsoid', 'decision'] as const;
-export const KERNEL_METHODS = ['local', 'cvar', 'dro'] as const;
-export type ConformalName = (typeof CONFORMAL_METHODS)[number];
-export type KernelName = (typeof KERNEL_METHODS)[number];
-export type MethodName = ConformalName | KernelName;
+/** The fields of a calibration request that only some methods take. */
+export const METHOD_OPTIONS = [
+  'scale',
+  'confidence',
+  'groups',
+  'covariance',
+  'kernel',
+  'radius',
+  'problem',
+  'instances',
+  'gap',
+  'timeLimit',
+  'biasCorrection',
+] as const;
 
 /** How a calibration was asked for, defaults filled in. Kept, so that it can be fitted again on new rows. */
 export interface FitSettings extends Level {
-  method: MethodName;
+  method: string;
   scale: ScaleSettings;
   covariance: Table | null;
   split: SplitSettings;
@@ -34,7 +44,7 @@ export interface FitSettings extends Level {
 
 export interface FitTools {
   solve: Solver;
-  /** The problem of a row, for `decision`. */
+  /** The problem of a row, for a method that needs one. */
   problemAt(row: number): Problem;
   onProgress(share: number): void;
 }
@@ -59,7 +69,7 @@ export interface Policy {
   bias: Bias | null;
 }
 
-/** Everything that is settled on D₁, before D₂ is seen. */
+/** Everything that is settled on D₁, the rows that fit the shape, before D₂, the rows that are scored, is seen. */
 export interface Shape {
   scale: Scale;
   covariance: Covariance | null;
@@ -78,7 +88,7 @@ export interface Profile {
 }
 
 export interface ConformalFit {
-  method: ConformalName;
+  method: string;
   shape: Shape;
   groups: ScoreGroup[];
   profile: Profile;
@@ -90,7 +100,7 @@ export interface ConformalFit {
 }
 
 export interface KernelFit {
-  method: KernelName;
+  method: string;
   neighbourhood: Neighbourhood;
   residuals: Table;
   radius: number | null;
@@ -98,19 +108,26 @@ export interface KernelFit {
 
 export type Fit = ConformalFit | KernelFit;
 
+export interface FitResult {
+  fit: Fit;
+  splitSizes: { shape: number; calibration: number } | null;
+  /** What `auto` compared; null where the scale was named. */
+  tried: ScaleTrial[] | null;
+}
+
 /** A new case. */
 export interface Case extends ScaleInputs {
   prediction: Float64Array;
 }
 
-export interface Pricing {
+export interface Bound {
   bound: number;
   worstCase: Float64Array | null;
   valueAtRisk: number | null;
 }
 
 /** What a calibration says of one case, at one level. */
-export interface Outlook {
+export interface CalibratedCase {
   /** What x is chosen against. */
   uncertainty: Uncertainty;
   certificate: Certificate;
@@ -119,7 +136,7 @@ export interface Outlook {
   set: UncertaintySet | null;
   effectiveSampleSize: number | null;
   warnings: Warning[];
-  price(problem: Problem, x: Float64Array): Pricing;
+  boundFor(problem: Problem, x: Float64Array): Bound;
   /** How far out the real costs fell, to compare with `eta`. Null where the method, or this x, has no score. */
   score(costs: Float64Array, decision: { problem: Problem; x: Float64Array } | null): number | null;
   eta: number | null;
@@ -147,10 +164,22 @@ export interface ShapedRow {
   residual: Float64Array;
 }
 
-/** A method whose size is set by split conformal prediction. */
-export interface ConformalMethod {
-  certificateKind: 'set' | 'decision';
+/** What every method declares. Code outside this folder reads these, and never asks for a method by name. */
+interface Declaration {
+  options: readonly (typeof METHOD_OPTIONS)[number][];
+  /** It is calibrated for one problem, and scores the x that it chooses there. Its solves must be repeatable. */
+  needsProblem: boolean;
   usesCovariance: boolean;
+  /** Null where it has no uncertainty set. */
+  setShape: UncertaintySet['shape'] | null;
+  /** For the report: what its width measures. */
+  widthMeaning: string;
+}
+
+/** A method whose size is set by split conformal prediction. */
+export interface ConformalMethod extends Declaration {
+  family: 'conformal';
+  certificateKind: 'set' | 'decision';
   /** The sizes of error that the scale should follow. */
   targets(residuals: Table): Table;
   /** Fixes the policy on D₁, and gives those rows' residuals from its centre as a new row would see them. */
@@ -158,12 +187,12 @@ export interface ConformalMethod {
   /** How many held-out rows `auto` may spend on each family, where rows are dear. */
   judgedRows?(input: FitInput): number;
   measure(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): MeasuredRow | Promise<MeasuredRow>;
-  outlook(
+  calibrate(
     shape: Shape,
     instance: Case,
     scales: Float64Array,
     eta: number,
-  ): Pick<Outlook, 'uncertainty' | 'set' | 'price' | 'score'>;
+  ): Pick<CalibratedCase, 'uncertainty' | 'set' | 'boundFor' | 'score'>;
 }
 
 /** Residuals near a context, with weights that sum to 1. */
@@ -173,14 +202,19 @@ export interface Neighbours {
 }
 
 /** A method that estimates from the residuals near the context. */
-export interface KernelMethod {
-  boundKind: Outlook['boundKind'];
+export interface KernelMethod extends Declaration {
+  family: 'kernel';
+  /** What its bound estimates, in words, at a coverage written as a percentage. */
+  estimates(level: string): string;
+  boundKind: CalibratedCase['boundKind'];
   /** What the kernel must estimate well: the size of the residuals, their mean, or both. */
   tunedOn: ('size' | 'mean')[];
-  outlook(
+  calibrate(
     fit: KernelFit,
     prediction: Float64Array,
     neighbours: Neighbours,
     coverage: number,
-  ): Pick<Outlook, 'uncertainty' | 'set' | 'price' | 'score' | 'eta'>;
+  ): Pick<CalibratedCase, 'uncertainty' | 'set' | 'boundFor' | 'score' | 'eta'>;
 }
+
+export type Method = ConformalMethod | KernelMethod;

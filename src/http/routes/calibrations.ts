@@ -8,7 +8,6 @@ import {
 import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
 import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
 import { calibrationAnswerOf } from '../../coordinators/calibrating.js';
-import { laneFor } from '../../coordinators/runner.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import {
   answer,
@@ -56,11 +55,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       if (include === undefined) return calibration;
       return {
         ...calibration,
-        ...(await runner.run(
-          'showParts',
-          { id: calibration.id, include: include.split(',') },
-          { lane: 'heavy' },
-        )),
+        ...(await runner.run('showParts', { id: calibration.id, include: include.split(',') })),
       };
     },
   });
@@ -78,7 +73,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     },
     async handler(request, reply) {
       const { params, collected: body } = request;
-      const options = { lane: laneFor(body.bytes.length), signal: signalOf(request, reply) };
+      const options = { signal: signalOf(request, reply) };
       return sendJson(reply, await runner.run('showSet', { reference: params.id, body }, options));
     },
   });
@@ -97,10 +92,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     },
     async handler(request, reply) {
       const input = { reference: request.params.id, body: request.collected, query: request.query };
-      return sendJson(
-        reply,
-        await runner.run('evaluate', input, { lane: 'long', signal: signalOf(request, reply) }),
-      );
+      return sendJson(reply, await runner.run('evaluate', input, { signal: signalOf(request, reply) }));
     },
   });
 

@@ -43,7 +43,7 @@ export function fittingRoutes(app: App, backend: Backend): void {
     if (earlier) return earlier;
     // Refuses a key that another request has used without a job.
     if (idempotency) await calibrations.replay(idempotency);
-    const payload = await runner.run('prepareJob', await sourceOf(), { lane: 'heavy', signal });
+    const payload = await runner.run('prepareJob', await sourceOf(), { signal });
     return jobs.submit(payload, idempotency);
   }
 

@@ -48,7 +48,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       const info = await runner.run(
         'inspectModel',
         { bytes, output: request.query.output },
-        { lane: 'heavy', signal: signalOf(request, reply) },
+        { signal: signalOf(request, reply) },
       );
       const { created } = await models.put(name, info, bytes);
       return reply.code(created ? 201 : 200).send(modelAnswerOf({ name, digest: digestOf(bytes), info }));
@@ -99,10 +99,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     },
     async handler(request, reply) {
       const input = { name: request.params.name, body: request.collected };
-      return sendJson(
-        reply,
-        await runner.run('predict', input, { lane: 'heavy', signal: signalOf(request, reply) }),
-      );
+      return sendJson(reply, await runner.run('predict', input, { signal: signalOf(request, reply) }));
     },
   });
 

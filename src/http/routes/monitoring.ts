@@ -5,7 +5,6 @@ import {
   observationRequest,
 } from '../../schemas/outcomes.js';
 import { checkMonitored } from '../../storage/records.js';
-import { laneFor } from '../../coordinators/runner.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import {
@@ -42,7 +41,7 @@ export function monitoringRoutes(app: App, { calibrations, observations, runner,
     async handler(request, reply) {
       const { params, query, collected: body } = request;
       await store.ping();
-      const options = { lane: laneFor(body.bytes.length), signal: signalOf(request, reply) };
+      const options = { signal: signalOf(request, reply) };
       const { version, basis, batch, warnings } = await runner.run(
         'scoreObservations',
         { reference: params.id, body, query },

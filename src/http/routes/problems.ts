@@ -1,7 +1,6 @@
 import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../schemas/problems.js';
 import { notStored } from '../../storage/records.js';
-import { laneFor } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
 import {
   answer,
@@ -42,11 +41,10 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       const { params, query, collected: body } = request;
       await store.ping();
       // A small file may be a large one gzipped.
-      const lane = body.mediaType === 'application/json' ? laneFor(body.bytes.length) : 'heavy';
       const { info, content } = await runner.run(
         'readProblem',
         { body, query },
-        { lane, signal: signalOf(request, reply) },
+        { signal: signalOf(request, reply) },
       );
       const { created } = await problems.put(params.name, info, content);
       return reply.code(created ? 201 : 200).send({ name: params.name, ...info });
@@ -80,7 +78,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     },
     async handler({ params: { name } }, reply) {
       if ((await problems.get(name)) === undefined) throw notStored('problem', name);
-      return sendJson(reply, await runner.run('showProblem', name, { lane: 'quick' }));
+      return sendJson(reply, await runner.run('showProblem', name));
     },
   });
 

@@ -26,7 +26,7 @@ export function reportRoutes(app: App, { calibrations, observations, runner }: B
       const { page, securityPolicy } = await runner.run(
         'report',
         { calibration, watched: { reading, history } },
-        { lane: 'heavy', signal: signalOf(request, reply) },
+        { signal: signalOf(request, reply) },
       );
       return reply
         .type('text/html; charset=utf-8')

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
 import { solveBatch } from '../../coordinators/batching.js';
-import { type Lane, laneFor, type RunOptions } from '../../coordinators/runner.js';
+import type { RunOptions } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
 import { answer, type App, type Backend, jsonBody, noQuery, sendJson, signalOf } from '../operation.js';
 
@@ -9,14 +9,10 @@ const tags = ['Solve'];
 
 /** A class, because V8 keeps a literal that has a getter, and so the whole request, until a full collection. */
 class SolveOptions implements RunOptions {
-  readonly lane: Lane;
-
   constructor(
     private readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
-  ) {
-    this.lane = laneFor(request.collected.bytes.length);
-  }
+  ) {}
 
   /** Made only if the solve turns out to be heavy: most are over before a signal could be of use. */
   get signal(): AbortSignal {

@@ -9,7 +9,11 @@ export interface FoundNeighbours extends Neighbours {
   warnings: Warning[];
 }
 
-/** Times the reach that the nearest row needs to gather a neighbourhood of its own. */
+/** What the report shows for a kernel method that has no set. */
+export const NEARBY_ERRORS_WIDTH =
+  'This method has no set. Shown is the length that this share of the nearby errors stay within, averaged over rows';
+
+/** z is far from the rows when its nearest one is this many times farther than that row's own neighbours reach. */
 const FAR = 3;
 
 /** A wide kernel, or `nearest`, finds rows for any context, even one in a gap between them. */

@@ -1,7 +1,7 @@
 import { seededRandom, shuffled } from '../../random.js';
 import { buildTable, rowOf, selectRows, type Table } from '../../table.js';
 import { mean, quantile, range, spacedIndices, sum } from '../../vector.js';
-import { errorLengths } from '../ellipsoid.js';
+import { errorLengths } from '../error-sizes.js';
 import type { KernelMethod } from '../types.js';
 import {
   distancesTo,
@@ -12,10 +12,10 @@ import {
   type Standardised,
 } from './weights.js';
 
-// The budget: rows to borrow from, rows left out in turn, and costs whose mean is compared.
-const MOST_ROWS = 3_000;
-const MOST_TRIALS = 400;
-const MOST_COSTS = 12;
+// Tuning is limited to this many rows, rows left out in turn, and costs whose mean is compared.
+const MAX_ROWS = 3_000;
+const MAX_TRIALS = 400;
+const MAX_COSTS = 12;
 
 interface Trials {
   /** Ascending, and the other rows in the same order. */
@@ -29,11 +29,11 @@ function trialsOf({ points }: Standardised, allResiduals: Table, seed: number): 
   const random = seededRandom(seed);
   const allLengths = errorLengths(allResiduals).values;
   const rows = shuffled(range(points.rowCount), random)
-    .slice(0, MOST_ROWS)
+    .slice(0, MAX_ROWS)
     .sort((a, b) => allLengths[a] - allLengths[b]);
   const kept = selectRows(points, rows);
-  const costs = spacedIndices(allResiduals.columnCount, MOST_COSTS);
-  const leftOut = Array.from(spacedIndices(rows.length, MOST_TRIALS), (row) => {
+  const costs = spacedIndices(allResiduals.columnCount, MAX_COSTS);
+  const leftOut = Array.from(spacedIndices(rows.length, MAX_TRIALS), (row) => {
     const distances = distancesTo(kept, rowOf(kept, row));
     distances[row] = Infinity;
     // Rows are in order of size here, so ties in distance must go by their original order.

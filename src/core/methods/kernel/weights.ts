@@ -18,7 +18,7 @@ export interface Neighbourhood extends Standardised {
   kernel: Kernel;
 }
 
-/** In bandwidths. */
+/** How many bandwidths away a row still has weight. */
 const REACH = { gaussian: 3, uniform: 1 };
 
 export function standardise(z: Table): Standardised {

@@ -1,0 +1,97 @@
+import type { StoreReader } from '../calibration/context.js';
+import type { TaskInput, TaskName } from '../coordinators/runner.js';
+import type { Limits } from '../core/limits.js';
+import { isConformal, methodOf } from '../core/methods/index.js';
+import { entryCountOf, type Problem } from '../core/problem/problem.js';
+import { riskEntries, type Uncertainty } from '../core/problem/uncertainty.js';
+import type { CalibrationContent } from '../storage/records.js';
+
+/**
+ * `quick` work shares its workers, and moves to `heavy` if it turns out not to be. `heavy` work has a process to
+ * itself. So has `long` work, which is never given all of them.
+ */
+export type Lane = 'quick' | 'heavy' | 'long';
+
+/** The most that the quick lane takes on. */
+export const QUICK = {
+  bodyBytes: 256 * 1024,
+  programEntries: 40_000,
+  solveSeconds: 0.25,
+  kernelValues: 20_000,
+  covarianceCosts: 200,
+  shownNonzeros: 50_000,
+  rows: 20,
+};
+
+interface Placement<Input> {
+  lane: Lane | ((input: Input) => Lane);
+  /** Asked in a quick worker before the task runs, where the answer depends on what is stored. */
+  isHeavy?(input: Input, catalog: StoreReader): Promise<boolean>;
+  /** Its time limit in a process of its own, where that is not the lane's usual one. */
+  seconds?(limits: Limits, input: Input): number | undefined;
+}
+
+/** Parsing a large body would itself hold others up. */
+function bySize(bytes: number): Lane {
+  return bytes <= QUICK.bodyBytes ? 'quick' : 'heavy';
+}
+
+const byBody = ({ body }: { body: { bytes: Uint8Array } }): Lane => bySize(body.bytes.length);
+const fitSeconds = (limits: Limits): number => limits.fitSeconds;
+
+const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
+  solve: { lane: (body) => byBody({ body }) },
+  splitBatch: { lane: (body) => byBody({ body }) },
+  solveBatchPart: {
+    lane: ({ shared, items }) => bySize(items.reduce((total, item) => total + item.length, shared.length)),
+  },
+  showSet: {
+    lane: byBody,
+    async isHeavy({ reference }, catalog) {
+      const { fit, costCount } = (await catalog.calibration(reference)).content;
+      const { setShape, usesCovariance } = methodOf(fit);
+      return (
+        setShape !== null && (!isConformal(fit) || (usesCovariance && costCount > QUICK.covarianceCosts))
+      );
+    },
+  },
+  readProblem: { lane: (input) => (input.body.mediaType === 'application/json' ? byBody(input) : 'heavy') },
+  showProblem: {
+    lane: 'quick',
+    isHeavy: async (name, catalog) =>
+      ((await catalog.problem(name)).A?.values.length ?? 0) > QUICK.shownNonzeros,
+  },
+  scoreObservations: { lane: byBody, seconds: fitSeconds },
+  inspectModel: { lane: 'heavy' },
+  predict: { lane: 'heavy', seconds: (limits) => limits.solveSeconds },
+  showParts: { lane: 'heavy' },
+  report: { lane: 'heavy' },
+  prepareJob: {
+    lane: 'heavy',
+    seconds: (limits, source) => ('refit' in source ? limits.fitSeconds : undefined),
+  },
+  fit: { lane: 'long', seconds: fitSeconds },
+  evaluate: { lane: 'long', seconds: fitSeconds },
+};
+
+export function placementOf(name: TaskName): Placement<unknown> {
+  return PLACEMENTS[name] as Placement<unknown>;
+}
+
+/** Where a task starts. Work that nobody is waiting for must not take a place from work that somebody is. */
+export function laneOf(name: TaskName, input: unknown, isPatient = false): Lane {
+  const { lane } = placementOf(name);
+  return isPatient ? 'long' : typeof lane === 'string' ? lane : lane(input);
+}
+
+/** A kernel method searches all of its rows for each case. */
+export function isHeavyCalibration({ fit }: CalibrationContent): boolean {
+  return (
+    !isConformal(fit) &&
+    fit.residuals.values.length + fit.neighbourhood.points.values.length > QUICK.kernelValues
+  );
+}
+
+export function isHeavyProgram(problem: Problem, uncertainty: Uncertainty): boolean {
+  return problem.integer !== null || entryCountOf(problem) + riskEntries(uncertainty) > QUICK.programEntries;
+}
