@@ -8,6 +8,7 @@ import {
   name,
   numbers,
   numbersOrNamed,
+  otherCoverage,
   pageQuery,
   probability,
   rows,
@@ -23,9 +24,11 @@ import { oneOrListOf, satisfying } from './readers.js';
 import { numbersInText, readBy } from './validate.js';
 
 const method = z.enum(methodNames());
+const kernelKinds = z.enum(['gaussian', 'uniform', 'nearest']);
 const scaleKinds = [...SCALE_FAMILIES, 'fixed', 'onnx'] as const;
 const positive = z.number().positive();
-const readScale = satisfying<number>(
+const scaleValue = satisfying(
+  positive,
   'a positive number',
   (value) => typeof value === 'number' && value >= 1e-100 && value <= 1e100,
 );
@@ -41,10 +44,7 @@ const scale = z.discriminatedUnion('kind', [
   }),
   z.strictObject({
     kind: z.literal('fixed').describe('A given scale that does not depend on z.'),
-    value: readBy(
-      oneOrListOf(readScale),
-      z.union([positive, z.array(positive)]).describe('One for all costs, or one per cost.'),
-    ),
+    value: readBy(oneOrListOf(scaleValue), 'One for all costs, or one per cost.'),
   }),
   z.strictObject({ kind: z.literal('onnx').describe('Your own scale model.'), model: scaleModel }),
 ]);
@@ -175,7 +175,7 @@ export const calibrationQuery = z.strictObject({
     'split.fraction': split.shape.fraction,
     'split.seed': split.shape.seed,
     'split.shuffle': split.shape.shuffle,
-    'kernel.kind': z.enum(['gaussian', 'uniform', 'nearest']).describe('As `kernel.kind` in the body.'),
+    'kernel.kind': kernelKinds.describe('As `kernel.kind` in the body.'),
     'kernel.bandwidth': bandwidth,
     'kernel.neighbours': neighbours,
   }),
@@ -253,7 +253,7 @@ export const calibrationAnswer = z
       .describe('Null for kernel methods, which use every row.'),
     kernel: z
       .object({
-        kind: z.enum(['gaussian', 'uniform', 'nearest']).describe('The kernel.'),
+        kind: kernelKinds.describe('The kernel.'),
         bandwidth,
         neighbours,
       })
@@ -305,9 +305,7 @@ export const caseShape = {
       'The predicted costs, in order or by `costNames`, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
     )
     .optional(),
-  coverage: probability
-    .describe("Another level from the same calibration. Default: the calibration's own.")
-    .optional(),
+  coverage: otherCoverage,
   group: z.string().describe("The case's group, for a calibration with groups.").optional(),
 };
 

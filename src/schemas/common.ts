@@ -1,20 +1,11 @@
 import { z } from 'zod';
 import type { RefusalData, RefusalKind } from '../core/refusal.js';
 import { NAME } from '../storage/names.js';
-import {
-  listOf,
-  readCostTable,
-  readFeatureRows,
-  readNumbers,
-  readNumbersOrNamed,
-  readTable,
-  readText,
-} from './readers.js';
+import * as readers from './readers.js';
 import { fromText, readBy } from './validate.js';
 
 export const numbers = z.array(z.number());
 export const rows = z.array(numbers);
-const byName = z.record(z.string(), z.number());
 
 export const name = z
   .string()
@@ -23,12 +14,15 @@ export const name = z
     'must be 1 to 64 letters, digits, dots, dashes or underscores, and start with a letter or a digit.',
   );
 export const probability = z.number().gt(0).lt(1);
-export const numberList = readBy(readNumbers, numbers);
-export const textList = readBy(listOf(readText), z.array(z.string()));
-export const table = readBy(readTable, rows);
-export const costTable = readBy(readCostTable, z.union([rows, numbers]));
-export const numbersOrNamed = readBy(readNumbersOrNamed, z.union([numbers, byName]));
-export const featureRows = readBy(readFeatureRows, z.union([rows, z.array(byName)]));
+export const otherCoverage = probability
+  .describe("Another level from the same calibration. Default: the calibration's own.")
+  .optional();
+export const numberList = readBy(readers.numberList);
+export const textList = readBy(readers.textList);
+export const table = readBy(readers.table);
+export const costTable = readBy(readers.costTable);
+export const numbersOrNamed = readBy(readers.numbersOrNamed);
+export const featureRows = readBy(readers.featureRows);
 
 export const gap = z.number().min(0).max(1);
 export const timeLimit = z.number().positive();
@@ -87,7 +81,7 @@ export const errorAnswer = z
   .meta({ id: 'Error', description: 'Problem details, as in RFC 9457.' });
 export type ErrorAnswer = z.infer<typeof errorAnswer>;
 
-export const STATUSES: Record<RefusalKind, { status: number; title: string }> = {
+const STATUSES: Record<RefusalKind, { status: number; title: string }> = {
   malformed: { status: 400, title: 'Bad Request' },
   unauthenticated: { status: 401, title: 'Unauthorized' },
   forbidden: { status: 403, title: 'Forbidden' },

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { PROBLEM_FIELD_LIST } from './problem-fields.js';
 import { fromText } from './validate.js';
 
 const columns = (what: string): z.ZodOptional<z.ZodString> =>
@@ -9,8 +10,15 @@ const columns = (what: string): z.ZodOptional<z.ZodString> =>
 const column = (what: string): z.ZodOptional<z.ZodString> =>
   z.string().describe(`CSV only: the column of ${what}.`).optional();
 
+const perRowFields = PROBLEM_FIELD_LIST.filter(([, field]) => field.columns);
 /** The problem fields that a table can give per row. */
-export const INSTANCE_COLUMN_FIELDS = ['b', 'lower', 'upper', 'knownCosts', 'offset'] as const;
+export const INSTANCE_COLUMN_FIELDS = perRowFields.map(([key]) => key);
+const instanceColumns = Object.fromEntries(
+  perRowFields.map(([key, field]) => [
+    `instanceColumns.${key}`,
+    (field.columns === 'one' ? column : columns)(`each row's \`${key}\``),
+  ]),
+) as Record<`instanceColumns.${(typeof INSTANCE_COLUMN_FIELDS)[number]}`, ReturnType<typeof column>>;
 
 export const csvShape = {
   zColumns: columns('features (by default those named z, z1, z_…)'),
@@ -19,11 +27,7 @@ export const csvShape = {
   predictionColumns: columns('predictions'),
   groupColumn: column('group labels'),
   idColumn: column('ids'),
-  'instanceColumns.b': columns("each row's `b`"),
-  'instanceColumns.lower': columns("each row's `lower`"),
-  'instanceColumns.upper': columns("each row's `upper`"),
-  'instanceColumns.knownCosts': columns("each row's `knownCosts`"),
-  'instanceColumns.offset': column("each row's `offset`"),
+  ...instanceColumns,
   delimiter: z.string().describe('CSV only: the field separator. By default it is detected.').optional(),
   decimal: z
     .enum(['.', ','])
@@ -44,7 +48,7 @@ export function inQuery(fields: Record<string, z.ZodType>): Record<string, z.Zod
   return Object.fromEntries(parameters);
 }
 
-/** The query's own fields, nested as the JSON body would have them. */
+/** The request's fields from a query, nested as in a JSON body. Options for reading the table are left out. */
 export function fieldsInQuery(query: Record<string, unknown>): Record<string, unknown> {
   const fields: Record<string, unknown> = {};
   for (const [key, value] of Object.entries(query)) {

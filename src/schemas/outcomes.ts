@@ -6,7 +6,7 @@ import {
   interval,
   name,
   numberList,
-  probability,
+  otherCoverage,
   textList,
   timeLimit,
   warnings,
@@ -40,9 +40,7 @@ const knownCases = {
 const storedProblem = name.describe("A stored problem's name.");
 
 const evaluationSettings = {
-  coverage: probability
-    .describe("Another level from the same calibration. Default: the calibration's own.")
-    .optional(),
+  coverage: otherCoverage,
   gap: gap.describe("The relative gap of each case's solve. Default 1e-4.").optional(),
   timeLimit: timeLimit.describe("Seconds for each case's solve. Default 10.").optional(),
 };

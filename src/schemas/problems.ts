@@ -1,107 +1,32 @@
 import { z } from 'zod';
-import { checkLimit, type Limits } from '../core/limits.js';
-import type { ProblemFields, Relation } from '../core/problem/fields.js';
-import { toTriplets } from '../core/problem/sparse.js';
+import { checkLimit, type LimitName, type Limits } from '../core/limits.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import { fromDense, fromTriplets, type SparseMatrix, toTriplets } from '../core/problem/sparse.js';
 import { toArray } from '../core/vector.js';
 import { NAME } from '../storage/names.js';
-import { name, numbers, rows, warnings } from './common.js';
-import {
-  buildMatrix,
-  isObject,
-  listOf,
-  oneOrListOf,
-  readBound,
-  readDistinctNames,
-  readLimit,
-  readMatrix,
-  readNumber,
-  satisfying,
-} from './readers.js';
+import { name, warnings } from './common.js';
+import { PROBLEM_FIELD_LIST, type PROBLEM_FIELDS } from './problem-fields.js';
+import { isObject, type MatrixInput, type Reader } from './readers.js';
 import { fromText, readBy, validate } from './validate.js';
 
-const RELATIONS: Relation[] = ['=', '<=', '>='];
+type Fields = typeof PROBLEM_FIELDS;
+type Shape = { [Name in keyof Fields]: z.ZodOptional<z.ZodType<ReturnType<Fields[Name]['reader']['read']>>> };
 
-const indices = z.array(z.int().min(0));
-const sparse = z.strictObject({
-  shape: indices.length(2).describe('Rows and columns.'),
-  rows: indices.describe('The row of each entry, from 0.'),
-  columns: indices.describe('The column of each entry, from 0.'),
-  values: numbers.describe('The entries. Repeated ones are summed, as in SciPy.'),
-});
-const oneOrList = (item: z.ZodType): z.ZodType => z.union([item, z.array(item)]);
+function shapeOf(schemaOf: (reader: Reader<unknown>, description: string) => z.ZodType): Shape {
+  const entries = PROBLEM_FIELD_LIST.map(([key, field]) => [
+    key,
+    schemaOf(field.reader, field.description).optional(),
+  ]);
+  return Object.fromEntries(entries) as Shape;
+}
 
-/** How each field is written, in a request as in an answer. */
-const written = {
-  A: z
-    .union([rows, sparse])
-    .describe('The constraint matrix, as an array of rows or in sparse form. Default: no rows.'),
-  b: numbers.describe('The right-hand side: one value per row of `A`.'),
-  relations: oneOrList(z.enum(RELATIONS)).describe(
-    'How each row of `A x` compares with `b`: one for all rows, or one per row. Default `=`.',
-  ),
-  ranges: z
-    .array(z.number().min(0).nullable())
-    .describe(
-      'Per row, null or a width: a `<=` row is then also at least b − width, and a `>=` row at most b + width.',
-    ),
-  lower: oneOrList(z.number().nullable()).describe(
-    'Lower bounds on x: one for all, or one per variable. Null is no bound. Default 0.',
-  ),
-  upper: oneOrList(z.number().nullable()).describe(
-    'Upper bounds on x: one for all, or one per variable. Null, the default, is no bound.',
-  ),
-  integer: oneOrList(z.boolean()).describe(
-    'Which variables must be whole: one flag for all, or one per variable. Default false.',
-  ),
-  sense: z
-    .enum(['min', 'max'])
-    .describe('With `max` the costs are gains, and `bound` is a floor. Default `min`.'),
-  costMap: z
-    .union([rows, sparse])
-    .describe(
-      "Costs × variables: the objective is c' costMap x. Default: the identity, one cost per variable.",
-    ),
-  knownCosts: oneOrList(z.number()).describe(
-    "The certain cost of each variable, which adds knownCosts' x to the objective. Default 0.",
-  ),
-  offset: z.number().describe('A constant in the objective. Default 0.'),
-  variableNames: z
-    .array(z.string())
-    .describe('With these, a solve also gives its nonzero variables by name.'),
-  constraintNames: z.array(z.string()).describe('With these, a conflict also gives its rows by name.'),
-};
-
-const readWidth = satisfying<number | null>(
-  'null, or a width that is not negative',
-  (width) => width === null || (Number.isFinite(width) && (width as number) >= 0),
-);
-const readRelation = satisfying<Relation>('"=", "<=" or ">="', (relation) =>
-  RELATIONS.includes(relation as Relation),
-);
-const readFlag = satisfying<boolean>('true or false', (flag) => typeof flag === 'boolean');
-
-export const problemShape = {
-  A: readBy(readMatrix, written.A).optional(),
-  b: readBy(listOf(readLimit), written.b).optional(),
-  relations: readBy(oneOrListOf(readRelation), written.relations).optional(),
-  ranges: readBy(listOf(readWidth), written.ranges).optional(),
-  lower: readBy(oneOrListOf(readBound), written.lower).optional(),
-  upper: readBy(oneOrListOf(readBound), written.upper).optional(),
-  integer: readBy(oneOrListOf(readFlag), written.integer).optional(),
-  sense: written.sense.optional(),
-  costMap: readBy(readMatrix, written.costMap).optional(),
-  knownCosts: readBy(oneOrListOf(readNumber), written.knownCosts).optional(),
-  offset: readBy(readNumber, written.offset).optional(),
-  variableNames: readBy(readDistinctNames, written.variableNames).optional(),
-  constraintNames: readBy(readDistinctNames, written.constraintNames).optional(),
-};
-
+export const problemShape = shapeOf(readBy);
 export const problemRequest = z.strictObject(problemShape).meta({ id: 'Problem' });
 export type ProblemRequest = z.infer<typeof problemRequest>;
 
 const problemInDocument = { $ref: '#/components/schemas/ProblemInput' };
 
-/** A stored problem's name, or a problem. Told apart first, so that a fault is named within the one that was meant. */
+/** A stored problem's name, or a problem. A zod union would report the faults of both forms, so the type picks one. */
 export const problemOrName = z
   .unknown()
   .meta({ anyOf: [{ type: 'string', pattern: NAME.source }, problemInDocument] })
@@ -109,7 +34,7 @@ export const problemOrName = z
     isObject(value) ? validate(problemRequest, value, ['problem']) : validate(name, value, ['problem']),
   );
 
-/** Checked one by one, to stop at the first that is at fault. */
+/** Instances are validated one by one, so that the first bad one ends the work. */
 export const instances = z
   .unknown()
   .meta({ type: 'array', items: problemInDocument })
@@ -119,16 +44,25 @@ export const instances = z
     ),
   );
 
+function buildMatrix(input: MatrixInput, rowLimit: LimitName, path: string, limits: Limits): SparseMatrix {
+  const [rowCount, columnCount] = Array.isArray(input) ? [input.length, input[0]?.length ?? 0] : input.shape;
+  checkLimit(limits, rowLimit, rowCount, path);
+  checkLimit(limits, 'variables', columnCount, path);
+  if (!Array.isArray(input)) checkLimit(limits, 'nonzeros', input.values.length, path);
+  const matrix = Array.isArray(input) ? fromDense(input, columnCount) : fromTriplets(input);
+  checkLimit(limits, 'nonzeros', matrix.values.length, path);
+  return matrix;
+}
+
 /** The problem fields that a request gives, with its matrices built. */
 export function problemFieldsOf(request: ProblemRequest, limits: Limits): ProblemFields {
-  const fields: Record<string, unknown> = {};
-  for (const key in problemShape) {
-    const value = request[key as keyof ProblemRequest];
-    if (value !== undefined) fields[key] = value;
-  }
   if (request.b) checkLimit(limits, 'constraints', request.b.length, 'b');
-  if (request.A) fields.A = buildMatrix(request.A, 'constraints', 'A', limits);
-  if (request.costMap) fields.costMap = buildMatrix(request.costMap, 'costs', 'costMap', limits);
+  const fields: Record<string, unknown> = {};
+  for (const [key, { rowLimit }] of PROBLEM_FIELD_LIST) {
+    const value = request[key];
+    if (value !== undefined)
+      fields[key] = rowLimit ? buildMatrix(value as MatrixInput, rowLimit, key, limits) : value;
+  }
   return fields;
 }
 
@@ -173,16 +107,19 @@ export const problemSummary = z
   .meta({ id: 'ProblemSummary' });
 export type ProblemInfo = Omit<z.infer<typeof problemSummary>, 'name'>;
 
-export const problemAnswer = z.object(written).partial().meta({
-  id: 'StoredProblem',
-  description: 'The fields as stored, with matrices in sparse form. It can be sent back as it is.',
-});
-
-export function problemAnswerOf({ A, costMap, ...rest }: ProblemFields): z.infer<typeof problemAnswer> {
-  const [writtenA, writtenMap] = [A, costMap].map((matrix) => {
-    if (matrix === undefined) return undefined;
-    const { shape, rows, columns, values } = toTriplets(matrix);
-    return { shape, rows: toArray(rows), columns: toArray(columns), values: toArray(values) };
+export const problemAnswer = z
+  .object(shapeOf(({ documented }, description) => documented.describe(description)))
+  .meta({
+    id: 'StoredProblem',
+    description: 'The fields as stored, with matrices in sparse form. It can be sent back as it is.',
   });
-  return { A: writtenA, costMap: writtenMap, ...rest };
+
+export function problemAnswerOf(fields: ProblemFields): z.infer<typeof problemAnswer> {
+  const answer: Record<string, unknown> = { ...fields };
+  for (const [key, { rowLimit }] of PROBLEM_FIELD_LIST) {
+    if (!rowLimit || !fields[key]) continue;
+    const { shape, rows, columns, values } = toTriplets(fields[key] as SparseMatrix);
+    answer[key] = { shape, rows: toArray(rows), columns: toArray(columns), values: toArray(values) };
+  }
+  return answer;
 }

@@ -21,7 +21,7 @@ export const batchItem = solveRequest.partial().meta({ id: 'BatchItem' });
 
 export const batchRequest = batchItem
   .extend({
-    // Each item is checked when its turn comes, so that a bad one costs only its own place.
+    // Each item is checked when its turn comes, so that a bad one does not fail the others.
     items: z
       .array(z.unknown().meta({ $ref: '#/components/schemas/BatchItemInput' }))
       .describe('One solve each. Its fields override those beside `items`.'),
@@ -89,7 +89,7 @@ export const solveAnswer = z
   })
   .meta({
     id: 'Solution',
-    // Without one, Swagger UI makes up an answer of zeros, which reads like a result.
+    // Without an example, Swagger UI makes up an answer of zeros, which reads like a result.
     examples: [
       {
         status: 'optimal',

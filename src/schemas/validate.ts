@@ -2,7 +2,14 @@ import { z } from 'zod';
 import { type FieldError, quoted, Refusal } from '../core/refusal.js';
 import { describeValue, Fault, isObject, type Reader } from './readers.js';
 
-const MOST_ERRORS = 10;
+const MAX_ERRORS = 10;
+
+const TYPE_NAMES: Record<string, string> = {
+  int: 'a whole number',
+  boolean: 'true or false',
+  object: 'an object',
+  array: 'an array',
+};
 
 const HINTS = new Map([
   [
@@ -13,9 +20,14 @@ const HINTS = new Map([
   ['neighbors', 'It is spelled neighbours.'],
 ]);
 
-/** A field that a reader checks, and that `documented` describes in the OpenAPI document. */
-export function readBy<Value>(read: Reader<Value>, documented: z.ZodType): z.ZodType<Value, unknown> {
-  const { $schema, ...jsonSchema } = z.toJSONSchema(documented);
+/** A zod field that a reader checks. Its schema goes into the OpenAPI document, and is never run. */
+export function readBy<Value>(
+  { read, documented }: Reader<Value>,
+  description?: string,
+): z.ZodType<Value, unknown> {
+  const { $schema, ...jsonSchema } = z.toJSONSchema(
+    description ? documented.describe(description) : documented,
+  );
   return z
     .unknown()
     .meta(jsonSchema)
@@ -38,27 +50,19 @@ function pathOf(parts: readonly PropertyKey[]): string {
   return text.join('').replace(/^\./, '');
 }
 
-function requirementOf(issue: z.core.$ZodRawIssue): string | null {
-  const oneOf = (values: readonly unknown[]): string =>
-    `one of ${values.map((value) => JSON.stringify(value)).join(', ')}`;
+function requirementOf(issue: z.core.$ZodRawIssue): string {
+  const unit = issue.origin === 'string' ? ' characters long' : '';
   switch (issue.code) {
-    case 'invalid_type': {
-      const names: Record<string, string> = {
-        int: 'a whole number',
-        boolean: 'true or false',
-        object: 'an object',
-        array: 'an array',
-      };
-      return names[issue.expected] ?? `a ${issue.expected}`;
-    }
+    case 'invalid_type':
+      return TYPE_NAMES[issue.expected] ?? `a ${issue.expected}`;
     case 'invalid_value':
-      return oneOf(issue.values);
+      return `one of ${issue.values.map((value) => JSON.stringify(value)).join(', ')}`;
     case 'too_small':
-      return `${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}${issue.origin === 'string' ? ' characters long' : ''}`;
+      return `${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}${unit}`;
     case 'too_big':
-      return `${issue.inclusive ? 'at most' : 'below'} ${issue.maximum}${issue.origin === 'string' ? ' characters long' : ''}`;
+      return `${issue.inclusive ? 'at most' : 'below'} ${issue.maximum}${unit}`;
     default:
-      return null;
+      return 'as /docs describes it';
   }
 }
 
@@ -68,7 +72,7 @@ function messageOf(issue: z.core.$ZodRawIssue): string {
     const given = isObject(issue.input) ? issue.input[String(issue.discriminator)] : issue.input;
     return `is ${describeValue(given)}; it must be one of ${issue.options.join(', ')}.`;
   }
-  return `is ${describeValue(issue.input)}; it must be ${requirementOf(issue) ?? 'as /docs describes it'}.`;
+  return `is ${describeValue(issue.input)}; it must be ${requirementOf(issue)}.`;
 }
 
 function errorsOf(issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): FieldError[] {
@@ -76,7 +80,7 @@ function errorsOf(issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): Fiel
     const path = pathOf([...prefix, ...issue.path]);
     return [{ path: path || 'body', message: `${path || 'The body'} ${issue.message}` }];
   }
-  return issue.keys.slice(0, MOST_ERRORS).map((key) => {
+  return issue.keys.slice(0, MAX_ERRORS).map((key) => {
     const path = pathOf([...prefix, ...issue.path, key]);
     return {
       path,
@@ -93,11 +97,11 @@ export function validate<Value>(
 ): Value {
   const result = schema.safeParse(value, { error: messageOf });
   if (result.success) return result.data;
-  const errors = result.error.issues.flatMap((issue) => errorsOf(issue, prefix)).slice(0, MOST_ERRORS);
+  const errors = result.error.issues.flatMap((issue) => errorsOf(issue, prefix)).slice(0, MAX_ERRORS);
   throw new Refusal('invalid', 'invalid_request', errors.map(({ message }) => message).join(' '), errors);
 }
 
-/** A number or a flag as a query string writes it. Other text is left for the schema to refuse. */
+/** Converts a query parameter's text to a number or a boolean. Any other text is left for the schema to refuse. */
 export function fromText<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema>, unknown> {
   const convert = (text: unknown): unknown => {
     if (typeof text !== 'string') return text;
@@ -107,7 +111,7 @@ export function fromText<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.
   return z.preprocess(convert, schema).describe(schema.description ?? '');
 }
 
-/** One number, or several with commas between, as a query string writes them. */
+/** A query parameter that holds one number, or several with commas between. */
 export function numbersInText(item: z.ZodNumber, description: string): z.ZodType<number | number[]> {
   return z
     .unknown()

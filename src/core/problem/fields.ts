@@ -2,7 +2,10 @@ import type { SparseMatrix } from './sparse.js';
 
 export type Relation = '=' | '<=' | '>=';
 
-/** A problem as the API states it and the store keeps it: any field may be absent, and matrices are sparse. */
+/**
+ * A problem as the store keeps it: any field may be absent, and matrices are sparse. The compiler holds these to the
+ * table in schemas/problem-fields.ts, which says how a request gives each one.
+ */
 export interface ProblemFields {
   A?: SparseMatrix;
   b?: number[];
