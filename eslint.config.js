@@ -3,8 +3,29 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** Imports point inward: a layer may use those before it in this list, never those after. */
-const layers = ['core', 'solvers', 'predictors', 'formats', 'storage', 'api', 'services', 'workers', 'http'];
+/** The folders and files of src/. Each may import from those before it in this list, never from those after. */
+const layers = [
+  'core/',
+  'package.ts',
+  'solvers/',
+  'predictors/',
+  'formats/',
+  'storage/',
+  'schemas/',
+  'config.ts',
+  'report/',
+  'calibration/',
+  'tasks/',
+  'coordinators/',
+  'workers/',
+  'http/',
+  'preload.ts',
+  'server.ts',
+  'commands/',
+  'cli.ts',
+];
+/** Likewise for the top-level folders: tests may use benchmarks, both may use scripts, and all may use src/. */
+const folders = ['src/', 'scripts/', 'bench/', 'test/'];
 const outsideCore = [
   'node:*',
   'fastify',
@@ -16,41 +37,36 @@ const outsideCore = [
   'lmdb',
 ];
 
-const layerRules = layers.slice(0, -1).map((layer, index) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          { regex: `^(\\.\\./)+(${layers.slice(index + 1).join('|')})/`, message: 'Imports point inward.' },
-          ...(layer === 'core' ? [{ group: outsideCore, message: 'core/ has no I/O and no solver.' }] : []),
-        ],
-      },
-    ],
-  },
-}));
+const filesOf = (path) => (path.endsWith('/') ? `${path}**` : path);
+const forbid = (selector, message) => ({ 'no-restricted-syntax': ['error', { selector, message }] });
 
-/** Likewise for the folders: tests may use benchmarks, both may use scripts, and all may use the product. */
-const folders = ['src', 'scripts', 'bench', 'test'];
+/** Forbids a file to import any of `paths`: by import or export, in a type, or through import(). */
+function inwardOnly(path, paths) {
+  const upward = path.endsWith('/') ? '([.][.]/)+' : '[.][.]?/';
+  const source = `^${upward}(${paths.join('|').replaceAll('.ts', '[.]js')})`.replaceAll('/', '\\x2f');
+  const message = 'Imports point inward: see the order in eslint.config.js.';
+  return { files: [filesOf(path)], rules: forbid(`[source.value=/${source}/]`, message) };
+}
 
-// This is typescript-eslint's copy of the rule, since a second setting of the other would replace a layer's.
-const folderRules = folders.slice(0, -1).map((folder, index) => ({
-  files: [`${folder}/**`],
-  rules: {
-    '@typescript-eslint/no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${folders.slice(index + 1).join('|')})/`,
-            message: 'Imports point inward. A helper that several folders share goes in scripts/harness/.',
-          },
-        ],
-      },
-    ],
+const importRules = [
+  {
+    files: ['src/**'],
+    rules: forbid('Program', 'Add this folder or file to the layers in eslint.config.js.'),
   },
-}));
+  ...layers.map((layer, index) =>
+    inwardOnly(`src/${layer}`, [...layers.slice(index + 1), ...folders.slice(1)]),
+  ),
+  ...folders.slice(1, -1).map((folder, index) => inwardOnly(folder, folders.slice(index + 2))),
+  {
+    files: ['src/core/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ group: outsideCore, message: 'core/ has no I/O and no solver.' }] },
+      ],
+    },
+  },
+];
 
 export default defineConfig(
   { ignores: ['dist', '**/.venv'] },
@@ -72,6 +88,5 @@ export default defineConfig(
       '@typescript-eslint/no-unsafe-return': 'error',
     },
   },
-  layerRules,
-  folderRules,
+  importRules,
 );
