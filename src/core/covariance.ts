@@ -14,12 +14,13 @@ const LEAST_SHRINKAGE = 1e-4;
 /** Of the mean variance: what a cost that was always predicted exactly is given. */
 const VARIANCE_FLOOR = 1e-10;
 
-function factorise(matrix: Matrix): Covariance | null {
+/** Throws `refusal` unless the matrix is positive definite. */
+function factorise(matrix: Matrix, ...refusal: Parameters<typeof invalid>): Covariance {
   const cholesky = new CholeskyDecomposition(matrix);
-  if (!cholesky.isPositiveDefinite()) return null;
   const factor = cholesky.lowerTriangularMatrix;
-  // Rounding can leave a singular matrix with a pivot a hair above zero.
-  if (factor.diag().some((pivot, i) => !(pivot * pivot > 1e-13 * matrix.get(i, i)))) return null;
+  // Rounding can leave a singular matrix with a pivot just above zero.
+  const isSingular = factor.diag().some((pivot, i) => !(pivot * pivot > 1e-13 * matrix.get(i, i)));
+  if (!cholesky.isPositiveDefinite() || isSingular) throw invalid(...refusal);
   return { matrix: tableOf(matrix.to2DArray()), factor: tableOf(factor.to2DArray()) };
 }
 
@@ -45,9 +46,8 @@ export function givenCovariance(table: Table, costCount: number): Covariance {
       matrix.set(i, j, (below + above) / 2).set(j, i, (below + above) / 2);
     }
   }
-  const covariance = factorise(matrix);
-  if (covariance !== null) return covariance;
-  throw invalid(
+  return factorise(
+    matrix,
     'not_positive_definite',
     'covariance',
     'covariance is not positive definite. Add a little to its diagonal, or leave it out to have it fitted.',
@@ -85,9 +85,8 @@ export function shrunkSecondMoment(rows: Table): Covariance {
       matrix.set(i, j, entry).set(j, i, entry);
     }
   }
-  const covariance = factorise(matrix);
-  if (covariance !== null) return covariance;
-  throw invalid(
+  return factorise(
+    matrix,
     'overflow',
     'residuals',
     'The residuals over their scale are too large or too small to square. Use a scale nearer to their size.',

@@ -20,6 +20,11 @@ export function columnOf(table: Table, column: number): Float64Array {
   return values;
 }
 
+/** One number for each column. */
+export function perColumn(table: Table, measure: (values: Float64Array) => number): Float64Array {
+  return new Float64Array(table.columnCount).map((_, column) => measure(columnOf(table, column)));
+}
+
 export function buildTable(
   rowCount: number,
   columnCount: number,

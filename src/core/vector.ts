@@ -95,6 +95,13 @@ export function divided(left: Float64Array, right: ArrayLike<number>): Float64Ar
   return result;
 }
 
+export function concatenated(first: ArrayLike<number>, second: ArrayLike<number>): Float64Array {
+  const result = new Float64Array(first.length + second.length);
+  result.set(first);
+  result.set(second, first.length);
+  return result;
+}
+
 /** Faster than Array.from, which walks a typed array through its iterator. */
 export function toArray(values: ArrayLike<number>): number[] {
   const result: number[] = [];

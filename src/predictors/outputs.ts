@@ -42,10 +42,7 @@ export function chooseOutput(outputs: readonly Output[], requested: string | und
 
 /** Declared sizes may be wrong, but a model that announces an absurd one is not run to find out. */
 export function checkDeclaredSize(output: TensorOutput, rowsPerRun: number, limits: Limits): void {
-  const size = output.shape.reduce<number>(
-    (total, each) => (typeof each === 'number' ? total * each : total),
-    1,
-  );
+  const size = output.shape.filter((each) => typeof each === 'number').reduce((a, b) => a * b, 1);
   checkLimit(limits, 'costs', size / rowsPerRun, 'model');
   checkLimit(limits, 'cells', size, 'model');
 }

@@ -2,9 +2,10 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import { seededRandom } from '../core/random.js';
 import { invalid, quoted } from '../core/refusal.js';
 import { tableOf } from '../core/table.js';
+import { maxAbs } from '../core/vector.js';
 import { DECLARE_FEATURES, type InputLayout } from './inputs.js';
 import type { Runner } from './runner.js';
-import { blamedOperator } from './session.js';
+import { blamedNode } from './session.js';
 
 /** What running a model showed. Declared shapes cannot be trusted for either. */
 export interface Findings {
@@ -54,11 +55,8 @@ export async function probe(runner: Runner, limits: Limits): Promise<Findings> {
 
 /** Equal but for the rounding that comes of summing in another order. */
 export function agree(alone: ArrayLike<number>, batched: ArrayLike<number>): boolean {
-  const values = Array.from(alone);
-  const largest = values.reduce(
-    (most, value) => (Number.isFinite(value) ? Math.max(most, Math.abs(value)) : most),
-    0,
-  );
+  const values = Float64Array.from(alone);
+  const largest = maxAbs(values.filter(Number.isFinite));
   return values.every(
     (value, cost) =>
       Object.is(value, batched[cost]) ||
@@ -78,7 +76,6 @@ async function runTrials(runner: Runner, limits: Limits): Promise<Trial[]> {
   }
   if (trials.length > 0) return trials;
 
-  const operator = blamedOperator(failure);
   const shapeless = runner.layout.inputs.some(({ rowShape }) => rowShape.length === 0);
   const cure = shapeless
     ? `It may not say how many features it takes. ${DECLARE_FEATURES}`
@@ -86,7 +83,7 @@ async function runTrials(runner: Runner, limits: Limits): Promise<Trial[]> {
   throw invalid(
     'model_run_failed',
     'model',
-    `The model failed on every trial row${operator ? `, in a ${quoted(operator)} node` : ''}. ${cure}`,
+    `The model failed on every trial row${blamedNode(failure)}. ${cure}`,
   );
 }
 

@@ -35,10 +35,11 @@ export async function openSession(bytes: Uint8Array): Promise<Ort.InferenceSessi
   }
 }
 
-/** The operator that an error of ONNX Runtime blames. The rest of its text holds paths, so it is never passed on. */
-export function blamedOperator(error: unknown): string | undefined {
+/** A clause that names the node which ONNX Runtime blames, or ''. The rest of its error holds paths, so it is dropped. */
+export function blamedNode(error: unknown, preposition = 'in'): string {
   const patterns = [/while running (\w+) node/, /Op \((\w+)\)/, /Optype \((\w+)\)/, /operator \((\w+)\)/];
-  return patterns.map((pattern) => pattern.exec(String(error))?.[1]).find(Boolean);
+  const operator = patterns.map((pattern) => pattern.exec(String(error))?.[1]).find(Boolean);
+  return operator ? `, ${preposition} a ${quoted(operator)} node` : '';
 }
 
 function explainLoadFailure(text: string): Refusal {
@@ -74,6 +75,5 @@ function describeUnsupported(text: string): string {
   if (text.includes('Unsupported data type')) {
     return 'An input or output of the model has a type that is not supported, such as bfloat16. Export it in float32.';
   }
-  const blamed = blamedOperator(text);
-  return `The model's graph is not valid${blamed ? `, at a ${quoted(blamed)} node` : ''}. onnx.checker.check_model(model, full_check=True) shows where; mend it and export it again.`;
+  return `The model's graph is not valid${blamedNode(text, 'at')}. onnx.checker.check_model(model, full_check=True) shows where; mend it and export it again.`;
 }

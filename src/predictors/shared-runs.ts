@@ -2,7 +2,7 @@ import { copyOf, zeros } from '../core/vector.js';
 import { sameBits } from './probe.js';
 import type { Runner } from './runner.js';
 
-const MOST_ROWS = 32;
+const MAX_ROWS = 32;
 /** Every row is also run alone until this many have agreed, and after that those of one run in so many. */
 const FIRST_CHECKED_ROWS = 256;
 const RUNS_PER_CHECK = 64;
@@ -40,7 +40,7 @@ export class SharedRuns {
   private flush(): void {
     const { waiting } = this;
     this.waiting = [];
-    const size = Math.min(MOST_ROWS, this.mostRows);
+    const size = Math.min(MAX_ROWS, this.mostRows);
     for (let first = 0; first < waiting.length; first += size) {
       const rows = waiting.slice(first, first + size);
       const answer = (predictions: Float64Array[] | null): void =>

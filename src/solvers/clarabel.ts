@@ -1,9 +1,8 @@
 import { type CscMatrix, solveConic } from 'cvxjs';
 import { setFlagsFromString } from 'node:v8';
 import type { ConeProgram } from '../core/problem/program.js';
-import type { Unsolved } from '../core/problem/solution.js';
-import { SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
-import { type Budget, gaveUp, secondsLeft } from './outcome.js';
+import { fromTriplets, SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
+import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 
 // Node 20 aborts the process if it must undo an optimisation that inlined a call into wasm returning an object,
 // which every call to Clarabel is. That happens after some thousands of solves.
@@ -68,31 +67,21 @@ export async function solveOnClarabel(
   program: ConeProgram,
   budget: Budget,
   tolerance: number,
-): Promise<ClarabelPoint | { status: Unsolved }> {
+): Promise<Outcome<ClarabelPoint>> {
   const { A, b, zero, nonneg, places } = standardForm(program);
   const timeLimit = secondsLeft(budget);
   if (timeLimit <= 0) return { status: 'timeout' };
   // A value that is not finite would trap the wasm.
   if (!A.values.every(Number.isFinite) || !program.costs.every(Number.isFinite)) return { status: 'failed' };
   const size = program.costs.length;
-  const noQuadratic = {
-    nrows: size,
-    ncols: size,
-    colPtr: new Uint32Array(size + 1),
-    rowIdx: new Uint32Array(),
-    values: new Float64Array(),
-  };
+  const quadratic = compressedColumns(
+    fromTriplets({ shape: [size, size], rows: [], columns: [], values: [] }),
+  );
   const cones = { zero, nonneg, soc: [program.cone.rowCount], exp: 0, power: [] };
   const settings = { timeLimit, tolGapAbs: tolerance, tolGapRel: tolerance };
   // Clarabel panics, which traps the wasm, when rounding takes an iterate out of the cone.
-  const solution = await solveConic(
-    noQuadratic,
-    program.costs,
-    compressedColumns(A),
-    b,
-    cones,
-    settings,
-  ).catch(() => null);
+  const solving = solveConic(quadratic, program.costs, compressedColumns(A), b, cones, settings);
+  const solution = await solving.catch(() => null);
   if (solution === null) return { status: 'failed' };
   const { status, x, z } = solution;
   if (status === 'infeasible' || status === 'unbounded') return { status };

@@ -1,5 +1,6 @@
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
 import { type Covariance, diagonalOf } from '../core/covariance.js';
+import { perObject } from '../core/problem/memo.js';
 import { exposureOf, perVariable, type Problem } from '../core/problem/problem.js';
 import { ellipsoid, type EllipsoidRisk } from '../core/problem/risks/ellipsoid.js';
 import { rowOf, toArrays } from '../core/table.js';
@@ -9,31 +10,21 @@ import { dot, multiplied, range } from '../core/vector.js';
 
 /** Beyond this the eigenvalues take longer than the cuts save. */
 const MAX_COSTS_TO_SPLIT = 300;
-const separableShares = new WeakMap<Covariance, number>();
 
 /** The largest share of its diagonal that the covariance can give up and stay positive semidefinite. */
-function separableShare(covariance: Covariance): number {
-  let share = separableShares.get(covariance);
-  if (share === undefined) {
-    const deviations = Array.from(diagonalOf(covariance.matrix), Math.sqrt);
-    const correlations = new Matrix(toArrays(covariance.matrix))
-      .divRowVector(deviations)
-      .divColumnVector(deviations);
-    const { realEigenvalues } = new EigenvalueDecomposition(correlations, { assumeSymmetric: true });
-    share = Math.max(0, Math.min(...realEigenvalues) - 1e-9);
-    separableShares.set(covariance, share);
-  }
-  return share;
-}
+const separableShare = perObject(({ matrix }: Covariance): number => {
+  const deviations = Array.from(diagonalOf(matrix), Math.sqrt);
+  const correlations = new Matrix(toArrays(matrix)).divRowVector(deviations).divColumnVector(deviations);
+  const { realEigenvalues } = new EigenvalueDecomposition(correlations, { assumeSymmetric: true });
+  return Math.max(0, Math.min(...realEigenvalues) - 1e-9);
+});
 
 export function tangentCut(problem: Problem, risk: EllipsoidRisk, x: Float64Array): Float64Array {
   return perVariable(problem, ellipsoid.worstDeviation(risk, exposureOf(problem, x)));
 }
 
-export function isBinary(
-  { costMap, integer, lower, upper, costCount }: Problem,
-  risk: EllipsoidRisk,
-): boolean {
+export function isBinary(problem: Problem, risk: EllipsoidRisk): boolean {
+  const { costMap, integer, lower, upper, costCount } = problem;
   if (costMap !== null || integer === null || (risk.covariance !== null && costCount > MAX_COSTS_TO_SPLIT))
     return false;
   return integer.every((flag, column) => flag === 1 && lower[column] >= 0 && upper[column] <= 1);

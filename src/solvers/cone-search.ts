@@ -3,6 +3,7 @@ import { nominalProgram, ProgramBuilder, withoutCosts } from '../core/problem/pr
 import { perVariable, type Problem } from '../core/problem/problem.js';
 import { withIntegersFixed } from '../core/problem/reshape.js';
 import { type Cone, deviationAt, ellipsoid } from '../core/problem/risks/ellipsoid.js';
+import { worstLoss } from '../core/problem/uncertainty.js';
 import { verified } from '../core/problem/verify.js';
 import { dot, maxAbs, powerOfTwoNear, scaled, typicalSize } from '../core/vector.js';
 import {
@@ -13,10 +14,10 @@ import {
   Incumbent,
   isNearlyWhole,
 } from './branch-and-bound.js';
-import { lossOf, solveCone } from './cone.js';
+import { solveCone } from './cone.js';
 import { binaryCut, isBinary, tangentCut } from './cone-cuts.js';
-import { solveLinear } from './linear.js';
 import { solveLp, VERTEX_PRECISION } from './lp.js';
+import { solveLinear } from './milp.js';
 import { type Budget, type ConeFound, type Outcome, secondsLeft } from './outcome.js';
 
 /** Cuts close most searches within a few rounds. Where they have not by now, branching does better. */
@@ -37,7 +38,7 @@ class ConeSearch {
     private readonly uncertainty: Cone,
     private readonly budget: Budget,
   ) {
-    this.incumbent = new Incumbent((x) => lossOf(problem, uncertainty, x), budget.gap);
+    this.incumbent = new Incumbent((x) => worstLoss(problem, uncertainty, x), budget.gap);
     this.master = new ProgramBuilder(nominalProgram(problem, uncertainty.centre));
     const usualRisk = typicalSize(ellipsoid.sizes(uncertainty.risk)) ?? 1;
     this.riskUnit = usualRisk < 1e-3 ? powerOfTwoNear(usualRisk) : 1;
@@ -93,11 +94,8 @@ class ConeSearch {
     const rounds = problem.integer === null ? CONTINUOUS_ROUNDS : INTEGER_ROUNDS;
     const binary = isBinary(problem, uncertainty.risk);
     const rank = relaxed ? scaled(relaxed, -1) : new Float64Array(problem.variableCount);
-    for (
-      let round = 0;
-      round < rounds && !incumbent.prunes(this.dualBound) && secondsLeft(budget) > 0;
-      round++
-    ) {
+    for (let round = 0; round < rounds; round++) {
+      if (incumbent.prunes(this.dualBound) || secondsLeft(budget) <= 0) break;
       const program = this.master.build();
       // Half the gap is left for the cuts' error, but only once the whole of it has proved too much.
       const outcome = await solveLinear(program, { ...budget, gap: budget.gap / (round === 0 ? 1 : 2) });

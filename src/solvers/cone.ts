@@ -5,13 +5,13 @@ import { withoutFixedIntegers } from '../core/problem/reshape.js';
 import { identity } from '../core/problem/sparse.js';
 import { costSizesOf } from '../core/problem/units.js';
 import { type Cone, coneProgram, deviationAt } from '../core/problem/risks/ellipsoid.js';
-import { type Uncertainty, worstObjective } from '../core/problem/uncertainty.js';
+import { worstLoss } from '../core/problem/uncertainty.js';
 import { isFeasible } from '../core/problem/verify.js';
 import { added, dot, norm, scaled } from '../core/vector.js';
 import { type ClarabelPoint, solveOnClarabel } from './clarabel.js';
 import { refined, solveLp } from './lp.js';
 import { dualBoundOf } from './optimality.js';
-import { type Budget, type ConeFound, type ConeOutcome, gaveUp, isWithinGap } from './outcome.js';
+import { type Budget, type ConeFound, gaveUp, isWithinGap, type Outcome } from './outcome.js';
 import { solveFastCone } from './fast/decomposition.js';
 
 const TOLERANCES = [1e-10, 1e-8, 1e-7];
@@ -19,10 +19,6 @@ const TOLERANCES = [1e-10, 1e-8, 1e-7];
 const INTERIOR_PRECISION = 1e-8;
 /** Of the costs along a ray: a smaller gain may be rounding error. */
 const LEAST_GAIN = 1e-8;
-
-export function lossOf(problem: Problem, uncertainty: Uncertainty, x: Float64Array): number {
-  return problem.sign * worstObjective(problem, uncertainty, x).objective;
-}
 
 /** The best x that takes no risk at all, as an exact vertex. */
 async function risklessPoint(
@@ -41,10 +37,10 @@ async function risklessPoint(
 }
 
 /** Whether some direction keeps every constraint and lowers the loss without end. */
-export async function hasUnboundedRay(problem: Problem, uncertainty: Cone, budget: Budget): Promise<boolean> {
+export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budget): Promise<boolean> {
   const ofRow = (limit: number): number => (Number.isFinite(limit) ? 0 : limit);
   const ofVariable = (bound: number): number => Math.sign(ofRow(bound));
-  const cone = {
+  const recessionCone = {
     ...problem,
     rowLower: problem.rowLower.map(ofRow),
     rowUpper: problem.rowUpper.map(ofRow),
@@ -52,18 +48,16 @@ export async function hasUnboundedRay(problem: Problem, uncertainty: Cone, budge
     upper: problem.upper.map(ofVariable),
     offset: 0,
   };
-  const directions = { ...withoutFixedIntegers(cone), integer: null };
-  const best = await solveCone(directions, uncertainty, budget);
+  const directions = { ...withoutFixedIntegers(recessionCone), integer: null };
+  const best = await solveCone(directions, cone, budget);
   if (best.status !== 'found') return false;
-  const size = dot(costSizesOf(problem, uncertainty), best.x.map(Math.abs));
-  return lossOf(directions, uncertainty, best.x) < -LEAST_GAIN * size;
+  const size = dot(costSizesOf(problem, cone), best.x.map(Math.abs));
+  return worstLoss(directions, cone, best.x) < -LEAST_GAIN * size;
 }
 
 /** Solves a continuous problem, on the fast path where that proves its answer. */
-export async function solveCone(problem: Problem, uncertainty: Cone, budget: Budget): Promise<ConeOutcome> {
-  return (
-    solveFastCone(problem, uncertainty, budget.deadline) ?? solveConeProgram(problem, uncertainty, budget)
-  );
+export async function solveCone(problem: Problem, cone: Cone, budget: Budget): Promise<Outcome<ConeFound>> {
+  return solveFastCone(problem, cone, budget.deadline) ?? solveConeProgram(problem, cone, budget);
 }
 
 /** The LP at one point of the ellipsoid. Its loss is nowhere above the robust one, so its dual bound holds for that too. */
@@ -74,22 +68,22 @@ function programAt(problem: Problem, { centre, risk }: Cone, direction: Float64A
 /** Clarabel's point verified, with the dual bound that its prices prove. */
 async function checked(
   problem: Problem,
-  uncertainty: Cone,
+  cone: Cone,
   point: ClarabelPoint,
   budget: Budget,
 ): Promise<ConeFound | null> {
   const direction = scaled(point.direction, 1 / Math.max(1, norm(point.direction)));
-  const worst = programAt(problem, uncertainty, direction);
-  let dualBound = dualBoundOf(worst, point.x, point.rowPrices, costSizesOf(problem, uncertainty));
+  const worst = programAt(problem, cone, direction);
+  let dualBound = dualBoundOf(worst, point.x, point.rowPrices, costSizesOf(problem, cone));
   // An interior point's prices are inexact, and a vertex's may prove more.
-  if (!isWithinGap(lossOf(problem, uncertainty, point.x.subarray(0, problem.variableCount)), dualBound, 0)) {
+  if (!isWithinGap(worstLoss(problem, cone, point.x.subarray(0, problem.variableCount)), dualBound, 0)) {
     const vertex = await solveLp(worst, budget);
     if (vertex.status === 'found') dualBound = Math.max(dualBound, vertex.dualBound);
   }
   // At the cone's tip the best y is zero, and Clarabel's is noise around it that would pass for a small bet.
   if (norm(direction) < 0.999 || point.x[point.x.length - 1] < 1e-6) {
-    const x = await risklessPoint(problem, uncertainty.centre, budget);
-    if (x !== null && isWithinGap(lossOf(problem, uncertainty, x), dualBound, 0))
+    const x = await risklessPoint(problem, cone.centre, budget);
+    if (x !== null && isWithinGap(worstLoss(problem, cone, x), dualBound, 0))
       return { status: 'found', x, dualBound, direction };
   }
   const x = await refined(worst, point.x, INTERIOR_PRECISION, budget);
@@ -99,20 +93,20 @@ async function checked(
 /** Solves a continuous problem as a cone program on Clarabel. Its verdicts of infeasible and unbounded are not checked. */
 export async function solveConeProgram(
   problem: Problem,
-  uncertainty: Cone,
+  cone: Cone,
   budget: Budget,
-): Promise<ConeOutcome> {
+): Promise<Outcome<ConeFound>> {
   const near = withoutLimitsBeyond(problem, FAR_LIMIT);
   if (near !== problem) {
-    const outcome = await solveConeProgram(near, uncertainty, budget);
+    const outcome = await solveConeProgram(near, cone, budget);
     if (outcome.status === 'found' && isFeasible(problem, outcome.x)) return outcome;
   }
-  const program = coneProgram(problem, uncertainty);
+  const program = coneProgram(problem, cone);
   for (const tolerance of TOLERANCES) {
     const outcome = await solveOnClarabel(program, budget, tolerance);
     if (outcome.status === 'failed') continue;
     if (outcome.status !== 'found') return outcome;
-    const found = await checked(problem, uncertainty, outcome, budget);
+    const found = await checked(problem, cone, outcome, budget);
     if (found !== null) return found;
   }
   return gaveUp(budget);

@@ -2,31 +2,24 @@ import { continuousRelaxation } from '../core/problem/big-m.js';
 import { withoutCosts } from '../core/problem/program.js';
 import type { Problem } from '../core/problem/problem.js';
 import type { Cone } from '../core/problem/risks/ellipsoid.js';
-import { kindOf, type Uncertainty } from '../core/problem/uncertainty.js';
-import { hasUnboundedRay, lossOf, solveCone } from './cone.js';
+import { kindOf, type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
+import { hasUnboundedRay, solveCone } from './cone.js';
 import { searchCone } from './cone-search.js';
-import { solveLinear } from './linear.js';
+import { solveLinear } from './milp.js';
 import { type Budget, isWithinGap, type Outcome } from './outcome.js';
 
-async function solveEllipsoid(problem: Problem, uncertainty: Cone, budget: Budget): Promise<Outcome> {
-  const relaxation = await solveCone(continuousRelaxation(problem), uncertainty, budget);
+async function solveWithCone(problem: Problem, cone: Cone, budget: Budget): Promise<Outcome> {
+  const relaxation = await solveCone(continuousRelaxation(problem), cone, budget);
   if (relaxation.status === 'timeout') return relaxation;
   const found = relaxation.status === 'found' ? relaxation : null;
-  if (
-    found &&
-    problem.integer === null &&
-    isWithinGap(lossOf(problem, uncertainty, found.x), found.dualBound, 0)
-  )
+  if (found && problem.integer === null && isWithinGap(worstLoss(problem, cone, found.x), found.dualBound, 0))
     return found;
-  if (
-    (found?.dualBound ?? -Infinity) === -Infinity &&
-    (await hasUnboundedRay(problem, uncertainty, budget))
-  ) {
+  if ((found?.dualBound ?? -Infinity) === -Infinity && (await hasUnboundedRay(problem, cone, budget))) {
     const anyPoint = await solveLinear(withoutCosts(problem), budget);
     return anyPoint.status === 'found' ? { status: 'unbounded' } : anyPoint;
   }
   // The search's linear programs also prove, or overturn, what Clarabel only claims.
-  return searchCone(problem, uncertainty, found, budget);
+  return searchCone(problem, cone, found, budget);
 }
 
 /** Solves the robust counterpart of a problem that is in the solvers' units. */
@@ -38,5 +31,5 @@ export function solveCounterpart(
   const counterpart = kindOf(risk).counterpart(problem, centre, risk);
   return 'matrix' in counterpart
     ? solveLinear(counterpart, budget)
-    : solveEllipsoid(problem, counterpart, budget);
+    : solveWithCone(problem, counterpart, budget);
 }

@@ -1,6 +1,5 @@
 import type { GLPK, LP } from 'glpk.js/node';
 import type { LinearProgram } from '../core/problem/program.js';
-
 import { isOptimal } from './optimality.js';
 import { type Budget, type Found, secondsLeft } from './outcome.js';
 
@@ -40,11 +39,8 @@ function modelOf(glpk: GLPK, program: LinearProgram): LP {
     for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
       vars.push({ name: String(columns[entry]), coef: values[entry] });
     }
-    model.subjectTo.push({
-      name: String(row),
-      vars,
-      bnds: boundsOf(glpk, program.rowLower[row], program.rowUpper[row]),
-    });
+    const bnds = boundsOf(glpk, program.rowLower[row], program.rowUpper[row]);
+    model.subjectTo.push({ name: String(row), vars, bnds });
   }
   return model;
 }
@@ -71,13 +67,8 @@ export async function solveOnGlpk(program: LinearProgram, budget: Budget): Promi
   if (status !== glpk.GLP_OPT && status !== glpk.GLP_FEAS) return null;
   const x = program.costs.map((_, column) => vars[column]);
   if (!isInteger) {
-    const proven =
-      status === glpk.GLP_OPT &&
-      isOptimal(
-        program,
-        x,
-        program.rowLower.map((_, row) => dual[row]),
-      );
+    const rowPrices = program.rowLower.map((_, row) => dual[row]);
+    const proven = status === glpk.GLP_OPT && isOptimal(program, x, rowPrices);
     return { status: 'found', x, dualBound: proven ? z + program.offset : -Infinity };
   }
   if (status === glpk.GLP_OPT) return { status: 'found', x, dualBound: z };

@@ -13,13 +13,7 @@ export interface Conflict {
 }
 
 export function modelOf(highs: Highs, program: LinearProgram): Model {
-  const {
-    rowCount: numRows,
-    columnCount: numCols,
-    rowStarts: starts,
-    columns: indices,
-    values,
-  } = program.matrix;
+  const { rowCount: numRows, columnCount: numCols, rowStarts, columns, values } = program.matrix;
   const model = highs.createModel();
   model.options.set({ output_flag: false, small_matrix_value: 1e-12 });
   model.passModel({
@@ -31,7 +25,7 @@ export function modelOf(highs: Highs, program: LinearProgram): Model {
     colUpper: program.upper,
     rowLower: program.rowLower,
     rowUpper: program.rowUpper,
-    matrix: { format: 'csr', numRows, numCols, starts, indices, values },
+    matrix: { format: 'csr', numRows, numCols, starts: rowStarts, indices: columns, values },
     integrality: program.integer === null ? undefined : Int32Array.from(program.integer),
   });
   return model;
@@ -55,19 +49,15 @@ async function withModel<Result>(
   }
 }
 
-export interface HighsSettings {
-  /** A known point, for an integer search to start from. */
-  start?: Float64Array;
-  /** Tighter tolerances, for a problem on which the usual ones gave a point that failed our check. */
-  strict?: boolean;
-  presolve?: boolean;
-}
+/** `strict` has tighter tolerances, for when the usual ones give a point that fails our check. `unpresolved` skips presolve. */
+export type HighsMode = 'highs' | 'strict' | 'unpresolved';
 
 /** The point is not verified, and `unbounded` may also mean infeasible. */
 export async function solveOnHighs(
   program: LinearProgram,
   budget: Budget,
-  settings: HighsSettings = {},
+  mode: HighsMode = 'highs',
+  start?: Float64Array,
 ): Promise<Outcome> {
   const outcome = await withModel(program, (model, { constants }): Outcome => {
     const seconds = secondsLeft(budget);
@@ -78,10 +68,10 @@ export async function solveOnHighs(
       mip_abs_gap: 1e-7,
       dual_feasibility_tolerance: 1e-9,
     });
-    if (settings.strict)
+    if (mode === 'strict')
       model.options.set({ primal_feasibility_tolerance: 1e-10, mip_feasibility_tolerance: 1e-10 });
-    if (settings.presolve === false) model.options.set({ presolve: 'off' });
-    if (settings.start) model.setSolution({ colValue: settings.start });
+    if (mode === 'unpresolved') model.options.set({ presolve: 'off' });
+    if (start) model.setSolution({ colValue: start });
     const { modelStatus } = model.run();
     const statuses = constants.modelStatus;
     if (modelStatus === statuses.infeasible) return { status: 'infeasible' };

@@ -1,12 +1,12 @@
 import { hasWideRow } from '../core/problem/big-m.js';
 import type { LinearProgram } from '../core/problem/program.js';
+import { sparseRowOf } from '../core/problem/sparse.js';
 import { maxAbs, range } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
-import { solveOnHighs } from './highs.js';
+import { type HighsMode, solveOnHighs } from './highs.js';
 import type { Budget, Outcome } from './outcome.js';
 
-/** The last two are HiGHS with tight tolerances, and without its presolver. */
-export type Library = 'glpk' | 'highs' | 'strict' | 'unpresolved';
+type Library = 'glpk' | HighsMode;
 
 /** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
 const GLPK_MAX_ENTRIES = 5_000;
@@ -20,11 +20,9 @@ const GLPK_MIN_COST = 2e-3;
 
 /** Whether a row of integers can be missed by less than 1e-5 of its largest number, which tolerances would blur. */
 function isFineRow({ matrix, rowLower, rowUpper, integer }: LinearProgram, row: number): boolean {
-  const [start, end] = [matrix.rowStarts[row], matrix.rowStarts[row + 1]];
-  if (matrix.columns.subarray(start, end).some((column) => !integer?.[column])) return false;
-  const numbers = [...matrix.values.subarray(start, end), rowLower[row], rowUpper[row]].filter(
-    Number.isFinite,
-  );
+  const { columns, values } = sparseRowOf(matrix, row);
+  if (columns.some((column) => !integer?.[column])) return false;
+  const numbers = [...values, rowLower[row], rowUpper[row]].filter(Number.isFinite);
   const largest = maxAbs(numbers);
   // Euclid's algorithm finds the step that all are multiples of.
   const divisor = (a: number, b: number): number => (b <= 1e-13 * largest ? a : divisor(b, a % b));
@@ -60,9 +58,5 @@ export async function solveOn(
   start?: Float64Array,
 ): Promise<Outcome> {
   if (library === 'glpk') return (await solveOnGlpk(program, budget)) ?? { status: 'failed' };
-  return solveOnHighs(program, budget, {
-    start,
-    strict: library === 'strict',
-    presolve: library !== 'unpresolved',
-  });
+  return solveOnHighs(program, budget, library, start);
 }

@@ -1,7 +1,7 @@
-import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
+import { type LinearProgram, lossAt, withoutCosts } from '../core/problem/program.js';
 import { translated } from '../core/problem/reshape.js';
 import { tidied, verified } from '../core/problem/verify.js';
-import { added, dot, scaled } from '../core/vector.js';
+import { added, scaled } from '../core/vector.js';
 import { solveFastLinear } from './fast/vertex.js';
 import { librariesFor, solveOn } from './libraries.js';
 import { type Budget, type Found, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
@@ -10,10 +10,6 @@ import { type Budget, type Found, gaveUp, isWithinGap, type Outcome, secondsLeft
 export const VERTEX_PRECISION = 1e-12;
 /** Refinement moves each variable by at most this many times the largest violation. */
 const REFINEMENT_STEPS = [4, 1e3];
-
-export function lossAt({ costs, offset }: LinearProgram, x: Float64Array): number {
-  return dot(costs, x) + offset;
-}
 
 /** One more LP is worth a short overrun: without it a search stopped at its limit could lose its point. */
 export function withGrace(budget: Budget): Budget {
@@ -39,17 +35,14 @@ export async function refined(
   for (const reach of REFINEMENT_STEPS) {
     // Row limits that the step cannot reach would be huge in its units.
     const near = (limit: number): number => (Math.abs(limit) > 1e9 * miss ? limit * Infinity : limit / miss);
-    const step = await solveOn(
-      'highs',
-      {
-        ...program,
-        rowLower: rowLower.map(near),
-        rowUpper: rowUpper.map(near),
-        lower: scaled(lower, 1 / miss).map((bound) => Math.max(bound, -reach)),
-        upper: scaled(upper, 1 / miss).map((bound) => Math.min(bound, reach)),
-      },
-      withGrace(budget),
-    );
+    const stepProgram = {
+      ...program,
+      rowLower: rowLower.map(near),
+      rowUpper: rowUpper.map(near),
+      lower: scaled(lower, 1 / miss).map((bound) => Math.max(bound, -reach)),
+      upper: scaled(upper, 1 / miss).map((bound) => Math.min(bound, reach)),
+    };
+    const step = await solveOn('highs', stepProgram, withGrace(budget));
     const mended =
       step.status === 'found' && verified(program, added(origin, step.x, miss), VERTEX_PRECISION);
     if (mended) return mended;

@@ -6,12 +6,12 @@ import {
   withModestIndicators,
   withoutIndicators,
 } from '../core/problem/big-m.js';
-import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
+import { type LinearProgram, lossAt, withoutCosts } from '../core/problem/program.js';
 import { FAR_LIMIT, limitSizes, withoutLimitsBeyond } from '../core/problem/far-limits.js';
 import type { Inequality } from '../core/problem/propagation.js';
 import { translated, withIntegersFixed } from '../core/problem/reshape.js';
 import { isFeasible, verified } from '../core/problem/verify.js';
-import { added, maxAbs, range, zeros } from '../core/vector.js';
+import { added, maxAbs, range, subtract, zeros } from '../core/vector.js';
 import {
   branchAndBound,
   childrenAround,
@@ -20,9 +20,8 @@ import {
   Incumbent,
   mostFractional,
 } from './branch-and-bound.js';
-
 import { librariesFor, solveOn } from './libraries.js';
-import { lossAt, provenVertex, solveLp, VERTEX_PRECISION, withGrace } from './lp.js';
+import { provenVertex, solveLp, VERTEX_PRECISION, withGrace } from './lp.js';
 import { type Budget, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
 
 /** The gap of a search whose point only serves to bound the variables. */
@@ -50,11 +49,8 @@ class MilpSearch {
       const [root, indicators] = this.presolved(program);
       if (!indicators.some(({ modest }) => modest)) break;
       const deadline = budget.deadline - 500 * secondsLeft(budget);
-      const restricted = await solveMilp(withModestIndicators(root, indicators), {
-        ...budget,
-        gap,
-        deadline,
-      });
+      const restriction = withModestIndicators(root, indicators);
+      const restricted = await solveLinear(restriction, { ...budget, gap, deadline });
       if (restricted.status === 'found') await this.offer(restricted.x);
       // A later point would depend on the clock, so it must not pass for the policy's choice.
       if (budget.repeatable && performance.now() >= deadline) return incumbent.outcome(-Infinity, budget);
@@ -97,15 +93,13 @@ class MilpSearch {
     const [tight, indicators] = this.presolved(branch);
     const outcome = await this.solveRelaxation(withoutIndicators(tight, indicators), indicators.length > 0);
     if (outcome.status === 'infeasible') return { dualBound: Infinity };
-    if (outcome.status === 'found') {
-      const { x, dualBound } = outcome;
-      return { dualBound, children: childrenAt(branch, x) };
-    }
+    if (outcome.status === 'found')
+      return { dualBound: outcome.dualBound, children: childrenAt(branch, outcome.x) };
     if (outcome.status !== 'unbounded') return { dualBound: -Infinity };
     const column = freeSwitchOf(branch, indicators);
     if (column >= 0) return { dualBound: -Infinity, children: childrenAround(branch, column, 0) };
     // An unbounded ray makes the program unbounded only if it has a feasible point.
-    const { status } = await solveMilp(withoutCosts(branch), this.budget);
+    const { status } = await solveLinear(withoutCosts(branch), this.budget);
     this.isUnbounded = status === 'found';
     return { dualBound: status === 'infeasible' ? Infinity : -Infinity };
   }
@@ -136,11 +130,10 @@ class MilpSearch {
     isLoose: boolean,
   ): Promise<Outcome> {
     const { incumbent, budget } = this;
-
     let last: Outcome = gaveUp(budget);
     for (const solver of librariesFor(relaxation)) {
       if (secondsLeft(budget) <= 0) break;
-      const start = incumbent.x ? added(incumbent.x, origin, -1) : undefined;
+      const start = incumbent.x ? subtract(incumbent.x, origin) : undefined;
       const outcome = await solveOn(solver, relaxation, budget, start);
       if (outcome.status === 'failed') continue;
       if (outcome.status !== 'found') {
@@ -151,11 +144,8 @@ class MilpSearch {
         break;
       }
       const earlier: number = last.status === 'found' ? last.dualBound : -Infinity;
-      last = {
-        status: 'found',
-        x: added(outcome.x, origin),
-        dualBound: Math.max(earlier, outcome.dualBound),
-      };
+      const dualBound = Math.max(earlier, outcome.dualBound);
+      last = { status: 'found', x: added(outcome.x, origin), dualBound };
       await this.offer(last.x);
       // Where rows were left out, no library would close the gap, and branching must.
       const isSolved = isWithinGap(lossAt(relaxation, outcome.x), last.dualBound, budget.gap);
@@ -165,7 +155,8 @@ class MilpSearch {
   }
 }
 
-/** Solves a program with integers, to a verified point. */
-export async function solveMilp(program: LinearProgram, budget: Budget): Promise<Outcome> {
+/** Solves an LP or a MILP to a verified point. */
+export async function solveLinear(program: LinearProgram, budget: Budget): Promise<Outcome> {
+  if (program.integer === null) return solveLp(program, budget);
   return provenVertex(program, budget) ?? new MilpSearch(program, budget).run();
 }

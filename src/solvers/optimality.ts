@@ -1,5 +1,5 @@
-import type { LinearProgram } from '../core/problem/program.js';
-import { absolute, copyOf, dot } from '../core/vector.js';
+import { type LinearProgram, lossAt } from '../core/problem/program.js';
+import { absolute, copyOf } from '../core/vector.js';
 
 /** The loss that a price leaves to be gained: it pushes the value toward a bound that it has not reached. */
 function slackWorth(price: number, value: number, lower: number, upper: number): number {
@@ -91,6 +91,6 @@ export function dualBoundOf(
     const size = Math.min(termSize + (costSizes[column] || 1), 10 * paid);
     return !Number.isFinite(bound) && Math.abs(reduced) <= DUAL_TOLERANCE * size;
   });
-  const bound = dot(program.costs, x) + program.offset - gap;
+  const bound = lossAt(program, x) - gap;
   return Number.isNaN(bound) ? -Infinity : bound;
 }

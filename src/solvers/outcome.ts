@@ -7,14 +7,12 @@ export interface Found {
   dualBound: number;
 }
 
-export type Outcome = Found | { status: Unsolved };
+export type Outcome<Point = Found> = Point | { status: Unsolved };
 
 export interface ConeFound extends Found {
   /** The w in the unit ball that the optimum is worst at. */
   direction: Float64Array;
 }
-
-export type ConeOutcome = ConeFound | { status: Unsolved };
 
 export interface Budget {
   /** On the clock of performance.now(). */

@@ -6,10 +6,11 @@ import {
   relativeUnitsOf,
 } from '../core/problem/column-units.js';
 import { relaxationsOf } from '../core/problem/far-limits.js';
+import { perObject } from '../core/problem/memo.js';
 import type { Problem } from '../core/problem/problem.js';
 import { withoutFixedIntegers, withWholeBounds } from '../core/problem/reshape.js';
 import type { Solution, SolveOptions } from '../core/problem/solution.js';
-import type { Uncertainty } from '../core/problem/uncertainty.js';
+import { type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
 import {
   costSizesOf,
   finerUnits,
@@ -21,7 +22,6 @@ import {
 } from '../core/problem/units.js';
 import { isFeasible, verified } from '../core/problem/verify.js';
 import { maxAbs } from '../core/vector.js';
-import { lossOf } from './cone.js';
 import { solveCounterpart } from './counterpart.js';
 import { type Conflict, findConflict } from './highs.js';
 import { type Budget, isWithinGap, secondsLeft } from './outcome.js';
@@ -64,20 +64,11 @@ function areEqual(units: Float64Array | null, others: Float64Array | null): bool
   return units && others ? units.every((unit, i) => unit === others[i]) : units === others;
 }
 
-const preparedStages = new WeakMap<Problem, Stage[]>();
-
 /** A stored problem is prepared once. */
-function stagesOf(original: Problem): Stage[] {
-  let stages = preparedStages.get(original);
-  if (stages === undefined) {
-    const relative = relativeUnitsOf(original);
-    stages = relaxationsOf(withWholeBounds(original), relative).map(
-      (problem) => new Stage(problem, relative),
-    );
-    preparedStages.set(original, stages);
-  }
-  return stages;
-}
+const stagesOf = perObject((original: Problem): Stage[] => {
+  const relative = relativeUnitsOf(original);
+  return relaxationsOf(withWholeBounds(original), relative).map((problem) => new Stage(problem, relative));
+});
 
 function crossedBound(problem: Problem): number {
   const { lower, upper } = withWholeBounds(problem);
@@ -100,7 +91,7 @@ async function solveOnce(
   const point = outcome.x.subarray(0, problem.variableCount);
   const x = verified(stage.problem, inOriginalUnits(scaled, point), 0);
   if (x === null) return { solution: { status: 'failed' } };
-  const loss = lossOf(problem, uncertainty, point);
+  const loss = worstLoss(problem, uncertainty, point);
   const gap = isWithinGap(loss, outcome.dualBound, 0) ? 0 : (loss - outcome.dualBound) / Math.abs(loss);
   const status = isWithinGap(loss, outcome.dualBound, budget.gap) ? 'optimal' : 'feasible';
   return { solution: { status, x, gap: Number.isFinite(gap) ? gap : null }, point };
@@ -125,15 +116,10 @@ async function solveInUnits(
   if (second.x === undefined)
     return second.status === 'unbounded' ? second : { ...first, status: 'feasible', gap: null };
   const [firstLoss, secondLoss] = [first.x, second.x].map(
-    (x) => lossOf(stage.problem, given, x) / (finer.unit * again.size),
+    (x) => worstLoss(stage.problem, given, x) / (finer.unit * again.size),
   );
-  return {
-    ...second,
-    x:
-      (first.status === 'optimal' && isWithinGap(firstLoss, secondLoss, 0)) || firstLoss < secondLoss
-        ? first.x
-        : second.x,
-  };
+  const isTied = first.status === 'optimal' && isWithinGap(firstLoss, secondLoss, 0);
+  return { ...second, x: isTied || firstLoss < secondLoss ? first.x : second.x };
 }
 
 /** Tries units from the limits, and if those prove nothing, units from the costs. */
@@ -147,7 +133,7 @@ async function solveStage(stage: Stage, given: Uncertainty, budget: Budget): Pro
   const second = await solveInUnits(stage, byCost, given, budget);
   if (first.x === undefined || second.status === 'unbounded') return second;
   if (second.x === undefined) return first;
-  const [firstLoss, secondLoss] = [first.x, second.x].map((x) => lossOf(stage.problem, given, x));
+  const [firstLoss, secondLoss] = [first.x, second.x].map((x) => worstLoss(stage.problem, given, x));
   // A first x that is clearly better refutes the second's proof.
   const allowance = second.status === 'optimal' ? (budget.gap + 1e-6) * Math.abs(firstLoss) : 0;
   return secondLoss <= firstLoss + allowance ? second : first;

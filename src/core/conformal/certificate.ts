@@ -48,15 +48,8 @@ export function certify(kind: 'set' | 'decision', { label, scores }: ScoreGroup,
   };
 }
 
-export function estimateAt(coverage: number): Certificate {
-  return {
-    kind: 'estimate',
-    requested: coverage,
-    certified: null,
-    confidence: null,
-    rank: null,
-    sampleSize: null,
-  };
+export function estimateAt(requested: number): Certificate {
+  return { kind: 'estimate', requested, certified: null, confidence: null, rank: null, sampleSize: null };
 }
 
 /** The same figures with the promise taken back. */

@@ -1,7 +1,7 @@
 import { SINGLE_ROUNDING } from '../conformal/ties.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
-import { columnOf, rowOf } from '../table.js';
+import { perColumn, rowOf } from '../table.js';
 import { quantile, range } from '../vector.js';
 
 /** Of the middle half of a cost's predictions. */
@@ -12,15 +12,14 @@ const ERRING_SHARE = 0.05;
 /** A predictor that has memorised its training rows has next to no error on them, and much more on new cases. */
 export function nearZeroResiduals({ residuals, predictions }: Samples): Warning | null {
   const { rowCount, columnCount } = residuals;
-  const tolerances = Array.from(range(columnCount), (cost) => {
-    const column = predictions && columnOf(predictions, cost);
-    return column ? NEAR_ZERO * (quantile(column, 0.75) - quantile(column, 0.25)) : 0;
-  });
+  const interquartileRange = (column: Float64Array): number =>
+    quantile(column, 0.75) - quantile(column, 0.25);
+  const spreads = predictions && perColumn(predictions, interquartileRange);
   const errs = (row: number): boolean =>
     rowOf(residuals, row).some((residual, cost) => {
       const prediction = predictions?.values[row * columnCount + cost] ?? 0;
       const rounding = Math.fround(prediction) === prediction ? SINGLE_ROUNDING * Math.abs(prediction) : 0;
-      return Math.abs(residual) > Math.max(tolerances[cost], rounding);
+      return Math.abs(residual) > Math.max(NEAR_ZERO * (spreads?.[cost] ?? 0), rounding);
     });
   const erring = range(rowCount).filter(errs).length;
   const expected = ERRING_SHARE * rowCount;

@@ -1,4 +1,17 @@
-import { range } from '../vector.js';
+import type { Table } from '../table.js';
+import { range, spacedIndices } from '../vector.js';
+
+/** The rank tests look at no more rows and costs than these. */
+export const MAX_ROWS = 5_000;
+const MAX_COSTS = 50;
+
+/** A number to follow from row to row, and its name in a warning. */
+export type Series = [name: string, valueOf: (residual: Float64Array) => number];
+
+export function seriesPerCost({ columnCount }: Table): Series[] {
+  const costs = Array.from(spacedIndices(columnCount, MAX_COSTS));
+  return costs.map((cost) => [`residual of cost ${cost}`, (residual) => residual[cost]]);
+}
 
 /** Ranks as shares of the count, centred on zero, with ties sharing theirs. */
 export function centredRanks(values: number[]): number[] {

@@ -3,11 +3,9 @@ import { groupRows } from '../conformal/split.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
 import { rowOf } from '../table.js';
-import { dot, mean, range, spacedIndices, sum } from '../vector.js';
-import { centredRanks } from './ranks.js';
+import { dot, mean, range, sum } from '../vector.js';
+import { centredRanks, MAX_ROWS, seriesPerCost } from './ranks.js';
 
-const MAX_ROWS = 5_000;
-const MAX_COSTS = 50;
 /** For independent rows, shared among all the series that are tested. */
 const FALSE_ALARM_RATE = 0.002;
 const LEAST_CORRELATION = 0.2;
@@ -29,13 +27,7 @@ export function serialCorrelation({ residuals, groups }: Samples): Warning | nul
   // Groups may be turns in one series, as weekdays are, or each a series of its own, as regions are.
   const orders = [range(rowCount)];
   if (members.length > 1) orders.push(Int32Array.from(members.flatMap(({ rows }) => [...rows])));
-  const series = Array.from(
-    spacedIndices(residuals.columnCount, MAX_COSTS),
-    (cost): [string, (residual: Float64Array) => number] => [
-      `residual of cost ${cost}`,
-      (residual) => residual[cost],
-    ],
-  );
+  const series = seriesPerCost(residuals);
   if (series.length > 1) series.unshift(['mean residual', mean]);
   const threshold = normalQuantile(1 - FALSE_ALARM_RATE / (series.length * orders.length), 0, 1);
 

@@ -3,28 +3,23 @@ import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
 import { rowOf } from '../table.js';
 import { dot, mean, norm, spacedIndices } from '../vector.js';
-import { centredRanks } from './ranks.js';
+import { centredRanks, MAX_ROWS, type Series, seriesPerCost } from './ranks.js';
 
-const MOST_ROWS = 5_000;
-const MOST_COSTS = 50;
 /** Healthy data pass this many standard errors in any of 52 series about once in 700 times. */
 const STANDARD_ERRORS = 4.2;
 const LEAST_CORRELATION = 0.1;
 
 /** Spearman's correlation of the residuals with row order, within groups, since each has its own promise. */
 export function trendingResiduals({ residuals, groups }: Samples): Warning | null {
-  const kept = spacedIndices(residuals.rowCount, MOST_ROWS);
+  const kept = spacedIndices(residuals.rowCount, MAX_ROWS);
   const members = groupRows(groups && Array.from(kept, (row) => groups[row]), kept.length);
   const ranksOf = (valueAt: (row: number) => number): number[] =>
     members.flatMap(({ rows }) => centredRanks(Array.from(rows, (place) => valueAt(kept[place]))));
   const order = ranksOf((row) => row);
-  const series: [string, (residual: Float64Array) => number][] = [
+  const series: Series[] = [
     ['size of the residuals', norm],
     ['mean of the residuals', mean],
-    ...Array.from(spacedIndices(residuals.columnCount, MOST_COSTS), (cost): (typeof series)[number] => [
-      `residual of cost ${cost}`,
-      (residual) => residual[cost],
-    ]),
+    ...seriesPerCost(residuals),
   ];
   const threshold = Math.max(LEAST_CORRELATION, STANDARD_ERRORS / Math.sqrt(kept.length - members.length));
   for (const [name, valueOf] of series) {

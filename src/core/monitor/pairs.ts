@@ -3,7 +3,8 @@
  * bound whatever the costs do. Counted as held it would hide drift, and with either number rounded it would often
  * look broken, so a pair that lies on its bound is no trial.
  */
-import { countWhile, mean } from '../vector.js';
+import { placeAmong } from '../conformal/ties.js';
+import { mean } from '../vector.js';
 import { missLimitOf } from './drift.js';
 import type { Outcome } from './monitor.js';
 
@@ -43,9 +44,8 @@ export function pairBasisOf(
   const usualScores = groups.map(({ scores }) => mean(scores.map(Math.abs)));
   const risky = spreads.filter((spread) => spread > 0);
   const untied = groups.map(({ scores, rank }, group) => {
-    const [eta, margin] = [scores[rank - 1], MARGIN.ofError * usualScores[group]];
-    const below = countWhile(scores, (score) => score < eta - margin);
-    const ties = countWhile(scores, (score) => score <= eta + margin) - below - 1;
+    const { below, tied } = placeAmong(scores, scores[rank - 1], MARGIN.ofError * usualScores[group]);
+    const ties = tied - 1;
     return { rank: below + 1, sampleSize: scores.length - ties, isMostlyTied: ties > below };
   });
   const all = groups.map(({ scores, rank }) => ({ rank, sampleSize: scores.length }));

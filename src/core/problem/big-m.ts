@@ -1,8 +1,8 @@
 import { maxAbs, powerOfTwoNear } from '../vector.js';
 import type { Constraints } from './problem.js';
+import { RowBuilder } from './program.js';
 import { type Bounds, impliedBounds, inequalitiesOf, type Inequality } from './propagation.js';
 import { equilibrated, withoutFixedIntegers } from './reshape.js';
-import { SparseBuilder } from './sparse.js';
 import { roundingOfSum } from './verify.js';
 
 // A solver takes 1e-6 for a whole 0, and times a big-M of 1e9 that is 1,000. So solvers are not shown big-Ms: each is
@@ -61,28 +61,17 @@ function replaced<Given extends Constraints>(
     if (old.values[0] === matrix.values[matrix.rowStarts[old.row]]) upper[old.row] = Infinity;
     else lower[old.row] = -Infinity;
   }
-  const rows = new SparseBuilder();
-  const [rowLower, rowUpper]: number[][] = [[], []];
-  const endRow = (least: number, most: number): void => {
-    rows.endRow();
-    rowLower.push(least);
-    rowUpper.push(most);
-  };
+  const builder = new RowBuilder();
   for (let row = 0; row < matrix.rowCount; row++) {
     if (lower[row] === -Infinity && upper[row] === Infinity) continue;
-    rows.addRowOf(matrix, row);
-    endRow(lower[row], upper[row]);
+    builder.rows.addRowOf(matrix, row);
+    builder.endRow(lower[row], upper[row]);
   }
   for (const { now } of changes) {
-    now?.columns.forEach((column, i) => rows.add(column, now.values[i]));
-    if (now) endRow(-Infinity, now.limit);
+    now?.columns.forEach((column, i) => builder.rows.add(column, now.values[i]));
+    if (now) builder.endRow(-Infinity, now.limit);
   }
-  return equilibrated({
-    ...constraints,
-    matrix: rows.build(matrix.columnCount),
-    rowLower: new Float64Array(rowLower),
-    rowUpper: new Float64Array(rowUpper),
-  });
+  return equilibrated({ ...constraints, ...builder.buildRows(matrix.columnCount) });
 }
 
 /**
@@ -137,12 +126,8 @@ function modestFormOf(
   const size = WORTH_LOWERING * Math.max(restCoefficient, Math.abs(left - steps * bigM));
   if (!(size < bigM)) return null;
   const modestM = powerOfTwoNear(size) / 2;
-  const modest = withBigM(
-    { ...inequality, limit: inequality.limit - steps * bigM },
-    bounds,
-    switches,
-    modestM,
-  );
+  const shifted = { ...inequality, limit: inequality.limit - steps * bigM };
+  const modest = withBigM(shifted, bounds, switches, modestM);
   return { ...modest, limit: modest.limit + steps * modestM };
 }
 
@@ -186,10 +171,8 @@ function switchesOnly(
 
 /** A relaxation in which no row has both a big-M and the small terms that it would blur. */
 export function withoutIndicators<Given extends Constraints>(given: Given, indicators: Indicator[]): Given {
-  return replaced(
-    given,
-    indicators.map((old) => ({ old, now: switchesOnly(old, given) })),
-  );
+  const changes = indicators.map((old) => ({ old, now: switchesOnly(old, given) }));
+  return replaced(given, changes);
 }
 
 /** Without integers, a big-M row says next to nothing, so it is left out too. */
@@ -202,8 +185,6 @@ export function withModestIndicators<Given extends Constraints>(
   given: Given,
   indicators: Indicator[],
 ): Given {
-  return replaced(
-    given,
-    indicators.map((old) => ({ old, now: old.modest ?? switchesOnly(old, given) })),
-  );
+  const changes = indicators.map((old) => ({ old, now: old.modest ?? switchesOnly(old, given) }));
+  return replaced(given, changes);
 }

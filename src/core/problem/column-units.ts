@@ -1,6 +1,6 @@
 import { maxAbs, powerOfTwoNear, range, typicalSize } from '../vector.js';
 import type { Problem } from './problem.js';
-import type { SparseMatrix } from './sparse.js';
+import { type SparseRow, sparseRowOf } from './sparse.js';
 import { roundingOfSum } from './verify.js';
 
 // One problem may count grams beside megatonnes. Each continuous variable is given a unit in which it is near 1, and
@@ -29,17 +29,15 @@ export interface ColumnSizes {
 }
 
 /** The entries of continuous variables, for each row of the constraints and the costMap that has two or more. */
-function linksOf({ matrix, costMap, integer }: Problem): { columns: Int32Array; values: Float64Array }[] {
-  return [matrix, costMap].flatMap((rows) =>
-    Array.from({ length: rows?.rowCount ?? 0 }, (_, row) => {
-      const { rowStarts, columns, values } = rows as SparseMatrix;
-      const [start, end] = [rowStarts[row], rowStarts[row + 1]];
-      const link = { columns: columns.subarray(start, end), values: values.subarray(start, end) };
-      if (integer === null) return link;
-      const isContinuous = (_: number, i: number): boolean => !integer[link.columns[i]];
-      return { columns: link.columns.filter(isContinuous), values: link.values.filter(isContinuous) };
-    }).filter(({ columns }) => columns.length > 1),
+function linksOf({ matrix, costMap, integer }: Problem): SparseRow[] {
+  const continuousPart = ({ columns, values }: SparseRow): SparseRow => {
+    const isContinuous = (_: number, i: number): boolean => !integer?.[columns[i]];
+    return { columns: columns.filter(isContinuous), values: values.filter(isContinuous) };
+  };
+  const rows = [matrix, costMap].flatMap((each) =>
+    each ? Array.from({ length: each.rowCount }, (_, row) => sparseRowOf(each, row)) : [],
   );
+  return (integer ? rows.map(continuousPart) : rows).filter(({ columns }) => columns.length > 1);
 }
 
 function isNarrow(values: ArrayLike<number>): boolean {
@@ -124,12 +122,8 @@ export function columnSizesOf(problem: Problem, relative: Float64Array | null): 
     // Rows and bounds may each be loose, so the smallest of the sizes is the best guess.
     const size = Math.min(typicalSize(bounds) ?? Infinity, typicalSize(rows) ?? Infinity);
     const mostSize = typicalSize(steps) ?? Infinity;
-    return {
-      columns,
-      size: size < Infinity ? Math.min(size, mostSize) : null,
-      mostSize,
-      isFree: rows.length === 0,
-    };
+    const isFree = rows.length === 0;
+    return { columns, size: size < Infinity ? Math.min(size, mostSize) : null, mostSize, isFree };
   });
   return { relative, components };
 }

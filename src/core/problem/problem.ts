@@ -38,11 +38,8 @@ function statedWidth(fields: ProblemFields): { count: number; statement: string;
     const matrix = fields[path];
     // An empty array of rows does not say how wide it is.
     if (matrix === undefined || (matrix.rowCount === 0 && matrix.columnCount === 0)) continue;
-    return {
-      count: matrix.columnCount,
-      statement: `${path} has ${counted(matrix.columnCount, 'column')}`,
-      path,
-    };
+    const count = matrix.columnCount;
+    return { count, statement: `${path} has ${counted(count, 'column')}`, path };
   }
   for (const path of PER_VARIABLE) {
     const value = fields[path];

@@ -1,4 +1,4 @@
-import { added, scaled } from '../vector.js';
+import { added, concatenated, dot, scaled } from '../vector.js';
 import { type Constraints, perVariable, type Problem } from './problem.js';
 import { SparseBuilder, type SparseMatrix } from './sparse.js';
 
@@ -13,25 +13,11 @@ export interface ConeProgram extends LinearProgram {
   cone: SparseMatrix;
 }
 
-/** Extends a program with helper variables and rows. */
-export class ProgramBuilder {
+/** Collects rows with their limits. Add a row's entries to `rows`, and then call `endRow`. */
+export class RowBuilder {
   readonly rows = new SparseBuilder();
   private readonly rowLower: number[] = [];
   private readonly rowUpper: number[] = [];
-  private readonly costs: number[] = [];
-  private readonly lower: number[] = [];
-
-  constructor(private readonly base: LinearProgram) {
-    for (let row = 0; row < base.matrix.rowCount; row++) {
-      this.rows.addRowOf(base.matrix, row);
-      this.endRow(base.rowLower[row], base.rowUpper[row]);
-    }
-  }
-
-  addVariable(cost: number, lower: number): number {
-    this.lower.push(lower);
-    return this.base.costs.length + this.costs.push(cost) - 1;
-  }
 
   endRow(lower: number, upper: number): void {
     this.rows.endRow();
@@ -39,31 +25,45 @@ export class ProgramBuilder {
     this.rowUpper.push(upper);
   }
 
+  buildRows(columnCount: number): Pick<Constraints, 'matrix' | 'rowLower' | 'rowUpper'> {
+    const [rowLower, rowUpper] = [new Float64Array(this.rowLower), new Float64Array(this.rowUpper)];
+    return { matrix: this.rows.build(columnCount), rowLower, rowUpper };
+  }
+}
+
+/** Extends a program with rows, and with continuous helper variables that have no upper bound. */
+export class ProgramBuilder extends RowBuilder {
+  private readonly costs: number[] = [];
+  private readonly lower: number[] = [];
+
+  constructor(private readonly base: LinearProgram) {
+    super();
+    for (let row = 0; row < base.matrix.rowCount; row++) {
+      this.rows.addRowOf(base.matrix, row);
+      this.endRow(base.rowLower[row], base.rowUpper[row]);
+    }
+  }
+
+  /** Returns the new variable's column. */
+  addVariable(cost: number, lower: number): number {
+    this.lower.push(lower);
+    return this.base.costs.length + this.costs.push(cost) - 1;
+  }
+
   build(): LinearProgram {
     const { base } = this;
-    const count = base.costs.length + this.costs.length;
-    const extended = (own: Float64Array, helpers: number[]): Float64Array => {
-      const values = new Float64Array(count);
-      values.set(own);
-      values.set(helpers, own.length);
-      return values;
-    };
-    const integer = base.integer && new Uint8Array(count);
+    const costs = concatenated(base.costs, this.costs);
+    const { matrix, rowLower, rowUpper } = this.buildRows(costs.length);
+    const lower = concatenated(base.lower, this.lower);
+    const upper = concatenated(base.upper, new Float64Array(this.costs.length).fill(Infinity));
+    const integer = base.integer && new Uint8Array(costs.length);
     integer?.set(base.integer ?? []);
-    return {
-      matrix: this.rows.build(count),
-      rowLower: new Float64Array(this.rowLower),
-      rowUpper: new Float64Array(this.rowUpper),
-      lower: extended(base.lower, this.lower),
-      upper: extended(
-        base.upper,
-        this.lower.map(() => Infinity),
-      ),
-      integer,
-      costs: extended(base.costs, this.costs),
-      offset: base.offset,
-    };
+    return { matrix, rowLower, rowUpper, lower, upper, integer, costs, offset: base.offset };
   }
+}
+
+export function lossAt({ costs, offset }: LinearProgram, x: Float64Array): number {
+  return dot(costs, x) + offset;
 }
 
 /** A program whose every feasible point is optimal. */

@@ -1,4 +1,4 @@
-import { added, powerOfTwoNear } from '../vector.js';
+import { powerOfTwoNear, subtract } from '../vector.js';
 import type { Constraints } from './problem.js';
 import { multiply, SparseBuilder } from './sparse.js';
 import { roundingOfSum } from './verify.js';
@@ -34,10 +34,10 @@ export function translated<Given extends Constraints>(constraints: Given, origin
   const activities = multiply(constraints.matrix, origin);
   return {
     ...constraints,
-    rowLower: added(constraints.rowLower, activities, -1),
-    rowUpper: added(constraints.rowUpper, activities, -1),
-    lower: added(constraints.lower, origin, -1),
-    upper: added(constraints.upper, origin, -1),
+    rowLower: subtract(constraints.rowLower, activities),
+    rowUpper: subtract(constraints.rowUpper, activities),
+    lower: subtract(constraints.lower, origin),
+    upper: subtract(constraints.upper, origin),
   };
 }
 

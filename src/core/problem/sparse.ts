@@ -50,6 +50,14 @@ export class SparseBuilder {
   }
 }
 
+export type SparseRow = Pick<SparseMatrix, 'columns' | 'values'>;
+
+/** A view of one row's entries, not a copy. */
+export function sparseRowOf({ rowStarts, columns, values }: SparseMatrix, row: number): SparseRow {
+  const [start, end] = [rowStarts[row], rowStarts[row + 1]];
+  return { columns: columns.subarray(start, end), values: values.subarray(start, end) };
+}
+
 export function fromDense(rows: readonly ArrayLike<number>[], columnCount: number): SparseMatrix {
   const builder = new SparseBuilder();
   for (const row of rows) {
@@ -60,12 +68,8 @@ export function fromDense(rows: readonly ArrayLike<number>[], columnCount: numbe
 }
 
 /** Repeated entries are summed. */
-export function fromTriplets({
-  shape: [rowCount, columnCount],
-  rows,
-  columns,
-  values,
-}: Triplets): SparseMatrix {
+export function fromTriplets({ shape, rows, columns, values }: Triplets): SparseMatrix {
+  const [rowCount, columnCount] = shape;
   // Two stable bucket passes, by column and then by row, sort the entries in linear time.
   const loose = transpose(bucket(columnCount, rowCount, columns, rows, values));
   const builder = new SparseBuilder();
@@ -82,16 +86,10 @@ export function fromTriplets({
   return builder.build(columnCount);
 }
 
-export function toTriplets(matrix: SparseMatrix): Triplets {
-  const rows = new Int32Array(matrix.values.length);
-  for (let row = 0; row < matrix.rowCount; row++)
-    rows.fill(row, matrix.rowStarts[row], matrix.rowStarts[row + 1]);
-  return {
-    shape: [matrix.rowCount, matrix.columnCount],
-    rows,
-    columns: matrix.columns,
-    values: matrix.values,
-  };
+export function toTriplets({ rowCount, columnCount, rowStarts, columns, values }: SparseMatrix): Triplets {
+  const rows = new Int32Array(values.length);
+  for (let row = 0; row < rowCount; row++) rows.fill(row, rowStarts[row], rowStarts[row + 1]);
+  return { shape: [rowCount, columnCount], rows, columns, values };
 }
 
 export function transpose(matrix: SparseMatrix): SparseMatrix {

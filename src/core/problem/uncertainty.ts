@@ -46,6 +46,11 @@ export function lossExposure(problem: Problem, x: Float64Array): Float64Array {
   return problem.sign === 1 ? exposure : scaled(exposure, -1);
 }
 
+/** The worst objective of x, with the sign that makes lower better. */
+export function worstLoss(problem: Problem, uncertainty: Uncertainty, x: Float64Array): number {
+  return problem.sign * worstObjective(problem, uncertainty, x).objective;
+}
+
 /** The worst objective of x over the set, and the deviation that gives it. */
 export function worstObjective(
   problem: Problem,

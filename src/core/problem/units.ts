@@ -10,7 +10,7 @@ import {
 } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
 import { equilibrated } from './reshape.js';
-import type { SparseMatrix } from './sparse.js';
+import { type SparseMatrix, sparseRowOf } from './sparse.js';
 import { kindOf, type Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
@@ -57,7 +57,7 @@ function scaledCostMap(
   const map = withColumnUnits(costMap, units);
   const largest = maxAbs(map.values) || 1;
   const costUnits = new Float64Array(costCount).map((_, cost) => {
-    const row = map.values.subarray(map.rowStarts[cost], map.rowStarts[cost + 1]);
+    const row = sparseRowOf(map, cost).values;
     const own = maxAbs(row) || largest;
     const unit = powerOfTwoNear(own < COARSE * largest ? own : largest);
     row.set(scaled(row, 1 / unit));

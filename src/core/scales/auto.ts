@@ -25,13 +25,13 @@ export interface ScaleTrial {
   skipped: string | null;
 }
 
-export interface ChoiceOptions {
+interface ChoiceOptions {
   /** The most held-out rows to hand to the judge, for each family. */
   judgedRows?: number;
   onProgress?: (share: number) => void;
 }
 
-export interface ScaleChoice {
+interface ScaleChoice {
   scale: FittedScale;
   tried: ScaleTrial[];
 }
@@ -65,7 +65,7 @@ function splitsOf(rows: Int32Array, judgedRows: number): Split[] {
   })).filter(({ heldOutRows }) => heldOutRows.length > 0);
 }
 
-function scalesAt(scale: FittedScale, data: ScaleData, rows: Int32Array): Table {
+function scaleTable(scale: FittedScale, data: ScaleData, rows: Int32Array): Table {
   return buildTable(rows.length, data.targets.columnCount, (i) =>
     evaluateScale(scale, contextAt(data, rows[i])),
   );
@@ -111,8 +111,13 @@ export async function chooseScale(
     const fit = scaleFitter(selectData(data, trainRows));
     for (const candidate of candidates) {
       const scale = fit(candidate.trial.kind);
-      const trainScales = scalesAt(scale, data, trainRows);
-      const fold = { trainRows, trainScales, heldOutRows, heldOutScales: scalesAt(scale, data, heldOutRows) };
+      const trainScales = scaleTable(scale, data, trainRows);
+      const fold = {
+        trainRows,
+        trainScales,
+        heldOutRows,
+        heldOutScales: scaleTable(scale, data, heldOutRows),
+      };
       candidate.pinballTotal += totalPinball(data, fold);
       candidate.judged = candidate.judged.concat(await judge(fold));
       onProgress?.(++done / ((splits.length + 1) * candidates.length));

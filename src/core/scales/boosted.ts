@@ -66,11 +66,9 @@ function binFeatures({ common, features, featureMap, logTargets }: TrainingSet):
   const columns = Array.from({ length: common.columnCount }, (_, column) => columnOf(common, column));
   columns.push(logTargets.values.map((_, cell) => cell % costCount));
   if (featureMap.ownCosts) {
-    columns.push(
-      logTargets.values.map(
-        (_, cell) => features[Math.floor(cell / costCount)].own[OWN_COUNT * (cell % costCount)],
-      ),
-    );
+    const ownSize = (cell: number): number =>
+      features[Math.floor(cell / costCount)].own[OWN_COUNT * (cell % costCount)];
+    columns.push(logTargets.values.map((_, cell) => ownSize(cell)));
   }
   return columns.map((column) => binned(column));
 }

@@ -15,7 +15,7 @@ const SMALLEST_SCALE = 1e-300;
 export const LARGEST_SCALE = 1e300;
 
 /** The median of the sizes that are not zero, or 0 where all are. */
-export function typicalSize(values: Float64Array): number {
+export function medianSize(values: Float64Array): number {
   const sizes = values.map(Math.abs).sort();
   const zeroCount = sizes.lastIndexOf(0) + 1;
   return sizes[Math.floor((zeroCount + sizes.length - 1) / 2)];
@@ -30,7 +30,7 @@ export function floorsOf(targets: Table, coverage: number): Float64Array {
   const columns = Array.from({ length: targets.columnCount }, (_, column) => {
     const sizes = columnOf(targets, column);
     const errorShare = sizes.reduce((count, size) => count + Number(size > 0), 0) / sizes.length;
-    return { typical: typicalSize(sizes), rare: errorShare < 1 - coverage + 1e-9 };
+    return { typical: medianSize(sizes), rare: errorShare < 1 - coverage + 1e-9 };
   });
 
   // A column with no error has no unit of its own. Beside columns whose errors are rare, it is taken for one

@@ -1,6 +1,6 @@
-import { buildTable, columnOf, rowOf, type Table } from '../table.js';
+import { buildTable, columnOf, perColumn, rowOf, type Table } from '../table.js';
 import { maxAbs, mean, zeros } from '../vector.js';
-import { typicalSize } from './constant.js';
+import { medianSize } from './constant.js';
 import type { Context, ScaleData } from './types.js';
 
 /** Per column, (value − centre) / spread. A spread of 0 marks a constant column, which becomes 0. */
@@ -123,11 +123,7 @@ export function fitFeatureMap(data: ScaleData, fittedColumns: Int32Array): Featu
   const map: Omit<FeatureMap, 'summaries'> = {
     inputSource: z ? 'z' : standIn ? 'prediction' : null,
     inputs: fitStandardiser(z ?? standIn),
-    predictionUnits:
-      predictions &&
-      Float64Array.from({ length: predictions.columnCount }, (_, cost) =>
-        typicalSize(columnOf(predictions, cost)),
-      ),
+    predictionUnits: predictions && perColumn(predictions, medianSize),
     ownCosts: predictions?.columnCount === targets.columnCount ? fittedColumns : null,
   };
   const summaries = buildTable(targets.rowCount, SUMMARY_COUNT, (row) =>

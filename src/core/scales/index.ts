@@ -1,9 +1,2 @@
-export { chooseScale, type ChoiceOptions, type ScaleChoice, type ScaleTrial } from './auto.js';
-export {
-  evaluateScale,
-  fitScale,
-  SCALE_FAMILIES,
-  usesFeatures,
-  type FittedScale,
-  type ScaleFamily,
-} from './families.js';
+export { chooseScale, type ScaleTrial } from './auto.js';
+export { evaluateScale, fitScale, SCALE_FAMILIES, usesFeatures } from './families.js';

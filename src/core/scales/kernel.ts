@@ -112,14 +112,8 @@ export function fitNeighbourhood(set: TrainingSet): Neighbourhood {
       Array.from(featureIndices, (i) => features[row].common[i]),
     );
     for (const width of BANDWIDTHS) {
-      const model = {
-        ...none,
-        featureIndices,
-        bandwidth: width * Math.sqrt(count),
-        anchors,
-        sortedErrors,
-        sortedAnchors,
-      };
+      const bandwidth = width * Math.sqrt(count);
+      const model = { ...none, featureIndices, bandwidth, anchors, sortedErrors, sortedAnchors };
       const { gain, noise } = trialGain(model, set);
       if (gain > CLEAR_GAIN * noise && gain > best.gain * (1 + 1e-7)) best = { model, gain };
     }

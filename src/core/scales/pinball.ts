@@ -1,4 +1,4 @@
-import { columnOf, type Table } from '../table.js';
+import { perColumn, type Table } from '../table.js';
 import { quantile } from '../vector.js';
 
 /** The loss whose minimiser is the `level`-quantile, of an error that is the target less the estimate. */
@@ -24,7 +24,5 @@ export function smoothingWidth(errors: Float64Array): number {
 }
 
 export function columnQuantiles(table: Table, level: number): Float64Array {
-  return Float64Array.from({ length: table.columnCount }, (_, column) =>
-    quantile(columnOf(table, column), level),
-  );
+  return perColumn(table, (column) => quantile(column, level));
 }

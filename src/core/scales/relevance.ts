@@ -1,5 +1,4 @@
 import { columnOf } from '../table.js';
-import { range } from '../vector.js';
 import { binned } from './bins.js';
 import { pull, smoothingWidth } from './pinball.js';
 import type { TrainingSet } from './training.js';
@@ -32,10 +31,7 @@ export function promisingFeatureSets({ common, logTargets, coverage }: TrainingS
   const pulls = Array.from({ length: Math.min(MAX_COSTS, logTargets.columnCount) }, (_, cost) =>
     columnOf(logTargets, cost).map((error) => pull(error, coverage, width)),
   );
-  const bins = Array.from(
-    range(common.columnCount),
-    (feature) => binned(columnOf(common, feature), BINS).bins,
-  );
+  const bins = Array.from({ length: common.columnCount }, (_, i) => binned(columnOf(common, i), BINS).bins);
   const alone = bins.map((groups) => separation(groups, pulls));
   const ranked = [...alone.keys()]
     .sort((left, right) => alone[right] - alone[left])
@@ -45,10 +41,8 @@ export function promisingFeatureSets({ common, logTargets, coverage }: TrainingS
   let best = { pair: ranked.slice(0, 2), together: 0 };
   for (const [place, first] of ranked.entries()) {
     for (const second of ranked.slice(place + 1)) {
-      const together = separation(
-        bins[first].map((bin, row) => BINS * bin + bins[second][row]),
-        pulls,
-      );
+      const pairBins = bins[first].map((bin, row) => BINS * bin + bins[second][row]);
+      const together = separation(pairBins, pulls);
       if (together > best.together) best = { pair: [first, second], together };
     }
   }

@@ -62,11 +62,8 @@ export function solveFastCone(problem: Problem, { centre, risk }: Cone, deadline
   // On the tip the best x takes no risk at all, and the rounding must not pass for a small bet.
   const isOnTip =
     norm(mixture.blend(mixture.weights, 'loadings', zeros(problem.costCount))) < NEAR_TIP * typicalRisk;
-  const blended = mixture.blend(
-    isOnTip ? mixture.safest : mixture.weights,
-    'x',
-    zeros(problem.variableCount),
-  );
+  const weights = isOnTip ? mixture.safest : mixture.weights;
+  const blended = mixture.blend(weights, 'x', zeros(problem.variableCount));
   // Corners that cancel leave rounding error of their own size, however small the blend.
   const noise = BLEND_PRECISION * Math.min(1, Math.max(...mixture.corners.map((held) => maxAbs(held.x))));
   for (let i = 0; i < blended.length; i++) if (Math.abs(blended[i]) <= noise) blended[i] = 0;
@@ -74,12 +71,7 @@ export function solveFastCone(problem: Problem, { centre, risk }: Cone, deadline
   if (x === null) return null;
   const { cost, loadings } = cornerAt(x);
   const gap = cost + norm(loadings) - dualBound;
-  if (
-    !(
-      gap <=
-      ACCEPTED_GAP * Math.min(Math.abs(dualBound) + typicalRisk, 10 * Math.max(1, Math.abs(dualBound)))
-    )
-  )
-    return null;
+  const size = Math.min(Math.abs(dualBound) + typicalRisk, 10 * Math.max(1, Math.abs(dualBound)));
+  if (!(gap <= ACCEPTED_GAP * size)) return null;
   return { status: 'found', x, dualBound: dualBound + program.offset, direction };
 }

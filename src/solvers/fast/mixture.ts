@@ -41,16 +41,9 @@ export class Mixture {
   /** Adds a corner that lowers the loss, and finds the best mixture. False where rounding got in the way. */
   improve(corner: Corner): boolean {
     let weight = this.corners.length === 0 ? 1 : 0;
-    for (
-      let combination = this.append(corner, weight);
-      combination !== null;
-      combination = this.append(corner, weight)
-    ) {
-      // The corner's risk is that of this combination of the others, at a lower cost: trade them for it.
-      const traded = this.advance(
-        combination.map((share) => -share),
-        Infinity,
-      );
+    for (let combination; (combination = this.append(corner, weight)) !== null;) {
+      // The new vertex has the risk of this combination of the others, at a lower cost, so it takes their weight.
+      const traded = this.advance(negated(combination), Infinity);
       if (traded === null) return false;
       weight += traded;
     }
@@ -100,8 +93,8 @@ export class Mixture {
     for (let j = 0; j < ones.length; j++) along += (ones[j] * costs[j]) / onesSquared;
     for (let j = 0; j < ones.length; j++) costs[j] -= along * ones[j];
     const slope = sumOfSquares(costs);
-    const d = this.backward(costs);
-    if (slope >= 1) return { change: d.map((entry) => -entry), reach: Infinity };
+    const away = negated(this.backward(costs));
+    if (slope >= 1) return { change: away, reach: Infinity };
 
     this.backward(ones);
     safest.length = ones.length;
@@ -109,7 +102,6 @@ export class Mixture {
     this.blend(safest, 'loadings', direction.fill(0));
     const risk = Math.sqrt((dot(direction, direction) + this.epsilon ** 2) / (1 - slope));
     for (let i = 0; i < direction.length; i++) direction[i] /= risk;
-    const away = d.map((entry) => -entry);
     this.blend(away, 'loadings', direction);
     return { change: away.map((entry, j) => safest[j] + risk * entry - weights[j]), reach: 1 };
   }
@@ -164,7 +156,9 @@ export class Mixture {
   }
 }
 
-/** Apart from `dot`, which stays fast by seeing only typed arrays. */
+const negated = (values: number[]): number[] => values.map((value) => -value);
+
+/** Not `dot`, which V8 keeps fast only while it is given nothing but typed arrays. */
 function sumOfSquares(values: number[]): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += values[i] * values[i];

@@ -1,5 +1,5 @@
 import type { Constraints } from '../../core/problem/problem.js';
-import { zeros } from '../../core/vector.js';
+import { concatenated, zeros } from '../../core/vector.js';
 import type { Simplex } from './simplex.js';
 
 const PIVOT_TOLERANCE = 1e-9;
@@ -24,29 +24,21 @@ export class Tableau implements Simplex {
   private readonly prices: Float64Array;
   /** Room for the places of a pivot row's nonzeros. */
   private readonly filled: Int32Array;
-  private home: {
-    entries: Float64Array;
-    values: Float64Array;
-    basic: Int32Array;
-    nonbasic: Int32Array;
-  } | null = null;
+  /** The arrays that a pivot changes, and copies of them at the first feasible vertex. */
+  private readonly state: (Float64Array | Int32Array)[];
+  private start: (Float64Array | Int32Array)[] | null = null;
 
   constructor({ matrix, rowLower, rowUpper, lower, upper }: Constraints) {
     const { rowCount: m, columnCount: n, rowStarts, columns, values } = matrix;
-    const joined = (ofColumns: Float64Array, ofRows: Float64Array): Float64Array => {
-      const all = new Float64Array(n + m);
-      all.set(ofColumns);
-      all.set(ofRows, n);
-      return all;
-    };
-    this.lower = joined(lower, rowLower);
-    this.upper = joined(upper, rowUpper);
+    this.lower = concatenated(lower, rowLower);
+    this.upper = concatenated(upper, rowUpper);
     this.entries = new Float64Array(m * n);
     this.values = new Float64Array(n + m);
     this.basic = new Int32Array(m);
     this.nonbasic = new Int32Array(n);
     this.prices = new Float64Array(n);
     this.filled = new Int32Array(n);
+    this.state = [this.entries, this.values, this.basic, this.nonbasic];
     for (let column = 0; column < n; column++) {
       this.nonbasic[column] = column;
       this.values[column] =
@@ -73,12 +65,7 @@ export class Tableau implements Simplex {
         isFeasible &&= side === 0;
       }
       if (isFeasible) {
-        this.home = {
-          entries: this.entries.slice(),
-          values: values.slice(),
-          basic: basic.slice(),
-          nonbasic: this.nonbasic.slice(),
-        };
+        this.start = this.state.map((array) => array.slice());
         return true;
       }
       const entering = this.entering(PIVOT_TOLERANCE);
@@ -88,11 +75,8 @@ export class Tableau implements Simplex {
   }
 
   restart(): void {
-    if (this.home === null) throw new Error('The tableau has no feasible vertex to restart from.');
-    this.entries.set(this.home.entries);
-    this.values.set(this.home.values);
-    this.basic.set(this.home.basic);
-    this.nonbasic.set(this.home.nonbasic);
+    if (this.start === null) throw new Error('The tableau has no feasible vertex to restart from.');
+    for (let i = 0; i < this.state.length; i++) this.state[i].set(this.start[i]);
   }
 
   minimise(costs: Float64Array): boolean {

@@ -1,7 +1,6 @@
-import type { LinearProgram } from '../../core/problem/program.js';
+import { type LinearProgram, lossAt } from '../../core/problem/program.js';
 import { perConstraints } from '../../core/problem/memo.js';
 import type { Constraints } from '../../core/problem/problem.js';
-import { dot } from '../../core/vector.js';
 import { isOptimal } from '../optimality.js';
 import type { Found } from '../outcome.js';
 import { networkOf } from './network.js';
@@ -34,7 +33,6 @@ export function solveFastLinear(program: LinearProgram, deadline: number): Found
   const simplex = freshSimplex(program);
   if (!simplex?.minimise(program.costs, deadline)) return null;
   const x = simplex.point();
-  return isOptimal(program, x, simplex.rowPrices())
-    ? { status: 'found', x, dualBound: dot(program.costs, x) + program.offset }
-    : null;
+  if (!isOptimal(program, x, simplex.rowPrices())) return null;
+  return { status: 'found', x, dualBound: lossAt(program, x) };
 }

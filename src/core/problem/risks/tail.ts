@@ -1,4 +1,4 @@
-import { columnOf, rowOf, type Table } from '../../table.js';
+import { perColumn, rowOf, type Table } from '../../table.js';
 import { dot, range, typicalSize } from '../../vector.js';
 import type { Problem } from '../problem.js';
 import { addExposures, type LinearProgram, nominalProgram, ProgramBuilder } from '../program.js';
@@ -50,8 +50,7 @@ function tailProgram(problem: Problem, centre: Float64Array, risk: TailRisk): Li
 
 export const tail: RiskKind<TailRisk> = {
   worstDeviation: (risk, exposure) => tailOf(risk, exposure).deviation,
-  sizes: ({ deviations }) =>
-    new Float64Array(deviations.columnCount).map((_, cost) => typicalSize(columnOf(deviations, cost)) ?? 0),
+  sizes: ({ deviations }) => perColumn(deviations, (column) => typicalSize(column) ?? 0),
   scaled(risk, factors) {
     const values = risk.deviations.values.map((value, i) => value * factors[i % factors.length]);
     return { ...risk, deviations: { ...risk.deviations, values } };

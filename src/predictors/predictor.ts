@@ -1,11 +1,10 @@
 import { checkLimit, type Limits } from '../core/limits.js';
-import { counted, invalid, quoted } from '../core/refusal.js';
+import { counted, invalid } from '../core/refusal.js';
 import { emptyTable, rowOf, type Table } from '../core/table.js';
 import { copyOf } from '../core/vector.js';
-import type { Predictor } from './index.js';
 import { agree, type Findings } from './probe.js';
 import { checkRowFits, type Runner } from './runner.js';
-import { blamedOperator } from './session.js';
+import { blamedNode } from './session.js';
 import { SharedRuns } from './shared-runs.js';
 
 /** A model's inner tensors grow with the batch: a kernel model's hold every row against every training row. */
@@ -13,10 +12,13 @@ const BATCH_ROWS = 256;
 const BATCH_VALUES = 1_000_000;
 const SLOW_MILLISECONDS = 25;
 
-export class OnnxPredictor implements Predictor {
+/** A loaded ONNX model. Callers check the width of z, and that predictions are finite. */
+export class Predictor {
   readonly featureCount: number;
   readonly costCount: number;
+  /** In the order in which a row of z fills them. */
   readonly inputNames: string[];
+  /** The name of the output that holds the costs. */
   readonly output: string;
   private readonly batchRows: number;
   private readonly shared: SharedRuns | null;
@@ -41,11 +43,16 @@ export class OnnxPredictor implements Predictor {
     this.shared = batches && fixedRows === null ? new SharedRuns(runner, costCount, fitting) : null;
   }
 
+  /** Whether its rows take long enough to hold up other requests. */
   get isSlow(): boolean {
     // A row also waits for whatever else the process is doing, so one quick row clears the model.
     return !this.hasBeenQuick && this.slowRows >= 3;
   }
 
+  /**
+   * The same z always gives the same bits. `path` names the row in a refusal. With `mayShare` the row may be batched
+   * with those of other requests, as long as checks show that batching changes nothing.
+   */
   predictRow(z: Float64Array, path = 'z', mayShare = false): Promise<Float64Array> {
     return this.whileLoaded(async () => {
       checkRowFits(this.runner.layout, z, path);
@@ -59,6 +66,7 @@ export class OnnxPredictor implements Predictor {
     });
   }
 
+  /** Agrees with `predictRow` up to rounding. */
   predictRows(z: Table): Promise<Table> {
     return this.whileLoaded(async () => {
       checkLimit(this.limits, 'cells', z.rowCount * this.costCount, 'z');
@@ -79,6 +87,7 @@ export class OnnxPredictor implements Predictor {
     });
   }
 
+  /** Frees the model once the predictions under way have finished. */
   release(): Promise<void> {
     this.released ??= new Promise<void>((resolve) => {
       this.onIdle = resolve;
@@ -99,11 +108,10 @@ export class OnnxPredictor implements Predictor {
 
   private async runAlone(z: Float64Array, path: string): Promise<Float64Array> {
     const output = await this.runner.run(z).catch((error: unknown) => {
-      const operator = blamedOperator(error);
       throw invalid(
         'prediction_failed',
         path,
-        `The model failed on ${path}${operator ? `, in a ${quoted(operator)} node` : ''}. Check that each feature is one that it accepts, such as a known category.`,
+        `The model failed on ${path}${blamedNode(error)}. Check that each feature is one that it accepts, such as a known category.`,
       );
     });
     const costCount = output.length / (this.runner.layout.fixedRows ?? 1);
