@@ -10,8 +10,8 @@ export interface Covariance {
 }
 
 /** Keeps the factor well conditioned when costs are exactly collinear. */
-const LEAST_SHRINKAGE = 1e-4;
-/** Of the mean variance: what a cost that was always predicted exactly is given. */
+const MIN_SHRINKAGE = 1e-4;
+/** The variance given to a cost that was always predicted exactly, as a share of the mean variance. */
 const VARIANCE_FLOOR = 1e-10;
 
 /** Throws `refusal` unless the matrix is positive definite. */
@@ -76,7 +76,7 @@ export function shrunkSecondMoment(rows: Table): Covariance {
   const squaredCorrelations = products.reduce((total, product) => total + (product / rowCount) ** 2, 0);
   const samplingVariance = (squaredProducts / rowCount - squaredCorrelations) / (rowCount - 1);
   const ratio = samplingVariance / squaredCorrelations;
-  const shrinkage = rowCount > 1 && ratio < 1 ? Math.max(ratio, LEAST_SHRINKAGE) : 1;
+  const shrinkage = rowCount > 1 && ratio < 1 ? Math.max(ratio, MIN_SHRINKAGE) : 1;
 
   const matrix = Matrix.diag(Array.from(deviations, (deviation) => deviation ** 2));
   for (let i = 0; i < size; i++) {

@@ -37,7 +37,7 @@ export const DEFAULT_LIMITS = Object.fromEntries(
 export function overLimit(limits: Limits, name: LimitName, path: string): Refusal {
   const { variable, unit } = LIMITS[name];
   const message = `${path} is over the limit of ${limits[name]} ${unit}. Ask for less, or raise ${variable}.`;
-  // A phrase such as "The problem" is no field.
+  // A path with a space, such as "The problem", is a description and names no field.
   const errors = path.includes(' ') ? [] : [{ path, message }];
   return new Refusal('too-large', 'limit_exceeded', message, errors);
 }

@@ -7,7 +7,7 @@ let slabUsed = SLAB_LENGTH;
  * cost more than the arithmetic of a small solve. So never use a vector's `buffer`.
  */
 export function zeros(length: number): Float64Array {
-  // V8 keeps the very shortest on its own heap, which is quicker still.
+  // V8 keeps the shortest arrays on its own heap, which is faster than sharing a buffer.
   if (length <= 8 || length > SLAB_LENGTH / 8) return new Float64Array(length);
   if (slabUsed + length > SLAB_LENGTH) {
     slab = new ArrayBuffer(8 * SLAB_LENGTH);
@@ -48,7 +48,7 @@ export function maxAbs(values: ArrayLike<number>): number {
 export function norm(values: ArrayLike<number>): number {
   const plain = Math.sqrt(dot(values, values));
   if (plain > 1e-140 && plain < 1e140) return plain;
-  // The squares may have overflowed, or vanished and so hidden a risk.
+  // The squares may have overflowed, or underflowed to zero.
   const largest = maxAbs(values);
   if (largest === 0) return 0;
   const relative = Array.from(values, (value) => value / largest);
@@ -118,12 +118,12 @@ export function squaredDistance(left: ArrayLike<number>, right: ArrayLike<number
 /** The smallest value with at least `level` of the values at or below it. */
 export function quantile(values: ArrayLike<number>, level: number): number {
   const sorted = Float64Array.from(values).sort();
-  // The slack keeps 0.56 × 25, which is a hair over 14 in floating point, from becoming 15.
+  // In floating point 0.56 × 25 is just over 14. The slack keeps it from rounding up to 15.
   const rank = Math.ceil(level * sorted.length - 1e-9);
   return sorted[Math.min(sorted.length, Math.max(1, rank)) - 1];
 }
 
-/** How many values pass, where all that do come first. By bisection. */
+/** Counts the values that pass, by bisection. They must all come before those that fail. */
 export function countWhile(sorted: Float64Array, passes: (value: number) => boolean): number {
   let [low, high] = [0, sorted.length];
   while (low < high) {
@@ -141,20 +141,20 @@ export function range(count: number): Int32Array {
   return indices;
 }
 
-/** At most `most` indices below `count`, evenly spaced. */
-export function spacedIndices(count: number, most: number): Int32Array {
-  return count <= most ? range(count) : range(most).map((index) => Math.floor((index * count) / most));
+/** At most `limit` indices below `count`, evenly spaced. */
+export function spacedIndices(count: number, limit: number): Int32Array {
+  return count <= limit ? range(count) : range(limit).map((index) => Math.floor((index * count) / limit));
 }
 
-/** Scaling by a power of two changes no digit. */
+/** Units are powers of two, because scaling by one causes no rounding error. */
 export function powerOfTwoNear(value: number): number {
   return 2 ** Math.max(-500, Math.min(500, Math.round(Math.log2(value))));
 }
 
-/** Evenly spaced sizes give the median nearly enough, and save sorting them all. */
+/** The median is taken of a sample this large, which saves sorting every size. */
 const MAX_SIZES = 509;
 
-/** The median size, which one huge penalty or bound cannot move; null if all are zero or infinite. */
+/** The median of the absolute values that are finite and not zero, or null. One huge bound cannot move it. */
 export function typicalSize(values: ArrayLike<number>): number | null {
   const sizes = zeros(values.length);
   let count = 0;

@@ -1,6 +1,6 @@
 import type { Tensor } from 'onnxruntime-node';
 
-export type NumericData = Tensor.DataTypeMap[Exclude<Tensor.Type, 'string'>];
+type NumericData = Tensor.DataTypeMap[Exclude<Tensor.Type, 'string'>];
 
 /** How features go into an input of one type. */
 export interface ElementType {

@@ -1,4 +1,4 @@
-/** The ways in which a column's name is spelt as an input's, from the one that keeps the most. */
+/** The ways in which exporters turn a column's name into an input's name, from the least lossy to the most. */
 const SPELLINGS: ((name: string) => string)[] = [
   // skl2onnx keeps the letters and digits of every script, and the plus sign.
   (name) => name.replace(/[^\p{L}\p{N}+]/gu, '_').replace(/^\d/, '_$&'),

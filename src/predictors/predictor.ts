@@ -2,7 +2,7 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import { counted, invalid } from '../core/refusal.js';
 import { emptyTable, rowOf, type Table } from '../core/table.js';
 import { copyOf } from '../core/vector.js';
-import { agree, type Findings } from './probe.js';
+import { agree, type ProbeResult } from './probe.js';
 import { checkRowFits, type Runner } from './runner.js';
 import { blamedNode } from './session.js';
 import { SharedRuns } from './shared-runs.js';
@@ -30,7 +30,7 @@ export class Predictor {
 
   constructor(
     private readonly runner: Runner,
-    { costCount, batches }: Findings,
+    { costCount, batches }: ProbeResult,
     private readonly limits: Limits,
   ) {
     const { inputs, featureCount, fixedRows } = runner.layout;
@@ -45,7 +45,7 @@ export class Predictor {
 
   /** Whether its rows take long enough to hold up other requests. */
   get isSlow(): boolean {
-    // A row also waits for whatever else the process is doing, so one quick row clears the model.
+    // A row may be slow only because the process is busy, so one quick row shows that the model is not slow.
     return !this.hasBeenQuick && this.slowRows >= 3;
   }
 
@@ -125,7 +125,7 @@ export class Predictor {
     return copyOf(output.length === costCount ? output : output.subarray(0, costCount));
   }
 
-  /** Undefined where the batch is in doubt: its rows then run alone, which also finds the one at fault. */
+  /** Undefined if the batch fails or disagrees with a single run. Its rows then run alone, which finds any at fault. */
   private async runBatch(z: Table, first: number, end: number): Promise<ArrayLike<number> | undefined> {
     const { runner, featureCount, costCount } = this;
     const rowCount = end - first;

@@ -7,10 +7,10 @@ import { DECLARE_FEATURES, type InputLayout } from './inputs.js';
 import type { Runner } from './runner.js';
 import { blamedNode } from './session.js';
 
-/** What running a model showed. Declared shapes cannot be trusted for either. */
-export interface Findings {
+/** What running a model on trial rows showed. Its declared shapes cannot be trusted for either fact. */
+export interface ProbeResult {
   costCount: number;
-  /** A batch gave what its rows gave alone. */
+  /** Whether a batch gave the same predictions as its rows did alone. */
   batches: boolean;
 }
 
@@ -24,7 +24,7 @@ interface Trial {
 const TRIAL_SIZES = [0, 1, 1, -1, 3, 10, 100, 1000];
 const REPEATS = 3;
 
-export async function probe(runner: Runner, limits: Limits): Promise<Findings> {
+export async function probe(runner: Runner, limits: Limits): Promise<ProbeResult> {
   const trials = await runTrials(runner, limits);
   const rowsPerRun = runner.layout.fixedRows ?? 1;
   const size = trials[0].output.length;

@@ -8,7 +8,7 @@ import { FATAL_ONLY, loadRuntime } from './session.js';
 export interface Runner {
   layout: InputLayout;
   output: string;
-  /** Rows end to end in, the output's values out. A fixed batch is filled up by repeating the rows. */
+  /** Takes rows laid end to end, and returns the output's values. A batch of fixed size is padded by repeating rows. */
   run(rows: Float64Array): Promise<Float32Array | Float64Array>;
   release(): Promise<void>;
 }
@@ -48,7 +48,7 @@ export async function createRunner(
   return { layout, output, run, release: () => session.release() };
 }
 
-/** Typed arrays round, wrap and overflow without a word, so a row is checked before it is packed. */
+/** Typed arrays silently round, wrap and overflow, so a row is checked before it is packed. */
 export function checkRowFits({ inputs }: InputLayout, z: Float64Array, path: string): void {
   let feature = 0;
   for (const { name, type, element, width } of inputs) {

@@ -27,7 +27,7 @@ export async function openSession(bytes: Uint8Array): Promise<Ort.InferenceSessi
       intraOpNumThreads: 1,
       interOpNumThreads: 1,
       logSeverityLevel: FATAL_ONLY,
-      // External data would be read from the working directory. Nothing can lie under the null device.
+      // External data would be read from the working directory. Pointing it at the null device makes every read fail.
       extra: { session: { model_external_initializers_file_folder_path: devNull } },
     });
   } catch (error) {

@@ -3,7 +3,7 @@ import { sameBits } from './probe.js';
 import type { Runner } from './runner.js';
 
 const MAX_ROWS = 32;
-/** Every row is also run alone until this many have agreed, and after that those of one run in so many. */
+/** Batches are checked against single runs until this many rows have agreed, and then one in `RUNS_PER_CHECK` is. */
 const FIRST_CHECKED_ROWS = 256;
 const RUNS_PER_CHECK = 64;
 
@@ -25,10 +25,10 @@ export class SharedRuns {
   constructor(
     private readonly runner: Runner,
     private readonly costCount: number,
-    private readonly mostRows: number,
+    private readonly maxRows: number,
   ) {}
 
-  /** Null where the row must run alone: it had no company, or its batch failed or is in doubt. */
+  /** Null where the row must run alone: no other row was waiting, or its batch failed or did not pass the check. */
   predict(z: Float64Array): Promise<Float64Array | null> {
     return new Promise((resolve) => {
       if (!this.isExact) return resolve(null);
@@ -40,7 +40,7 @@ export class SharedRuns {
   private flush(): void {
     const { waiting } = this;
     this.waiting = [];
-    const size = Math.min(MAX_ROWS, this.mostRows);
+    const size = Math.min(MAX_ROWS, this.maxRows);
     for (let first = 0; first < waiting.length; first += size) {
       const rows = waiting.slice(first, first + size);
       const answer = (predictions: Float64Array[] | null): void =>

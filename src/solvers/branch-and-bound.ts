@@ -1,13 +1,13 @@
 import type { Constraints } from '../core/problem/problem.js';
 import { withoutFixedIntegers } from '../core/problem/reshape.js';
-import { tidied, violationOf } from '../core/problem/verify.js';
+import { snapped, violationOf } from '../core/problem/verify.js';
 import { type Budget, gaveUp, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
 
 /** The loosest of the solvers' tolerances for a whole number. */
 const INTEGER_TOLERANCE = 1e-5;
 
 /** An integer's bounds within a branch. */
-export interface Range {
+interface Range {
   column: number;
   lower: number;
   upper: number;
@@ -51,7 +51,7 @@ export function childrenAround({ lower, upper }: Constraints, column: number, va
   const whole = Math.max(lower[column], Math.min(upper[column], Math.round(value)));
   const range = (least: number, most: number): Range => ({ column, lower: least, upper: most });
   const [below, above] = [range(lower[column], whole - 1), range(whole + 1, upper[column])];
-  // A solver would take a bound this near for kept, and return the same point.
+  // A solver would accept a bound this near as kept, and return the same point, so the whole value gets its own branch.
   if (Math.abs(value - whole) < INTEGER_TOLERANCE || value < lower[column] || value > upper[column])
     return [below, above, range(whole, whole)].filter((child) => child.lower <= child.upper);
   return whole > value ? [below, range(whole, upper[column])] : [above, range(lower[column], whole)];
@@ -60,7 +60,7 @@ export function childrenAround({ lower, upper }: Constraints, column: number, va
 /** The free integer with the largest coefficient in the row that the rounded point breaks most, or −1. */
 function culpritOf(constraints: Constraints, point: Float64Array): number {
   const { matrix, lower, upper, integer } = constraints;
-  const x = tidied(constraints, point, 1e-12);
+  const x = snapped(constraints, point, 1e-12);
   let [culprit, worst] = [-1, 0];
   for (let row = 0; row < matrix.rowCount; row++) {
     const violation = violationOf(constraints, x, row);

@@ -13,7 +13,7 @@ export interface ClarabelPoint {
   status: 'found';
   x: Float64Array;
   rowPrices: Float64Array;
-  /** The w in the unit ball that the optimum is worst at, from the cone's dual. */
+  /** The w in the unit ball that gives the worst costs for the optimum, from the dual of the cone. */
   direction: Float64Array;
 }
 

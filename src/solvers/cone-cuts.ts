@@ -31,7 +31,7 @@ export function isBinary(problem: Problem, risk: EllipsoidRisk): boolean {
 }
 
 /**
- * A cut for binary x, far deeper than the tangent, which thinks that every variable now at zero is free of risk.
+ * A cut for binary x, far stronger than the tangent, which charges no risk of its own to a variable now at zero.
  *
  * Split the risk as √(d'x + x'Qx), using xᵢ² = xᵢ. The part √(d'x) is submodular, so its increments π along any
  * order of the variables give π'x ≤ √(d'x) (Edmonds), with equality at the point if its ones come first. Cauchy and

@@ -30,7 +30,7 @@ class ConeSearch {
   private dualBound = -Infinity;
   private readonly master: ProgramBuilder;
   private readonly riskColumn: number;
-  /** The risk column's unit. Beside penalties the risk is tiny, and would make each cut a wide row. */
+  /** The risk column's unit. Beside large penalties the risk is tiny, and a unit of 1 would scale each cut badly. */
   private readonly riskUnit: number;
 
   constructor(
@@ -97,7 +97,7 @@ class ConeSearch {
     for (let round = 0; round < rounds; round++) {
       if (incumbent.prunes(this.dualBound) || secondsLeft(budget) <= 0) break;
       const program = this.master.build();
-      // Half the gap is left for the cuts' error, but only once the whole of it has proved too much.
+      // After the first round, the MILP gets half of the gap, which leaves the other half for the error of the cuts.
       const outcome = await solveLinear(program, { ...budget, gap: budget.gap / (round === 0 ? 1 : 2) });
       if (outcome.status === 'infeasible' && incumbent.x === null) this.dualBound = Infinity;
       if (outcome.status !== 'found') break;
@@ -116,7 +116,7 @@ class ConeSearch {
     const relaxation = continuousRelaxation(branch);
     const outcome = await solveCone(relaxation, this.uncertainty, this.budget);
     if (outcome.status !== 'found') {
-      // Clarabel's verdict is no proof, and its failure is no reason to give up on the branch.
+      // Clarabel may be wrong or have failed, so an LP decides whether the branch is infeasible.
       const { status } = await solveLp(withoutCosts(relaxation), this.budget);
       if (status === 'infeasible') return { dualBound: Infinity };
       const column = freeSwitchOf(branch, indicatorsOf(branch));

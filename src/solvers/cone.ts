@@ -17,8 +17,8 @@ import { solveFastCone } from './fast/decomposition.js';
 const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
 const INTERIOR_PRECISION = 1e-8;
-/** Of the costs along a ray: a smaller gain may be rounding error. */
-const LEAST_GAIN = 1e-8;
+/** A gain along a ray must exceed this share of the costs there. A smaller one may be rounding error. */
+const MIN_GAIN = 1e-8;
 
 /** The best x that takes no risk at all, as an exact vertex. */
 async function risklessPoint(
@@ -52,7 +52,7 @@ export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budg
   const best = await solveCone(directions, cone, budget);
   if (best.status !== 'found') return false;
   const size = dot(costSizesOf(problem, cone), best.x.map(Math.abs));
-  return worstLoss(directions, cone, best.x) < -LEAST_GAIN * size;
+  return worstLoss(directions, cone, best.x) < -MIN_GAIN * size;
 }
 
 /** Solves a continuous problem, on the fast path where that proves its answer. */
@@ -65,7 +65,7 @@ function programAt(problem: Problem, { centre, risk }: Cone, direction: Float64A
   return nominalProgram(problem, added(centre, deviationAt(risk, direction), problem.sign));
 }
 
-/** Clarabel's point verified, with the dual bound that its prices prove. */
+/** Verifies Clarabel's point, and computes the dual bound that its prices prove. */
 async function checked(
   problem: Problem,
   cone: Cone,
@@ -80,7 +80,7 @@ async function checked(
     const vertex = await solveLp(worst, budget);
     if (vertex.status === 'found') dualBound = Math.max(dualBound, vertex.dualBound);
   }
-  // At the cone's tip the best y is zero, and Clarabel's is noise around it that would pass for a small bet.
+  // At the cone's tip the best y is zero. Clarabel returns noise around zero, which would look like a small risk.
   if (norm(direction) < 0.999 || point.x[point.x.length - 1] < 1e-6) {
     const x = await risklessPoint(problem, cone.centre, budget);
     if (x !== null && isWithinGap(worstLoss(problem, cone, x), dualBound, 0))

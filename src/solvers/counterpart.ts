@@ -18,7 +18,7 @@ async function solveWithCone(problem: Problem, cone: Cone, budget: Budget): Prom
     const anyPoint = await solveLinear(withoutCosts(problem), budget);
     return anyPoint.status === 'found' ? { status: 'unbounded' } : anyPoint;
   }
-  // The search's linear programs also prove, or overturn, what Clarabel only claims.
+  // The search's linear programs also check Clarabel's verdict, which is not a proof.
   return searchCone(problem, cone, found, budget);
 }
 

@@ -3,7 +3,7 @@ import type { LinearProgram } from '../core/problem/program.js';
 import { isOptimal } from './optimality.js';
 import { type Budget, type Found, secondsLeft } from './outcome.js';
 
-/** A solve that need not be repeatable leaves the rest of its time to HiGHS. */
+/** GLPK's time limit, unless the solve must be repeatable. HiGHS gets the rest of the time. */
 const MAX_SECONDS = 0.25;
 
 let loading: Promise<GLPK> | undefined;

@@ -11,11 +11,11 @@ type Library = 'glpk' | HighsMode;
 /** GLPK starts at once, and HiGHS is the stronger on anything large or hard. */
 const GLPK_MAX_ENTRIES = 5_000;
 /** GLPK's presolver may tighten an integer's bounds one unit at a time, and never looks at the clock while it does. */
-const GLPK_WIDEST_INTEGER = 10_000;
-/** No duals check GLPK's integer search, which a huge penalty or coefficient makes end at a false optimum. */
+const GLPK_MAX_INTEGER_RANGE = 10_000;
+/** A huge cost or coefficient can end GLPK's integer search at a false optimum, and there are no duals to detect it. */
 const GLPK_MAX_COST = 1e5;
 const GLPK_MAX_COEFFICIENT = 500;
-/** Its presolver takes a cost below 1e-3 for none. */
+/** GLPK's presolver treats a cost below 1e-3 as zero. */
 const GLPK_MIN_COST = 2e-3;
 
 /** Whether a row of integers can be missed by less than 1e-5 of its largest number, which tolerances would blur. */
@@ -32,7 +32,9 @@ function isFineRow({ matrix, rowLower, rowUpper, integer }: LinearProgram, row: 
 function suitsGlpkSearch({ matrix, lower, upper, integer, costs }: LinearProgram): boolean {
   if (costs.some((cost) => cost !== 0 && Math.abs(cost) < GLPK_MIN_COST)) return false;
   if (maxAbs(costs) > GLPK_MAX_COST || maxAbs(matrix.values) > GLPK_MAX_COEFFICIENT) return false;
-  return !integer?.some((flag, column) => flag === 1 && upper[column] - lower[column] > GLPK_WIDEST_INTEGER);
+  return !integer?.some(
+    (flag, column) => flag === 1 && upper[column] - lower[column] > GLPK_MAX_INTEGER_RANGE,
+  );
 }
 
 /** The libraries to try on a program, in order. */

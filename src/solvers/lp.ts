@@ -1,6 +1,6 @@
 import { type LinearProgram, lossAt, withoutCosts } from '../core/problem/program.js';
 import { translated } from '../core/problem/reshape.js';
-import { tidied, verified } from '../core/problem/verify.js';
+import { snapped, verified } from '../core/problem/verify.js';
 import { added, scaled } from '../core/vector.js';
 import { solveFastLinear } from './fast/vertex.js';
 import { librariesFor, solveOn } from './libraries.js';
@@ -11,7 +11,7 @@ export const VERTEX_PRECISION = 1e-12;
 /** Refinement moves each variable by at most this many times the largest violation. */
 const REFINEMENT_STEPS = [4, 1e3];
 
-/** One more LP is worth a short overrun: without it a search stopped at its limit could lose its point. */
+/** Allows a short overrun for one more LP, without which a search stopped at its time limit could lose its point. */
 export function withGrace(budget: Budget): Budget {
   return { ...budget, deadline: Math.max(budget.deadline, performance.now() + 250) };
 }
@@ -28,7 +28,7 @@ export async function refined(
 ): Promise<Float64Array | null> {
   const x = verified(program, raw, precision);
   if (x !== null) return x;
-  const origin = tidied(program, raw, precision);
+  const origin = snapped(program, raw, precision);
   const { rowLower, rowUpper, lower, upper } = translated(program, origin);
   const miss = rowLower.reduce((most, least, row) => Math.max(most, least, -rowUpper[row]), 0);
   if (!(miss > 0 && miss < Infinity)) return null;
@@ -62,7 +62,7 @@ export async function solveOnLibraries(program: LinearProgram, budget: Budget): 
   let best: Float64Array | null = null;
   let dualBound = -Infinity;
   for (const solver of librariesFor(program)) {
-    // A library could choose otherwise among ties, so it must not stand in for a fast path that ran out of time.
+    // A library may break ties differently, so it must not replace a fast path that ran out of time.
     if (secondsLeft(budget) <= 0) break;
     const outcome = await solveOn(solver, program, budget);
     if (outcome.status === 'failed') continue;

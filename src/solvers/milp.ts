@@ -28,8 +28,8 @@ import { type Budget, gaveUp, isWithinGap, type Outcome, secondsLeft } from './o
 const ROUGH_GAP = 0.5;
 
 /**
- * The libraries do the searching, on a relaxation that has no number which would mislead them. Their tolerances relax
- * it further, so their dual bound stands, but their point may break a row. Only then does this search branch.
+ * The libraries search a relaxation without big-Ms or far limits. Their tolerances only relax it further, so their dual
+ * bound is valid, but their point may break a row. This class branches only when that happens.
  */
 class MilpSearch {
   private readonly incumbent: Incumbent;
@@ -52,7 +52,7 @@ class MilpSearch {
       const restriction = withModestIndicators(root, indicators);
       const restricted = await solveLinear(restriction, { ...budget, gap, deadline });
       if (restricted.status === 'found') await this.offer(restricted.x);
-      // A later point would depend on the clock, so it must not pass for the policy's choice.
+      // Any later point would depend on timing, so a repeatable solve stops here, with no claim to be optimal.
       if (budget.repeatable && performance.now() >= deadline) return incumbent.outcome(-Infinity, budget);
     }
     const dualBound = await branchAndBound(program, -Infinity, incumbent, budget, (branch) =>
@@ -61,7 +61,7 @@ class MilpSearch {
     return this.isUnbounded ? { status: 'unbounded' } : incumbent.outcome(dualBound, budget);
   }
 
-  /** No better point lies outside this inequality. */
+  /** The objective cutoff: an inequality that every point better than the incumbent keeps. */
   private cutoff(): Inequality | undefined {
     const { costs, offset } = this.program;
     const { x, loss } = this.incumbent;
@@ -119,7 +119,7 @@ class MilpSearch {
         : zeros(relaxation.costs.length);
     const near = { ...translated(relaxation, origin), offset: lossAt(relaxation, origin) };
     const outcome = await this.solveOnLibraries(withoutLimitsBeyond(near, FAR_LIMIT), origin, isLoose);
-    // The continuous optimum is finite or unknown, so a ray here is only for want of the far limits.
+    // The continuous problem was not unbounded, so an unbounded ray here comes only from dropping the far limits.
     return outcome.status === 'unbounded' ? gaveUp(this.budget) : outcome;
   }
 

@@ -1,20 +1,20 @@
 import { type LinearProgram, lossAt } from '../core/problem/program.js';
 import { absolute, copyOf } from '../core/vector.js';
 
-/** The loss that a price leaves to be gained: it pushes the value toward a bound that it has not reached. */
-function slackWorth(price: number, value: number, lower: number, upper: number): number {
+/** One term of the duality gap: a price times the distance to the bound that it pushes the value toward. */
+function gapTerm(price: number, value: number, lower: number, upper: number): number {
   return price > 0 ? price * (value - lower) : price * (value - upper);
 }
 
 /**
- * What x could still gain at most, by weak duality at these row prices. A reduced cost that `isExcused` counts
+ * What x could still gain at most, by weak duality at these row prices. A reduced cost that `isNegligible` counts
  * as zero. Its `termSize` adds up the sizes of the terms that it is the sum of.
  */
 function dualityGap(
   program: LinearProgram,
   x: Float64Array,
   rowPrices: Float64Array,
-  isExcused: (reducedCost: number, termSize: number, column: number) => boolean,
+  isNegligible: (reducedCost: number, termSize: number, column: number) => boolean,
 ): { gap: number; size: number } {
   const { rowStarts, columns, values, rowCount } = program.matrix;
   const reducedCosts = copyOf(program.costs);
@@ -23,7 +23,7 @@ function dualityGap(
   let size = 0;
   for (let row = 0; row < rowCount; row++) {
     const price = rowPrices[row];
-    // A price on a side with no bound proves nothing. Without it, the reduced costs show whether it mattered.
+    // A price on a side with no bound is treated as zero. If it mattered, the reduced costs will show that.
     if (price === 0 || !Number.isFinite(price > 0 ? program.rowLower[row] : program.rowUpper[row])) continue;
     let activity = 0;
     for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
@@ -32,22 +32,22 @@ function dualityGap(
       reducedCosts[column] -= price * values[entry];
       termSizes[column] += Math.abs(price * values[entry]);
     }
-    gap += slackWorth(price, activity, program.rowLower[row], program.rowUpper[row]);
+    gap += gapTerm(price, activity, program.rowLower[row], program.rowUpper[row]);
   }
   for (let column = 0; column < reducedCosts.length; column++) {
     size += termSizes[column] * Math.abs(x[column]);
     const reduced = reducedCosts[column];
-    if (!isExcused(reduced, termSizes[column], column))
-      gap += slackWorth(reduced, x[column], program.lower[column], program.upper[column]);
+    if (!isNegligible(reduced, termSizes[column], column))
+      gap += gapTerm(reduced, x[column], program.lower[column], program.upper[column]);
   }
   return { gap, size };
 }
 
-/** Prices the size of an unpaid penalty must not widen a tolerance past the objective itself, which this measures. */
-function paidAt({ costs }: LinearProgram, x: Float64Array): number {
-  let paid = 0;
-  for (let column = 0; column < costs.length; column++) paid += Math.abs(costs[column] * x[column]);
-  return Math.max(1, paid);
+/** The size of the objective at x, at least 1. It caps tolerances, which the prices of unpaid penalties would inflate. */
+function objectiveSizeAt({ costs }: LinearProgram, x: Float64Array): number {
+  let objectiveSize = 0;
+  for (let column = 0; column < costs.length; column++) objectiveSize += Math.abs(costs[column] * x[column]);
+  return Math.max(1, objectiveSize);
 }
 
 /**
@@ -60,7 +60,7 @@ export function isOptimal(
   rowPrices: Float64Array,
   tolerance = 1e-9,
 ): boolean {
-  const ceiling = 100 * tolerance * paidAt(program, x);
+  const ceiling = 100 * tolerance * objectiveSizeAt(program, x);
   let isBlurred = false;
   const { gap, size } = dualityGap(program, x, rowPrices, (reduced, termSize) => {
     if (!(Math.abs(reduced) <= 1e-10 * termSize + 1e-14)) return false;
@@ -74,8 +74,8 @@ export function isOptimal(
 const DUAL_TOLERANCE = 1e-7;
 
 /**
- * The least loss that these row prices leave possible, and −∞ where they prove nothing. A solver's own objective is no
- * such proof. `costSizes` are the sizes of the terms that each cost is itself a sum of.
+ * The dual bound on the loss at these row prices, or −∞ if they prove nothing. A solver's reported objective is not
+ * trusted as a bound. `costSizes` has, for each cost, the size of the terms that it was summed from.
  */
 export function dualBoundOf(
   program: LinearProgram,
@@ -83,12 +83,12 @@ export function dualBoundOf(
   rowPrices: Float64Array,
   costSizes = absolute(program.costs),
 ): number {
-  const paid = paidAt(program, x);
+  const objectiveSize = objectiveSizeAt(program, x);
   const { gap } = dualityGap(program, x, rowPrices, (reduced, termSize, column) => {
     if (Math.abs(reduced) <= 16 * Number.EPSILON * termSize) return true;
     const bound = (reduced > 0 ? program.lower : program.upper)[column];
-    // A variable with no cost has only the prices' noise for terms, so a typical cost of 1 stands in.
-    const size = Math.min(termSize + (costSizes[column] || 1), 10 * paid);
+    // For a variable with no cost, the terms are only noise in the prices, so a typical cost of 1 is added.
+    const size = Math.min(termSize + (costSizes[column] || 1), 10 * objectiveSize);
     return !Number.isFinite(bound) && Math.abs(reduced) <= DUAL_TOLERANCE * size;
   });
   const bound = lossAt(program, x) - gap;

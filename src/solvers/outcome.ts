@@ -10,7 +10,7 @@ export interface Found {
 export type Outcome<Point = Found> = Point | { status: Unsolved };
 
 export interface ConeFound extends Found {
-  /** The w in the unit ball that the optimum is worst at. */
+  /** The w in the unit ball that gives the worst costs for the optimum. */
   direction: Float64Array;
 }
 
@@ -25,7 +25,7 @@ export function secondsLeft({ deadline }: { deadline: number }): number {
   return (deadline - performance.now()) / 1000;
 }
 
-/** Why a solver came back with nothing, when it does not say. */
+/** The status for a solver that returned nothing and gave no reason. */
 export function gaveUp(budget: Budget): { status: Unsolved } {
   return { status: secondsLeft(budget) < 0.002 ? 'timeout' : 'failed' };
 }

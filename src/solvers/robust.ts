@@ -26,11 +26,11 @@ import { solveCounterpart } from './counterpart.js';
 import { type Conflict, findConflict } from './highs.js';
 import { type Budget, isWithinGap, secondsLeft } from './outcome.js';
 
-/** The end of a time limit, in which GLPK's stopping at its gap cannot be told from its running out of time. */
+/** In this last share of a time limit, there is no telling whether GLPK reached its gap or ran out of time. */
 const HURRIED_SHARE = 0.1;
 const HURRIED_SECONDS = 0.002;
 
-/** A problem without some far limits, or with all, and what can be known of it before the costs are. */
+/** One relaxation of a problem's far limits, or the whole problem, with the preparation that needs no costs. */
 class Stage {
   private readonly sizes: ColumnSizes;
   private last: ScaledProblem | null = null;
@@ -50,7 +50,7 @@ class Stage {
     return columnUnitsOf(this.problem, this.sizes, costSizesOf(this.problem, uncertainty), byCost);
   }
 
-  /** Nearly every solve asks for the units that the one before it did. */
+  /** Caches the last result, since nearly every solve uses the same units as the one before. */
   inUnits(units: Float64Array | null): ScaledProblem {
     if (this.last === null || !areEqual(this.last.columnUnits, units)) {
       const scaled = scaleProblem(this.problem, units);
@@ -79,11 +79,11 @@ function crossedBound(problem: Problem): number {
 async function solveOnce(
   stage: Stage,
   scaled: ScaledProblem,
-  given: Uncertainty,
-  moneyUnit: number,
+  unscaled: Uncertainty,
+  costUnit: number,
   budget: Budget,
 ): Promise<{ solution: Solution; point?: Float64Array }> {
-  const [problem, uncertainty] = rescaleObjective(scaled, given, moneyUnit);
+  const [problem, uncertainty] = rescaleObjective(scaled, unscaled, costUnit);
   if (!Number.isFinite(maxAbs(uncertainty.centre) + maxAbs(problem.knownCosts) + problem.offset))
     return { solution: { status: 'failed' } };
   const outcome = await solveCounterpart(problem, uncertainty, budget);
@@ -97,44 +97,44 @@ async function solveOnce(
   return { solution: { status, x, gap: Number.isFinite(gap) ? gap : null }, point };
 }
 
-/** Solves with these column units, and again in finer units of size and money if the answer calls for them. */
+/** Solves with these column units, and again with x and the objective in smaller units if the answer is tiny. */
 async function solveInUnits(
   stage: Stage,
   units: Float64Array | null,
-  given: Uncertainty,
+  uncertainty: Uncertainty,
   budget: Budget,
 ): Promise<Solution> {
   const scaled = stage.inUnits(units);
-  const money = objectiveScalingOf(scaled, given);
-  const { solution: first, point } = await solveOnce(stage, scaled, given, money.unit, budget);
-  const finer = (point || first.status === 'failed') && finerUnits(scaled, money, point);
+  const scaling = objectiveScalingOf(scaled, uncertainty);
+  const { solution: first, point } = await solveOnce(stage, scaled, uncertainty, scaling.unit, budget);
+  const finer = (point || first.status === 'failed') && finerUnits(scaled, scaling, point);
   if (!finer) return first;
   const again = finer.size === scaled.size ? scaled : scaleProblem(stage.problem, units, finer.size);
-  const { solution: second } = await solveOnce(stage, again, given, finer.unit, budget);
+  const { solution: second } = await solveOnce(stage, again, uncertainty, finer.unit, budget);
   if (first.x === undefined) return second;
-  // The first proof was in units too coarse to stand by itself.
+  // The first solve was in units too coarse to prove its x optimal.
   if (second.x === undefined)
     return second.status === 'unbounded' ? second : { ...first, status: 'feasible', gap: null };
   const [firstLoss, secondLoss] = [first.x, second.x].map(
-    (x) => worstLoss(stage.problem, given, x) / (finer.unit * again.size),
+    (x) => worstLoss(stage.problem, uncertainty, x) / (finer.unit * again.size),
   );
   const isTied = first.status === 'optimal' && isWithinGap(firstLoss, secondLoss, 0);
   return { ...second, x: isTied || firstLoss < secondLoss ? first.x : second.x };
 }
 
 /** Tries units from the limits, and if those prove nothing, units from the costs. */
-async function solveStage(stage: Stage, given: Uncertainty, budget: Budget): Promise<Solution> {
-  const units = stage.unitsFor(given, false);
-  const first = await solveInUnits(stage, units, given, budget);
+async function solveStage(stage: Stage, uncertainty: Uncertainty, budget: Budget): Promise<Solution> {
+  const units = stage.unitsFor(uncertainty, false);
+  const first = await solveInUnits(stage, units, uncertainty, budget);
   if ((first.status !== 'feasible' && first.status !== 'failed') || secondsLeft(budget) < HURRIED_SECONDS)
     return first;
-  const byCost = stage.unitsFor(given, true);
+  const byCost = stage.unitsFor(uncertainty, true);
   if (areEqual(units, byCost)) return first;
-  const second = await solveInUnits(stage, byCost, given, budget);
+  const second = await solveInUnits(stage, byCost, uncertainty, budget);
   if (first.x === undefined || second.status === 'unbounded') return second;
   if (second.x === undefined) return first;
-  const [firstLoss, secondLoss] = [first.x, second.x].map((x) => worstLoss(stage.problem, given, x));
-  // A first x that is clearly better refutes the second's proof.
+  const [firstLoss, secondLoss] = [first.x, second.x].map((x) => worstLoss(stage.problem, uncertainty, x));
+  // If the first x is clearly better, the second solve was wrong to call its own optimal.
   const allowance = second.status === 'optimal' ? (budget.gap + 1e-6) * Math.abs(firstLoss) : 0;
   return secondLoss <= firstLoss + allowance ? second : first;
 }
@@ -142,7 +142,7 @@ async function solveStage(stage: Stage, given: Uncertainty, budget: Budget): Pro
 /** The x whose worst objective is best. */
 export async function solveRobust(
   original: Problem,
-  given: Uncertainty,
+  uncertainty: Uncertainty,
   { timeLimit, gap, repeatable }: SolveOptions,
 ): Promise<Solution> {
   const deadline = performance.now() + 1000 * timeLimit;
@@ -153,14 +153,14 @@ export async function solveRobust(
   for (const stage of stages) {
     const isLast = stage === stages.at(-1);
     if (!isLast && original.integer !== null) {
-      // A search is not spent on a stage whose continuous optimum already passes a far limit.
-      const { x } = await solveStage(stage.withoutIntegers(), given, budget);
+      // Skip the integer search of a stage whose continuous optimum already breaks a far limit.
+      const { x } = await solveStage(stage.withoutIntegers(), uncertainty, budget);
       if (x && !isFeasible({ ...original, integer: null }, x)) continue;
     }
-    solution = await solveStage(stage, given, budget);
+    solution = await solveStage(stage, uncertainty, budget);
     if (isLast || solution.status === 'infeasible' || (solution.x && isFeasible(original, solution.x))) break;
   }
-  // A step that the clock cut short may have led to another x, as good as the one that more time would give.
+  // A step that ran out of time may have led to a different x of equal value, so the answer may not repeat.
   const wasHurried = repeatable && secondsLeft(budget) < HURRIED_SHARE * timeLimit + HURRIED_SECONDS;
   return wasHurried && solution.status === 'optimal' ? { ...solution, status: 'feasible' } : solution;
 }

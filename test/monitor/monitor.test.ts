@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Stream, TEN_COSTS } from '../../bench/monitor-streams.js';
-import { openingShare } from '../../src/core/monitor/bets.js';
+import { openingShare } from '../../src/core/monitor/martingale.js';
 import { EPOCH_SIZE, logMissPayoffs, logRankPayoffs, startDrift } from '../../src/core/monitor/drift.js';
 import { HISTORY_POINTS, pointsOf } from '../../src/core/monitor/history.js';
 import { advanceMonitor, readMonitor, startMonitor } from '../../src/core/monitor/monitor.js';

@@ -19,7 +19,7 @@ export interface ScoreGroup {
 
 export interface Threshold {
   eta: number;
-  /** Other scores equal η, so new ones often will. */
+  /** Whether other scores equal η, in which case new ones often will too. */
   isTied: boolean;
   certificate: Certificate & { rank: number; sampleSize: number };
 }
@@ -52,7 +52,7 @@ export function estimateAt(requested: number): Certificate {
   return { kind: 'estimate', requested, certified: null, confidence: null, rank: null, sampleSize: null };
 }
 
-/** The same figures with the promise taken back. */
+/** The same certificate as a mere estimate, for a case that its guarantee does not apply to. */
 export function withdrawn(certificate: Certificate): Certificate {
   return { ...certificate, kind: 'estimate', certified: null, confidence: null };
 }

@@ -3,7 +3,7 @@ import binomialCdf from '@stdlib/stats-base-dists-binomial-cdf';
 export interface Level {
   /** The paper's α. */
   coverage: number;
-  /** The probability with which this very calibration must reach `coverage`; null promises the average one. */
+  /** The probability that this calibration reaches `coverage`. Null asks for marginal coverage, over calibrations. */
   confidence: number | null;
 }
 

@@ -6,28 +6,28 @@ import { SINGLE_PRECISION, SINGLE_ROUNDING } from './ties.js';
 // A user's residuals come from their own copy of the predictions, in double precision or as printed, while solves add
 // them to what the served model gives. Where costs tie, the least difference drops every case that lies on the bound.
 
-/** The digits that a cost keeps through single precision. */
+/** How many significant digits of a cost survive single precision. */
 const COST_DIGITS = 6;
-/** A prediction this short, such as a tariff, is taken to have been printed in full. */
+/** A prediction with this few digits, such as a tariff, is assumed to have been printed without rounding. */
 const SHORT_DIGITS = 5;
 const MAX_DECIMALS = 6;
-/** Of the numbers that were added or subtracted, in double precision. */
+/** The relative error of a sum or a difference in double precision. */
 const DOUBLE_ROUNDING = 1e-14;
 
 const toDigits = (value: number, digits: number): number => Number(value.toPrecision(digits));
 
-/** The cost that a residual was taken from, where the sum is a short decimal but for the model's rounding. */
+/** Recovers the real cost from prediction + residual, if that is a short decimal up to the model's rounding. */
 export function recoveredCost(prediction: number, residual: number): number | null {
   const sum = prediction + residual;
   const size = Math.abs(prediction);
-  // A residual that was taken from the served prediction gives its cost back whole.
+  // If the residual was computed from this same prediction, the sum is the cost to double precision.
   const whole = toDigits(sum, 10);
   if (Math.abs(whole - sum) <= DOUBLE_ROUNDING * size) return whole;
   const cost = Math.abs(sum) <= SINGLE_ROUNDING * size ? 0 : toDigits(sum, COST_DIGITS);
   return Math.abs(cost - sum) <= SINGLE_ROUNDING * size ? cost : null;
 }
 
-/** The last decimal place of residuals that are coarser than the predictions, as printing leaves them; or else 0. */
+/** The step, such as 0.01, that the residuals were rounded to; 0 unless they are coarser than the predictions. */
 function printedStep(predictions: Float64Array, residuals: Float64Array): number {
   const size = maxAbs(predictions) + maxAbs(residuals);
   const decimals = range(MAX_DECIMALS + 1).find((count) =>
@@ -42,8 +42,8 @@ function printedStep(predictions: Float64Array, residuals: Float64Array): number
 }
 
 /**
- * The served model's residuals for a cost that the user's predictions get right. Zeros would leave it no scale, and
- * the model's rounding would then put every real cost outside the set.
+ * Residuals for a cost that the user's predictions get exactly right. Left at zero, they would give the cost no scale,
+ * and the served model's rounding would then put every real cost outside the set.
  */
 function residualsOfCertainCost(predictions: Float64Array, residuals: Float64Array): Float64Array {
   const recovered = predictions.map((value, row) => (recoveredCost(value, residuals[row]) ?? NaN) - value);
@@ -58,7 +58,7 @@ export interface PostedResiduals {
   residuals: Table;
   /** Per cost: how far they may be from the served model's residuals. */
   rounding: Float64Array;
-  /** To be given where scores tie, since only there does the rounding widen a bound. */
+  /** Show it only where scores tie, since only then does the rounding widen a bound. */
   warning: Warning | null;
 }
 

@@ -4,7 +4,7 @@ import { range } from '../vector.js';
 import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
 
 export interface SplitSettings {
-  /** The share of rows that fits the shape. 0 where the whole shape is given. */
+  /** The share of rows used to fit the shape of the set. It is 0 where the whole shape is given. */
   fraction: number;
   seed: number;
   shuffle: boolean;
@@ -16,9 +16,9 @@ export interface RowGroup {
 }
 
 export interface Split {
-  /** D₁, over all groups. */
+  /** D₁: the training rows, which fit the shape, from all groups. */
   shapeRows: Int32Array;
-  /** D₂, by group. */
+  /** D₂: the calibration rows, which are scored, by Mondrian group. */
   calibrationGroups: RowGroup[];
 }
 
@@ -32,12 +32,12 @@ export function groupRows(labels: readonly string[] | null, rowCount: number): R
   return Array.from(members, ([label, rows]) => ({ label, rows: Int32Array.from(rows) }));
 }
 
-/** The slack keeps 0.29 × 100, a hair under 29 in floating point, from becoming 28. */
+/** In floating point 0.29 × 100 is just under 29. The slack keeps it from rounding down to 28. */
 function shapeCount(rowCount: number, fraction: number): number {
   return Math.floor(fraction * rowCount + 1e-9);
 }
 
-/** The fewest rows of a group that certify the level, once the shape has had its share. */
+/** The fewest rows that a group needs to certify the level, when `fraction` of them fit the shape. */
 export function rowsNeeded(level: Level, fraction: number): number {
   return Math.floor((scoresNeeded(level) - 1) / (1 - fraction) + 1e-9) + 1;
 }

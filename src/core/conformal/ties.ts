@@ -3,20 +3,20 @@ import { countWhile } from '../vector.js';
 // Costs in whole minutes or cents give many cases the same score, and a fifth of them may lie exactly on the bound.
 // In floating point 12.4 − 12.1 is not 0.3, so without some slack rounding would decide which of those are covered.
 
-/** Of the numbers that a score or a bound is summed from: a few hundred roundings. */
+/** The relative error allowed in a score or a bound: a few hundred roundings of the terms that it sums. */
 const ROUNDING = 1e-13;
-/** Scores this near are taken as a sign of coarse data. Being wrong about that costs only the slack. */
+/** Scores within this relative distance count as tied. A false tie only adds a little slack. */
 const NEAR = 1e-8;
-/** A model that computes in single precision misses even a constant by this share of it. */
+/** The relative error of one single-precision number. */
 export const SINGLE_PRECISION = 2 ** -23;
-/** Of a prediction: how far such a model's sums may stray from the same sums in double precision. */
+/** The relative error of a prediction that was summed in single precision. */
 export const SINGLE_ROUNDING = 8 * SINGLE_PRECISION;
-/** Of the scores. Among thousands, a few are near one another by chance. */
+/** Scores are coarse when more than this share of them tie. Among thousands, a few tie by chance. */
 const COARSE_SHARE = 0.02;
 
-/** How far rounding may move a score. `remoteness` is the size of the prediction, in the score's units. */
-export function roundingOf(score: number, remoteness: number): number {
-  const rounding = ROUNDING * (Math.abs(score) + remoteness);
+/** How far rounding may move a score. `predictionSize` is the size of the prediction, in the score's units. */
+export function roundingOf(score: number, predictionSize: number): number {
+  const rounding = ROUNDING * (Math.abs(score) + predictionSize);
   // An exact prediction scores exactly zero.
   return score === 0 || !Number.isFinite(rounding) ? 0 : rounding;
 }
@@ -44,7 +44,7 @@ export function isSinglePrecision(values: Float64Array): boolean {
   );
 }
 
-/** A new score among the ascending ones. Where it ties with some but for rounding, it becomes the least of those. */
+/** Ranks a new score among the ascending ones. If it ties with some, up to rounding, it takes the least of them. */
 export function placeAmong(
   scores: Float64Array,
   score: number,

@@ -3,22 +3,22 @@ import type { Samples } from '../samples.js';
 import { columnOf } from '../table.js';
 import { maxAbs, mean, norm } from '../vector.js';
 
-const LEAST_DEVIATIONS = 0.5;
-const LEAST_STANDARD_ERRORS = 5;
+const MIN_DEVIATIONS = 0.5;
+const MIN_STANDARD_ERRORS = 5;
 /**
  * A small sample of skewed noise often lacks the large errors, which shifts its mean and shrinks its spread at once.
  * This is the Cornish–Fisher allowance for that at five standard errors, for a skewness of 3.
  */
 const SKEW_ALLOWANCE = 25;
-const FEWEST_ROWS = 30;
-/** Of the widest spread. A constant cost that a model rounds to single precision has a bias, and no spread. */
+const MIN_ROWS = 30;
+/** Ignore a bias below this share of the widest spread: single precision gives even a constant cost a tiny one. */
 const NEGLIGIBLE = 1e-4;
 
 export function biasedPredictor({ residuals }: Samples): Warning | null {
   const { rowCount, columnCount } = residuals;
-  if (rowCount < FEWEST_ROWS) return null;
-  const byChance = LEAST_STANDARD_ERRORS / Math.sqrt(rowCount) + SKEW_ALLOWANCE / rowCount;
-  const threshold = Math.max(LEAST_DEVIATIONS, byChance);
+  if (rowCount < MIN_ROWS) return null;
+  const byChance = MIN_STANDARD_ERRORS / Math.sqrt(rowCount) + SKEW_ALLOWANCE / rowCount;
+  const threshold = Math.max(MIN_DEVIATIONS, byChance);
   const costs = Array.from({ length: columnCount }, (_, cost) => {
     const column = columnOf(residuals, cost);
     const bias = mean(column);

@@ -3,10 +3,10 @@ import { describeGroup, type Threshold } from '../conformal/certificate.js';
 import { counted, type Warning } from '../refusal.js';
 
 const ENOUGH_ROWS = 100;
-/** Scores from η upward. With fewer, the real rate of misses may be several times the promised one. */
+/** How many scores should be at or above η. With fewer, the real miss rate may be several times the promised one. */
 const ENOUGH_IN_TAIL = 5;
 
-/** The promise is an average over calibrations. This one's own coverage is a draw from Beta(k, n + 1 − k). */
+/** Marginal coverage is an average over calibrations. The coverage of this one is a draw from Beta(k, n + 1 − k). */
 export function fewRows(
   groups: (Pick<Threshold, 'certificate'> & { label: string | null })[],
 ): Warning | null {

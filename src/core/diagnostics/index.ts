@@ -8,7 +8,7 @@ import { trendingResiduals } from './trend.js';
 
 /** Signs in the calibration rows that new cases will not be like them. */
 export function diagnose(samples: Samples): Warning[] {
-  // What is left of a memorised row's error is rounding, whose patterns mean nothing.
+  // On memorised rows the residuals are only rounding error, so the other checks would find false patterns.
   const memorised = nearZeroResiduals(samples);
   if (memorised) return [memorised];
   return [repeatedRows, trendingResiduals, serialCorrelation, biasedPredictor].flatMap(

@@ -4,7 +4,7 @@ import type { Samples } from '../samples.js';
 import { perColumn, rowOf } from '../table.js';
 import { quantile, range } from '../vector.js';
 
-/** Of the middle half of a cost's predictions. */
+/** A residual is near zero below this share of the interquartile range of its cost's predictions. */
 const NEAR_ZERO = 1e-3;
 /** A predictor may be exact on most cases, as a timetable is. One that errs on fewer than this share is suspect. */
 const ERRING_SHARE = 0.05;

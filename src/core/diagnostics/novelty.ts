@@ -1,13 +1,13 @@
 import type { Warning } from '../refusal.js';
 import { rowOf, type Table } from '../table.js';
 
-/** The least and the greatest value seen in each place. */
+/** The least and the greatest value seen in each column. */
 export interface Ranges {
   least: Float64Array;
   greatest: Float64Array;
 }
 
-/** Of the range seen. New cases fall a little outside it all the time. */
+/** How far outside is far, as a share of the range seen. New cases often fall a little outside it. */
 const MARGIN = 0.5;
 
 export function rangesOf(table: Table): Ranges {

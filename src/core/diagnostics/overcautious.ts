@@ -3,7 +3,7 @@ import { multiply } from '../problem/sparse.js';
 import type { Warning } from '../refusal.js';
 import { absolute, maxAbs, multiplied, sum } from '../vector.js';
 
-/** An x that uses no more than this share of what it could does next to nothing. */
+/** An x is idle if it uses no more than this share of what the constraints allow. */
 const IDLE_SHARE = 0.1;
 const ROUNDING = 1e-9;
 
@@ -27,11 +27,11 @@ export function isIdle(problem: Problem, x: Float64Array): boolean {
     for (const limit of [rowLower[row], rowUpper[row]])
       if (limit !== 0) share = Math.max(share, used / limit);
   });
-  // With no limit to measure it by, any activity may be all that there is room for.
+  // A share of 0 means that nothing limits x, so there is no telling whether it is idle.
   return share > 0 && share <= IDLE_SHARE;
 }
 
-/** What `nominal`, the x that trusts the prediction, expects to gain over an x that does next to nothing; or else 0. */
+/** The predicted gain of `nominal`, the x that trusts the prediction, over x. It is 0 unless x is idle beside it. */
 export function forgoneGain(
   problem: Problem,
   prediction: Float64Array,
@@ -57,7 +57,7 @@ export function overcautiousSolve(gain: number, hasSet: boolean): Warning | null
   return warningOf(finding, hasSet);
 }
 
-/** `gains` has the `forgoneGain` of each solved case. Sitting out some cases is what caution is for. */
+/** `gains` has the `forgoneGain` of each solved case. Some idle cases are normal, so it warns only if most are. */
 export function overcautiousBacktest(gains: number[], hasSet: boolean): Warning | null {
   const count = gains.filter((gain) => gain > 0).length;
   if (2 * count <= gains.length) return null;

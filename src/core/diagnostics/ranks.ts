@@ -13,7 +13,7 @@ export function seriesPerCost({ columnCount }: Table): Series[] {
   return costs.map((cost) => [`residual of cost ${cost}`, (residual) => residual[cost]]);
 }
 
-/** Ranks as shares of the count, centred on zero, with ties sharing theirs. */
+/** Ranks divided by the count and centred on zero. Tied values get their mean rank. */
 export function centredRanks(values: number[]): number[] {
   const order = range(values.length).sort((a, b) => values[a] - values[b]);
   const ranks = new Array<number>(values.length);

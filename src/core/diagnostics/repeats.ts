@@ -3,7 +3,7 @@ import type { Samples } from '../samples.js';
 import { columnOf, rowOf, type Table } from '../table.js';
 import { maxAbs, range, spacedIndices } from '../vector.js';
 
-/** Of a column's middle half. Differences of prices in cents agree only this far, and that is no step of theirs. */
+/** Values closer than this share of their column's interquartile range differ only by rounding error. */
 const ROUNDING = 1e-9;
 
 function compareRows(tables: Table[], a: number, b: number): number {
@@ -16,7 +16,7 @@ function compareRows(tables: Table[], a: number, b: number): number {
   return 0;
 }
 
-/** About the chance that two unrelated rows agree in this column: its finest step over its middle half. */
+/** Estimates the chance that two unrelated rows agree in this column: its finest step over its interquartile range. */
 function chanceOfAgreeing(column: Float64Array): number {
   column.sort();
   const middle = column[Math.floor(0.75 * column.length)] - column[Math.floor(0.25 * column.length)];
@@ -28,7 +28,7 @@ function chanceOfAgreeing(column: Float64Array): number {
   return middle > 0 ? Math.min(1, step / middle) : 1;
 }
 
-/** Copies of a row make the sample look larger than it is. Coarse data repeat by chance, and are let be. */
+/** Copies of a row make the sample look larger than it is. Repeats that coarse data would give by chance are allowed. */
 export function repeatedRows({ z, predictions, residuals }: Samples): Warning | null {
   // With z, the predictions follow from it and tell no two rows apart.
   const tables = [residuals, z ?? predictions].filter((table) => table !== null);
@@ -40,7 +40,7 @@ export function repeatedRows({ z, predictions, residuals }: Samples): Warning | 
   );
   if (copies.length < Math.max(3, 0.01 * residuals.rowCount)) return null;
 
-  // Columns may move together, so all but the finest count for half.
+  // Columns may be correlated, so every chance but the smallest enters the product as its square root.
   const chances = tables.map((table) =>
     Array.from(spacedIndices(table.columnCount, 20), (column) => chanceOfAgreeing(columnOf(table, column))),
   );

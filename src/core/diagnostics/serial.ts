@@ -6,15 +6,15 @@ import { rowOf } from '../table.js';
 import { dot, mean, range, sum } from '../vector.js';
 import { centredRanks, MAX_ROWS, seriesPerCost } from './ranks.js';
 
-/** For independent rows, shared among all the series that are tested. */
+/** The chance of a warning on independent rows, divided among all the series that are tested. */
 const FALSE_ALARM_RATE = 0.002;
-const LEAST_CORRELATION = 0.2;
+const MIN_CORRELATION = 0.2;
 
-/** The correlation of each centred value with the next, and that in standard errors. */
+/** The lag-one autocorrelation of centred values, and how many standard errors it is from zero. */
 function lagOne(values: Float64Array): { correlation: number; standardErrors: number } {
   const products = values.subarray(1).map((value, place) => value * values[place]);
   const squares = dot(values, values);
-  // Where most residuals tie, a few neighbours make the whole sum, and the usual variance would trust them too far.
+  // Where most residuals tie, a few pairs make up the whole sum, and the usual variance would be too small.
   const variance = Math.max(squares ** 2 / values.length, dot(products, products) / 2);
   return { correlation: sum(products) / squares, standardErrors: sum(products) / Math.sqrt(variance) };
 }
@@ -24,7 +24,7 @@ export function serialCorrelation({ residuals, groups }: Samples): Warning | nul
   const first = Math.max(0, residuals.rowCount - MAX_ROWS);
   const rowCount = residuals.rowCount - first;
   const members = groupRows(groups && groups.slice(first), rowCount);
-  // Groups may be turns in one series, as weekdays are, or each a series of its own, as regions are.
+  // Groups may interleave in one series, as weekdays do, or each be a series, as regions are. Test both orders.
   const orders = [range(rowCount)];
   if (members.length > 1) orders.push(Int32Array.from(members.flatMap(({ rows }) => [...rows])));
   const series = seriesPerCost(residuals);
@@ -39,7 +39,7 @@ export function serialCorrelation({ residuals, groups }: Samples): Warning | nul
     }
     for (const order of orders) {
       const { correlation, standardErrors } = lagOne(Float64Array.from(order, (row) => ranks[row]));
-      if (!(correlation > LEAST_CORRELATION && standardErrors > threshold)) continue;
+      if (!(correlation > MIN_CORRELATION && standardErrors > threshold)) continue;
       return {
         code: 'serial_correlation',
         message: `Errors come in runs: the ${name} follows that of the row before (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, they are worth fewer independent ones, real coverage can be well below the certified, and misses will come together. Give the predictor the latest errors or calibrate on a longer period, and report observations.`,

@@ -5,9 +5,9 @@ import { rowOf } from '../table.js';
 import { dot, mean, norm, spacedIndices } from '../vector.js';
 import { centredRanks, MAX_ROWS, type Series, seriesPerCost } from './ranks.js';
 
-/** Healthy data pass this many standard errors in any of 52 series about once in 700 times. */
+/** With no trend, one of the 52 series exceeds this many standard errors about once in 700 calibrations. */
 const STANDARD_ERRORS = 4.2;
-const LEAST_CORRELATION = 0.1;
+const MIN_CORRELATION = 0.1;
 
 /** Spearman's correlation of the residuals with row order, within groups, since each has its own promise. */
 export function trendingResiduals({ residuals, groups }: Samples): Warning | null {
@@ -21,7 +21,7 @@ export function trendingResiduals({ residuals, groups }: Samples): Warning | nul
     ['mean of the residuals', mean],
     ...seriesPerCost(residuals),
   ];
-  const threshold = Math.max(LEAST_CORRELATION, STANDARD_ERRORS / Math.sqrt(kept.length - members.length));
+  const threshold = Math.max(MIN_CORRELATION, STANDARD_ERRORS / Math.sqrt(kept.length - members.length));
   for (const [name, valueOf] of series) {
     const ranks = ranksOf((row) => valueOf(rowOf(residuals, row)));
     const correlation = dot(ranks, order) / (norm(ranks) * norm(order));

@@ -6,7 +6,7 @@ import { counted, invalid, TooFewRows } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
 import { fixedScale, isGiven, perCost, type Scale, scalesAt } from '../scales/scale.js';
-import type { Judge } from '../scales/types.js';
+import type { CrossValidator } from '../scales/types.js';
 import { buildTable, rowOf, selectRows, type Table } from '../table.js';
 import { added, divided, mean, range, spacedIndices } from '../vector.js';
 import { biasAt } from './bias.js';
@@ -53,7 +53,7 @@ function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array)
   return { rows, residuals, policy, covarianceOf };
 }
 
-function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeData): Judge {
+function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeData): CrossValidator {
   const costCount = data.residuals.columnCount;
   return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
     const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));

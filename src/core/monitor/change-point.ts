@@ -16,11 +16,11 @@ export interface ObservedScore {
   score: number | null;
 }
 
-/** The Bayes factor, averaged over the rows, from which a change is believed. */
-const BELIEVED = 10;
+/** A change is accepted when its Bayes factor, averaged over the rows, reaches this. */
+const MIN_BAYES_FACTOR = 10;
 /** The posterior probability that the change is no later than the row given for it. */
-const CAUTION = 0.95;
-/** The first row also stands for the time since the calibration rows, and weighs as much as this many. */
+const POSTERIOR_LEVEL = 0.95;
+/** The prior weight of a change at the first row, which also stands for all the time since the calibration rows. */
 const FIRST_ROW_WEIGHT = 10;
 /** How many standard normal scores the priors on a run's mean and variance are worth. */
 const PRIOR = { mean: 1, variance: 4 };
@@ -84,16 +84,16 @@ function logBayesFactors(earlier: readonly Float64Array[], rows: readonly Observ
   return logFactors.reverse();
 }
 
-/** A row by which the plainest change had very probably come; null where none is believed. */
+/** The row by which the strongest change had very probably happened; null if the evidence for one is too weak. */
 function changePoint(earlier: readonly Float64Array[], rows: readonly ObservedScore[]): number | null {
   const logFactors = logBayesFactors(earlier, rows);
   if (earlier.some(({ length }) => length > 0)) logFactors[0] += Math.log(FIRST_ROW_WEIGHT);
   const peak = logFactors.reduce((highest, value) => Math.max(highest, value), -Infinity);
   const weights = logFactors.map((value) => Math.exp(value - peak));
   const total = sum(weights);
-  if (!(peak + Math.log(total / rows.length) >= Math.log(BELIEVED))) return null;
+  if (!(peak + Math.log(total / rows.length) >= Math.log(MIN_BAYES_FACTOR))) return null;
   let passed = 0;
-  return weights.findIndex((weight) => (passed += weight) >= CAUTION * total);
+  return weights.findIndex((weight) => (passed += weight) >= POSTERIOR_LEVEL * total);
 }
 
 /** How many rows it takes for their scores alone to raise the alarm; null if they never do. */
@@ -127,7 +127,7 @@ export function steadySince(
   let start = change ?? 0;
   if (afterAlarm !== null) {
     const raised = rowsToAlarm(basis, references, rows);
-    // Where pairs alone showed the change, these scores cannot date it, and all before the alarm may be old.
+    // If only {bound, realised} pairs raised the alarm, the scores cannot date the change, so start after the alarm.
     start = raised === null ? Math.max(start, afterAlarm) : (change ?? raised);
   }
   // The rows since one change may hold another, as they do in a gradual drift.

@@ -1,5 +1,5 @@
 /**
- * The evidence that a calibration's promise has broken, from three pools of bets (bets.ts).
+ * The evidence that a calibration's promise has broken, from three test martingales, each a pool of bets (martingale.ts).
  *
  * Suppose that within each group the calibration rows (D₂) and the new cases are independent draws from one
  * distribution, and that which cases are reported does not depend on how they came out. The alarm is raised
@@ -24,7 +24,7 @@
  * The constants below give a stored DriftState its meaning. Changing one changes the stored format.
  */
 import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
-import { type Bets, logTotalCapital, noBets, settleBets } from './bets.js';
+import { advanceMartingale, logTotalCapital, startMartingale, type TestMartingale } from './martingale.js';
 import { type Epoch, pValueOf, type RankedScore, tieBreakAt } from './sequential-rank.js';
 
 export const ALARM_EVIDENCE = 2;
@@ -47,7 +47,7 @@ const RANK_STRATEGIES = [
 /** Each bets that the odds of a miss are this many times the limit's. */
 const MISS_ODDS_RATIOS = [1.2, 1.7, 3, 8];
 
-/** A bound beyond the median breaks no more often than this, however the misses are spread over the cases. */
+/** The cap on the miss limit after allowing for crowding: a bound beyond the median breaks at most half the time. */
 const CROWDED_MISS_LIMIT = 0.5;
 
 /** What the monitor needs from a calibration. */
@@ -62,19 +62,19 @@ export interface DriftState {
   /** The highest rate of misses that this calibration could plausibly have while nothing has changed. */
   missLimit: number;
   epoch: Epoch;
-  ranks: Bets;
-  uncovered: Bets;
-  brokenBounds: Bets;
+  ranks: TestMartingale;
+  uncovered: TestMartingale;
+  brokenBounds: TestMartingale;
   /** How many pairs lay on their bound, and off it. Release 0.1.0 did not count them. */
   pairs?: { on: number; off: number };
 }
 
-/** A pair that lies off its bound. */
+/** A {bound, realised} pair whose two numbers differ by more than rounding. */
 export interface BoundTrial {
   held: boolean;
-  /** Stands in for the monitor's, where ties are left out. */
+  /** Replaces the monitor's `missLimit`, where tied scores are left out. */
   missLimit?: number;
-  /** The certified level is an average over riskless cases too. */
+  /** Whether the certified coverage also counts the cases whose decision took no risk. */
   coversRiskless?: boolean;
 }
 
@@ -92,9 +92,9 @@ export function startDrift({ seed, ranks }: MonitorBasis): DriftState {
     seed,
     missLimit: missLimitOf(ranks),
     epoch: { scores: [], groups: [] },
-    ranks: noBets(),
-    uncovered: noBets(),
-    brokenBounds: noBets(),
+    ranks: startMartingale(),
+    uncovered: startMartingale(),
+    brokenBounds: startMartingale(),
   };
 }
 
@@ -106,8 +106,8 @@ export function betOnScore(drift: DriftState, ranked: RankedScore, covered: bool
   const pValue = pValueOf(drift.epoch, ranked, tieBreakAt(drift.seed, drift.ranks.steps));
   drift.epoch.scores.push(ranked.score);
   drift.epoch.groups.push(ranked.group);
-  settleBets(drift.ranks, logRankPayoffs(pValue));
-  settleBets(drift.uncovered, logMissPayoffs(drift.missLimit, !covered));
+  advanceMartingale(drift.ranks, logRankPayoffs(pValue));
+  advanceMartingale(drift.uncovered, logMissPayoffs(drift.missLimit, !covered));
 }
 
 export function betOnBound(drift: DriftState, trial: BoundTrial): void {
@@ -117,10 +117,10 @@ export function betOnBound(drift: DriftState, trial: BoundTrial): void {
   const crowded = coversRiskless
     ? Math.min(CROWDED_MISS_LIMIT, drift.missLimit * (1 + pairs.on / pairs.off))
     : 0;
-  settleBets(drift.brokenBounds, logMissPayoffs(Math.max(missLimit, crowded), !held));
+  advanceMartingale(drift.brokenBounds, logMissPayoffs(Math.max(missLimit, crowded), !held));
 }
 
-export function passOverPair(drift: DriftState): void {
+export function countPairOnBound(drift: DriftState): void {
   (drift.pairs ??= { on: 0, off: 0 }).on++;
 }
 

@@ -6,7 +6,7 @@ import {
   type DriftState,
   evidenceOf,
   type MonitorBasis,
-  passOverPair,
+  countPairOnBound,
   startDrift,
 } from './drift.js';
 import { extendHistory, type History } from './history.js';
@@ -22,7 +22,7 @@ export type Outcome =
   | ({ kind: 'bound' } & BoundTrial)
   /** A pair that lies on its bound, but for rounding. It is neither held nor broken. */
   | { kind: 'on-bound' }
-  /** A decision that took no risk. Its bound held, but it is no trial of the calibration. */
+  /** A decision that took no risk. Its bound held, but that says nothing about the calibration. */
   | { kind: 'riskless' };
 
 interface Counts {
@@ -80,7 +80,7 @@ export function advanceMonitor(state: MonitorState, outcome: Outcome): void {
     countBound(counts, outcome.held);
     betOnBound(drift, outcome);
   } else if (outcome.kind === 'on-bound') {
-    passOverPair(drift);
+    countPairOnBound(drift);
   } else {
     countBound(counts, true);
   }

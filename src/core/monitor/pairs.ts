@@ -1,18 +1,18 @@
 /**
  * What a reported bound and realised objective say about a calibration. A decision that takes no risk ends on its
  * bound whatever the costs do. Counted as held it would hide drift, and with either number rounded it would often
- * look broken, so a pair that lies on its bound is no trial.
+ * look broken, so a pair that lies on its bound is left out of the test.
  */
 import { placeAmong } from '../conformal/ties.js';
 import { mean } from '../vector.js';
 import { missLimitOf } from './drift.js';
 import type { Outcome } from './monitor.js';
 
-/** A riskless bound keeps a margin of its own, which is below both shares: of the usual error, and of the bound. */
+/** The bound of a riskless decision has a small margin, below these shares of the usual error and of the bound. */
 const MARGIN = { ofError: 1e-3, ofBound: 1e-4 };
-/** Of the usual error. A bound that held by more took a risk, however coarse its numbers look. */
+/** A bound that held by more than this share of the usual error took a risk, even if its numbers look rounded. */
 const CLEARLY_HELD = 0.1;
-/** Of the numbers compared, which are summed in different orders. */
+/** The relative difference that comes of summing the same terms in another order. */
 const ARITHMETIC = 1e-12;
 /** The decimal places to which a number may have been rounded: cents, or finer. */
 const DECIMALS = [2, 3, 4, 5, 6, 7, 8];
@@ -60,7 +60,7 @@ export function pairBasisOf(
 
 export type PairOutcome = Extract<Outcome, { kind: 'bound' | 'on-bound' }>;
 
-/** `sign` is 1 where the bound is a ceiling, and −1 where it is a floor. */
+/** `sign` is 1 for an upper bound, and −1 for a lower one. */
 export function judgePair(
   { usualError, missLimit, coversRiskless }: PairBasis,
   sign: number,

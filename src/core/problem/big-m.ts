@@ -5,10 +5,10 @@ import { type Bounds, impliedBounds, inequalitiesOf, type Inequality } from './p
 import { equilibrated, withoutFixedIntegers } from './reshape.js';
 import { roundingOfSum } from './verify.js';
 
-// A solver takes 1e-6 for a whole 0, and times a big-M of 1e9 that is 1,000. So solvers are not shown big-Ms: each is
+// A solver accepts 1e-6 as the integer 0, and times a big-M of 1e9 that is 1,000. So solvers never see a big-M: each is
 // lowered to what the bounds prove enough, or else its row is left out until branching has fixed the integer.
 
-/** A coefficient is lowered only where it is this many times what it needs to be, or the smallest in its row. */
+/** A coefficient is lowered only if it is this many times the size needed, or this many times the smallest in its row. */
 const WORTH_LOWERING = 1e3;
 /** An integer's coefficient this many times the rest of its row is a big-M. */
 const BIG_M = 3e6;
@@ -18,7 +18,7 @@ const UNRESOLVABLE = 1e9;
 
 /** A row that its switches, the integers with a big-M, turn on and off. */
 export interface Indicator extends Inequality {
-  /** Places in the row. */
+  /** The positions of the switches within `columns`. */
   switches: number[];
   /** The row with a big-M that solvers can handle; null where it has no such form. */
   modest: Inequality | null;
@@ -33,12 +33,12 @@ function raisingBound({ lower, upper }: Bounds, column: number, value: number): 
   return (value > 0 ? upper : lower)[column];
 }
 
-/** What the limit leaves for the other terms when the switches raise theirs most. */
+/** The limit that remains for the other terms when each switch is at the bound that makes its term largest. */
 function limitLeft({ columns, values, limit }: Inequality, bounds: Bounds, switches: number[]): number {
   return switches.reduce((left, i) => left - values[i] * raisingBound(bounds, columns[i], values[i]), limit);
 }
 
-/** The same row where it binds, with `size` as the coefficient of each of the switches, given by place in the row. */
+/** The row with ±`size` as the coefficient of each switch. It is unchanged where the switches make their terms largest. */
 function withBigM(inequality: Inequality, bounds: Bounds, switches: number[], size: number): Inequality {
   const values = [...inequality.values];
   let limit = limitLeft(inequality, bounds, switches);
@@ -49,7 +49,7 @@ function withBigM(inequality: Inequality, bounds: Bounds, switches: number[], si
   return { ...inequality, values, limit };
 }
 
-/** Puts new inequalities in the place of those sides of their rows. They go last, and the old sides are opened. */
+/** Replaces sides of rows. Each old side loses its limit, and the new inequalities become the last rows. */
 function replaced<Given extends Constraints>(
   constraints: Given,
   changes: { old: Inequality; now: Inequality | null }[],
@@ -105,14 +105,14 @@ export function tightened<Given extends Constraints>(constraints: Given, cutoff?
     return switches.length === 0 ? [] : { old, now: withBigM(old, bounds, switches, powerOfTwoNear(needed)) };
   });
   if (changes.length === 0 && !hasWideRow(constraints)) return constraints;
-  // A lowered row says less than the old one beyond the integers' implied bounds, so those must be stated.
+  // The new rows match the old only within the implied bounds of the integers, so those become explicit.
   const stated = (given: Float64Array, implied: Float64Array): Float64Array =>
     given.map((bound, column) => (integer[column] ? implied[column] : bound));
   const [lower, upper] = [stated(constraints.lower, bounds.lower), stated(constraints.upper, bounds.upper)];
   return withoutFixedIntegers(replaced({ ...constraints, lower, upper }, changes));
 }
 
-/** The same logic with a smaller M, where the limit is a whole number of Ms and a rest of the other terms' size. */
+/** The row with a smaller M. It exists where the limit is a whole number of Ms plus a remainder far below M. */
 function modestFormOf(
   inequality: Inequality,
   bounds: Bounds,
@@ -150,13 +150,13 @@ export function indicatorsOf(constraints: Constraints): Indicator[] {
   });
 }
 
-/** An integer to branch on, so that one of these rows comes back; −1 if there is none. */
+/** A switch that is not yet fixed, or −1. Branching on it brings its row back into the program. */
 export function freeSwitchOf({ lower, upper }: Constraints, indicators: Indicator[]): number {
   const switches = indicators.flatMap(({ switches, columns }) => switches.map((i) => columns[i]));
   return switches.find((column) => lower[column] < upper[column]) ?? -1;
 }
 
-/** What a row asks of its switches alone, with the other terms at their least; null where that is nothing. */
+/** The row on its switches alone, with the other terms at their least; null if those have no least value. */
 function switchesOnly(
   { row, columns, values, limit, switches }: Indicator,
   bounds: Bounds,
@@ -169,13 +169,13 @@ function switchesOnly(
   return least > -Infinity ? { row, columns, values: kept, limit: limit - least } : null;
 }
 
-/** A relaxation in which no row has both a big-M and the small terms that it would blur. */
+/** A relaxation in which no row has both a big-M and small terms, which tolerances would hide. */
 export function withoutIndicators<Given extends Constraints>(given: Given, indicators: Indicator[]): Given {
   const changes = indicators.map((old) => ({ old, now: switchesOnly(old, given) }));
   return replaced(given, changes);
 }
 
-/** Without integers, a big-M row says next to nothing, so it is left out too. */
+/** Drops integrality, and the big-M rows too, since those barely constrain a fractional x. */
 export function continuousRelaxation<Given extends Constraints>(given: Given): Given {
   return given.integer ? { ...withoutIndicators(given, indicatorsOf(given)), integer: null } : given;
 }

@@ -18,12 +18,12 @@ const DEFAULTS = {
 } as const;
 
 /** The fields that change a problem's solution, which its names do not. */
-export type FieldName = keyof typeof DEFAULTS;
-export const FIELD_NAMES = Object.keys(DEFAULTS) as FieldName[];
+type FieldName = keyof typeof DEFAULTS;
+const FIELD_NAMES = Object.keys(DEFAULTS) as FieldName[];
 
 type Entry = number | string | boolean | null;
 
-/** What one entry of a varying field was seen to be: numbers as a range, and anything else as itself. */
+/** The values that one entry of a varying field took: the range of its numbers, and a list of anything else. */
 interface Seen {
   least: number;
   greatest: number;
@@ -37,7 +37,7 @@ export interface CalibratedProblem {
   varying: { name: FieldName; places: string[]; seen: Seen[] }[];
 }
 
-/** A field by value, however it was written: `rest` is what every place not listed holds. */
+/** A field in one canonical form, however it was written. Every place that is not listed holds `rest`. */
 interface Entries {
   listed: Map<string, Entry>;
   rest: Entry;
@@ -124,7 +124,7 @@ function checkEqual(name: FieldName, given: Entries, calibrated: Entries): void 
 /** An entry of a varying field that lies outside what the instances showed. */
 export interface Departure {
   warning: Warning;
-  /** So far outside that the problem was plainly not drawn as they were, and the promise is not for it. */
+  /** Whether it is so far outside that the problem is clearly unlike the instances, and the guarantee does not apply. */
   isFar: boolean;
 }
 
@@ -149,7 +149,7 @@ function departuresOf(
 
 /**
  * The fields to solve with: the calibrated ones, and from `given` those that vary. Any other that it gives must
- * be equal. A `whole` problem also claims the default of each field that it leaves out.
+ * be equal. With `whole`, a field that `given` leaves out is compared as its default.
  */
 export function matchCalibrated(
   { fields, varying }: CalibratedProblem,

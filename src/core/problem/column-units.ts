@@ -3,23 +3,23 @@ import type { Problem } from './problem.js';
 import { type SparseRow, sparseRowOf } from './sparse.js';
 import { roundingOfSum } from './verify.js';
 
-// One problem may count grams beside megatonnes. Each continuous variable is given a unit in which it is near 1, and
+// One problem may mix grams and megatonnes. Each continuous variable is given a unit in which it is near 1, and
 // integers keep theirs. Units that differ little are left alone, so that an ordinary problem is solved as written.
 
 const PASSES = 12;
-/** Units within this factor of one another are alike to a solver. */
+/** Units within this factor of one another need no rescaling. */
 const ALIKE = 2 ** 10;
 /** Beside integers, continuous values much below 1 come near the solvers' tolerances. */
-const SMALLEST_BESIDE_INTEGERS = 2 ** -4;
+const MIN_UNIT_BESIDE_INTEGERS = 2 ** -4;
 
 /** Continuous variables that rows link to one another, and so share a size. */
 interface Component {
   columns: number[];
-  /** Null where no limit of theirs tells it. */
+  /** Their typical size; null where no bound or row limit suggests one. */
   size: number | null;
   /** The size that integers can push them to, which may be a big-M. */
-  mostSize: number;
-  /** No row's limit tells the size, and bounds may be loose. */
+  maxSize: number;
+  /** Whether no row limit suggests a size, which leaves only bounds that may be loose. */
   isFree: boolean;
 }
 
@@ -68,7 +68,7 @@ export function relativeUnitsOf(problem: Problem): Float64Array | null {
   return exponents.map((exponent) => 2 ** exponent);
 }
 
-/** For each variable, one that stands for all those it is linked to. By union and find. */
+/** For each variable, the representative of its component, by union-find. */
 function rootsOf(problem: Problem): Int32Array {
   const parents = range(problem.variableCount);
   const rootOf = (column: number): number => {
@@ -111,7 +111,7 @@ export function columnSizesOf(problem: Problem, relative: Float64Array | null): 
     const seen = evidence.get(root);
     seen?.steps.push(step / largest);
     for (const limit of [rowLower[row], rowUpper[row]].filter(Number.isFinite)) {
-      // In a big-M row, what the integers leave of the limit is the continuous terms' size.
+      // In a big-M row, the continuous terms have the size of the limit less the integer terms.
       const steps = step * Math.round(limit / step);
       const activities = [0, least, most, Math.abs(limit - steps) < step / ALIKE ? steps : 0];
       const left = Math.min(...activities.map((activity) => Math.abs(limit - activity)));
@@ -121,16 +121,16 @@ export function columnSizesOf(problem: Problem, relative: Float64Array | null): 
   const components = [...evidence.values()].map(({ columns, bounds, rows, steps }) => {
     // Rows and bounds may each be loose, so the smallest of the sizes is the best guess.
     const size = Math.min(typicalSize(bounds) ?? Infinity, typicalSize(rows) ?? Infinity);
-    const mostSize = typicalSize(steps) ?? Infinity;
+    const maxSize = typicalSize(steps) ?? Infinity;
     const isFree = rows.length === 0;
-    return { columns, size: size < Infinity ? Math.min(size, mostSize) : null, mostSize, isFree };
+    return { columns, size: size < Infinity ? Math.min(size, maxSize) : null, maxSize, isFree };
   });
   return { relative, components };
 }
 
 /**
- * A unit for each variable; null where the user's will do. `costSizes` is what one of the user's units may cost. A
- * component whose limits tell nothing, and with `byCost` every variable, is sized to cost what the others do.
+ * A unit for each variable; null where the user's will do. `costSizes` is the cost of each variable per user's unit.
+ * Where limits suggest no size, and everywhere with `byCost`, a unit is chosen to cost about as much as the others.
  */
 export function columnUnitsOf(
   { lower, upper, integer, knownCosts }: Problem,
@@ -146,16 +146,16 @@ export function columnUnitsOf(
     typicalSize(costs) ??
     typicalSize(costSizes) ??
     1;
-  for (const { columns, size, mostSize, isFree } of components) {
-    // A known cost may be a penalty, which says nothing of how far the integers push its variable.
+  for (const { columns, size, maxSize, isFree } of components) {
+    // A known cost may be a penalty, whose size says nothing about the size of its variable.
     const isPenalty =
-      mostSize < Infinity && columns.every((column) => costSizes[column] <= Math.abs(knownCosts[column]));
+      maxSize < Infinity && columns.every((column) => costSizes[column] <= Math.abs(knownCosts[column]));
     const costOfOne =
       isFree && !isPenalty ? typicalSize(columns.map((column) => units[column] * costSizes[column])) : null;
     const usualSize = costOfOne && usualCost / costOfOne;
     const shared =
       size === null
-        ? Math.min(mostSize, usualSize ?? (mostSize < Infinity ? mostSize : 1))
+        ? Math.min(maxSize, usualSize ?? (maxSize < Infinity ? maxSize : 1))
         : Math.min(size, ALIKE * (usualSize ?? size));
     for (const column of columns) {
       const unit = byCost && costSizes[column] > 0 ? usualCost / costSizes[column] : units[column] * shared;
@@ -164,7 +164,7 @@ export function columnUnitsOf(
     }
   }
   const isAlike = integer
-    ? units.every((unit) => unit >= SMALLEST_BESIDE_INTEGERS && unit <= ALIKE)
+    ? units.every((unit) => unit >= MIN_UNIT_BESIDE_INTEGERS && unit <= ALIKE)
     : isNarrow(units);
   return isAlike ? null : units;
 }

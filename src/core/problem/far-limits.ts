@@ -1,14 +1,14 @@
 import type { Constraints } from './problem.js';
 
 // Modellers write 1e9 or 2147483647 for "no limit". Such a number misleads solvers even when it does not bind, so a
-// problem is first solved without it. An answer that keeps the limit anyway is the answer.
+// problem is first solved without it. If that optimum keeps the limit anyway, it is the optimum with it too.
 
 /** Limits this many times beyond all the smaller ones are far. */
 const FAR_RATIO = 1e5;
-/** In the solvers' units, limits beyond this mislead Clarabel and HiGHS's integer search, or hang that. */
+/** In the solvers' units, limits beyond this mislead Clarabel, and mislead or hang HiGHS's integer search. */
 export const FAR_LIMIT = 1e6;
 
-/** Per variable and per row, the size that x has at a limit of 1. */
+/** For each variable and each row, the factor that turns its limit into a size of x. */
 function reachOf({ matrix }: Constraints, units: Float64Array | null): [Float64Array, Float64Array] {
   const ofColumns = units?.map((unit) => 1 / unit) ?? new Float64Array(matrix.columnCount).fill(1);
   const ofRows = new Float64Array(matrix.rowCount);
@@ -38,7 +38,7 @@ export function limitSizes(constraints: Constraints, units: Float64Array | null 
   return new Float64Array(sizes);
 }
 
-/** Opens each limit that only an x larger than `size` could reach. Returns the same object where there is none. */
+/** Removes each limit that only an x larger than `size` could reach. Returns the same object if there is none. */
 export function withoutLimitsBeyond<Given extends Constraints>(
   constraints: Given,
   size: number,
@@ -68,7 +68,7 @@ export function relaxationsOf<Given extends Constraints>(
   units: Float64Array | null,
 ): Given[] {
   const sizes = limitSizes(constraints, units);
-  // An integer is at least 1 or else nothing, and a big-M makes its row's limit look small.
+  // Sizes below 1 count as 1: no nonzero integer is smaller, and a big-M makes the limit of its row look small.
   const ascending = (
     constraints.integer ? Float64Array.from([1, ...sizes], (size) => Math.max(1, size)) : sizes
   ).sort();

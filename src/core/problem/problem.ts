@@ -27,7 +27,7 @@ export interface Problem extends Constraints {
   offset: number;
 }
 
-/** Modelling tools write a bound this large to mean none. */
+/** Modelling tools write a bound this large to mean that there is no bound. */
 const INFINITE_BOUND = 1e20;
 
 const PER_VARIABLE = ['lower', 'upper', 'integer', 'knownCosts', 'variableNames'] as const;
@@ -103,7 +103,7 @@ function spread(value: number | null | (number | null)[], count: number, none: n
   return values;
 }
 
-function openHugeBounds(lower: Float64Array, upper: Float64Array): void {
+function removeHugeBounds(lower: Float64Array, upper: Float64Array): void {
   for (let i = 0; i < lower.length; i++) {
     if (lower[i] === upper[i]) continue;
     if (lower[i] <= -INFINITE_BOUND) lower[i] = -Infinity;
@@ -127,7 +127,7 @@ function rowBounds({ b = [], relations = '=', ranges }: ProblemFields): [Float64
       );
     }
   }
-  openHugeBounds(lower, upper);
+  removeHugeBounds(lower, upper);
   return [lower, upper];
 }
 
@@ -144,7 +144,7 @@ export function compileProblem(fields: ProblemFields, costCount: number, limits:
       `lower[${i}] is ${lower[i]}, above upper[${i}], which is ${upper[i]}. Change one of them; lower is 0 unless given, and null is no bound.`,
     );
   }
-  openHugeBounds(lower, upper);
+  removeHugeBounds(lower, upper);
   const [rowLower, rowUpper] = rowBounds(fields);
   const { A, integer = false } = fields;
   const flags = Array.isArray(integer)
@@ -171,12 +171,12 @@ export function entryCountOf({ matrix, costMap, variableCount }: Problem): numbe
   return matrix.values.length + (costMap?.values.length ?? 0) + variableCount + matrix.rowCount;
 }
 
-/** y: how much of each uncertain cost the decision pays. */
+/** The exposure y = costMap · x: how much of each uncertain cost the decision pays. */
 export function exposureOf(problem: Problem, x: Float64Array): Float64Array {
   return problem.costMap === null ? x : multiply(problem.costMap, x);
 }
 
-/** What one unit of each variable pays of these costs. */
+/** costMap' · costs: the cost of one unit of each variable. */
 export function perVariable(problem: Problem, costs: Float64Array): Float64Array {
   return problem.costMap === null ? costs : multiplyTransposed(problem.costMap, costs);
 }

@@ -71,14 +71,14 @@ export function withoutCosts(constraints: Constraints): LinearProgram {
   return { ...constraints, costs: new Float64Array(constraints.lower.length), offset: 0 };
 }
 
-/** The loss if the costs were certain. */
+/** The program that minimises the loss if the costs are known for certain. */
 export function nominalProgram(problem: Problem, costs: Float64Array): LinearProgram {
   const { matrix, rowLower, rowUpper, lower, upper, integer, sign } = problem;
   const losses = scaled(added(perVariable(problem, costs), problem.knownCosts), sign);
   return { matrix, rowLower, rowUpper, lower, upper, integer, costs: losses, offset: sign * problem.offset };
 }
 
-/** Gives y variables of its own, so that dense rows over the costs leave a sparse costMap sparse. Returns the first. */
+/** Adds a variable for each exposure yᵢ, so that dense rows over y stay small. Returns the column of the first. */
 export function addExposures(builder: ProgramBuilder, { costMap, variableCount }: Problem): number {
   if (costMap === null) return 0;
   for (let cost = 0; cost < costMap.rowCount; cost++) {

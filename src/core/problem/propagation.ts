@@ -26,7 +26,7 @@ export function inequalitiesOf({ matrix, rowLower, rowUpper }: Constraints): Ine
   return inequalities;
 }
 
-/** Narrows the bounds to what one inequality allows, erring wide. Returns whether any moved. */
+/** Narrows the bounds to what one inequality allows, with slack for rounding. Returns whether any moved. */
 function narrow(
   { columns, values, limit }: Inequality,
   { lower, upper }: Bounds,
@@ -63,7 +63,7 @@ export function impliedBounds(constraints: Constraints, inequalities: Inequality
   for (let pass = 0, hasMoved = true; pass < PASSES && hasMoved; pass++) {
     hasMoved = false;
     for (const inequality of order) hasMoved = narrow(inequality, bounds, constraints.integer) || hasMoved;
-    // A chain of rows then takes one pass, whichever way it runs.
+    // Alternating the order lets a bound travel along a chain of rows in one pass, in either direction.
     order.reverse();
   }
   return bounds;

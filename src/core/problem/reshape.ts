@@ -64,7 +64,7 @@ export function withoutFixedIntegers<Given extends Constraints>(constraints: Giv
     rows.endRow();
     for (const limits of [rowLower, rowUpper]) {
       const left = limits[row] - activity;
-      // An empty row holds or fails by its limits' signs, which a size of 1 makes plain to a solver.
+      // An empty row holds or fails by the signs of its limits. Make them ±1, so that no tolerance hides a failure.
       limits[row] = Math.abs(left) <= roundingOfSum(count, size) ? 0 : left;
       if (freeCount === 0 && Number.isFinite(left)) limits[row] = Math.sign(limits[row]);
     }

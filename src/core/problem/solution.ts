@@ -15,7 +15,7 @@ export const DEFAULT_GAP = 1e-4;
 
 export type Unsolved = 'infeasible' | 'unbounded' | 'timeout' | 'failed';
 
-/** An x has passed verification. `gap` is null where nothing finite is proven. */
+/** Any x here has passed verification. `gap` is null where there is no finite dual bound. */
 export type Solution =
   | { status: 'optimal' | 'feasible'; x: Float64Array; gap: number | null }
   | { status: Unsolved; x?: undefined };

@@ -15,7 +15,7 @@ import { kindOf, type Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
 
-/** A problem in the solvers' units, but for money, which depends on the case. */
+/** A problem in the solvers' units. Its objective is scaled later, since that depends on the case's costs. */
 export interface ScaledProblem {
   problem: Problem;
   /** The original's x is this problem's times `size`, and times `columnUnits` where there are any. */
@@ -27,7 +27,7 @@ export interface ScaledProblem {
   finest: number;
 }
 
-/** What a unit of each variable may cost, and the cost that the solvers see as 1. */
+/** The largest cost of one unit of each variable, and the cost that the solvers see as 1. */
 export interface ObjectiveScaling {
   sizes: Float64Array;
   unit: number;
@@ -124,7 +124,7 @@ export function costSizesOf(
   return added(absolute(problem.knownCosts), absolute(uncertain));
 }
 
-/** Money in which a typical variable costs 1. */
+/** The scaling in which a typical variable costs 1. */
 export function objectiveScalingOf(
   { problem, costUnits }: ScaledProblem,
   uncertainty: Uncertainty,
@@ -134,30 +134,30 @@ export function objectiveScalingOf(
 }
 
 /**
- * Units that suit x, which is in the solvers' units, or null where these do. The median misleads when most bounds are
- * loose, or most costs are penalties that go unpaid. With no x, the smallest numbers in the problem set the units.
+ * Smaller units for a second solve, or null if the present ones suit x. They came from medians, which are too large if
+ * most bounds are loose or most costs are unpaid penalties. With no x, the problem's smallest numbers set the units.
  */
 export function finerUnits(
   scaledProblem: ScaledProblem,
-  money: ObjectiveScaling,
+  scaling: ObjectiveScaling,
   x: Float64Array | undefined,
 ): { size: number; unit: number } | null {
   const { problem, finest, size: oldSize } = scaledProblem;
   let total = 0;
   let spent = 0;
-  for (let i = 0; x !== undefined && i < money.sizes.length; i++) {
+  for (let i = 0; x !== undefined && i < scaling.sizes.length; i++) {
     total += oldSize * Math.abs(x[i]);
-    spent += oldSize * money.sizes[i] * Math.abs(x[i]);
+    spent += oldSize * scaling.sizes[i] * Math.abs(x[i]);
   }
   const amount = Math.max(total, finest);
   const size = problem.integer === null && amount < COARSE * oldSize ? amount : oldSize;
   const paid = spent / size;
-  const rate = paid < COARSE * money.unit ? Math.max(paid, smallestSize(money.sizes)) : paid;
-  const unit = rate < COARSE * money.unit ? rate : money.unit;
-  return size === oldSize && unit === money.unit ? null : { size, unit };
+  const rate = paid < COARSE * scaling.unit ? Math.max(paid, smallestSize(scaling.sizes)) : paid;
+  const unit = rate < COARSE * scaling.unit ? rate : scaling.unit;
+  return size === oldSize && unit === scaling.unit ? null : { size, unit };
 }
 
-/** The same choice, with `unit` as the cost of 1. */
+/** The equivalent problem and uncertainty in which a cost of `unit` becomes 1. */
 export function rescaleObjective(
   { problem, costUnits }: ScaledProblem,
   { centre, risk }: Uncertainty,

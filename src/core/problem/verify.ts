@@ -11,7 +11,7 @@ export function roundingOfSum(count: number, size: number): number {
 
 /**
  * How far x is outside a row, beyond what is allowed; 0 where the row holds. Integer terms count exactly, up to
- * rounding, so a big-M excuses nothing. The rule is the same in any units.
+ * rounding, so a big-M does not widen the tolerance. The rule is the same in any units.
  */
 export function violationOf(
   { matrix, rowLower, rowUpper, integer }: Constraints,
@@ -36,7 +36,7 @@ export function violationOf(
   return Math.max(0, outside - ROW_TOLERANCE * largestContinuous - roundingOfSum(count, size));
 }
 
-/** Whether x keeps every bound and integer exactly, and has no row's violation. */
+/** Whether x keeps every bound and integrality exactly, and every row within its tolerance. */
 export function isFeasible(constraints: Constraints, x: Float64Array): boolean {
   const { matrix, lower, upper, integer } = constraints;
   for (let i = 0; i < x.length; i++) {
@@ -51,13 +51,13 @@ export function isFeasible(constraints: Constraints, x: Float64Array): boolean {
  * Rounds the integers, enforces the bounds, and moves a value onto a bound or onto zero where only noise keeps it off.
  * `precision` is the share of the largest value that is noise. Helper variables after the problem's own are dropped.
  */
-export function tidied(
+export function snapped(
   { lower, upper, integer }: Constraints,
   raw: Float64Array,
   precision: number,
 ): Float64Array {
   const x = zeros(lower.length);
-  // Capped, so that one huge variable does not make noise of all the others.
+  // Capped at 1, so that one huge variable does not make all the others count as noise.
   const noise = precision * Math.min(1, maxAbs(raw.subarray(0, x.length)));
   for (let i = 0; i < x.length; i++) {
     const near = integer?.[i] ? 0 : noise;
@@ -74,8 +74,8 @@ export function verified(
   raw: Float64Array,
   precision: number,
 ): Float64Array | null {
-  const clean = tidied(constraints, raw, precision);
+  const clean = snapped(constraints, raw, precision);
   if (isFeasible(constraints, clean)) return clean;
-  const clamped = tidied(constraints, raw, 0);
+  const clamped = snapped(constraints, raw, 0);
   return isFeasible(constraints, clamped) ? clamped : null;
 }

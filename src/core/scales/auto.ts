@@ -13,11 +13,11 @@ import {
 import { contextAt } from './features.js';
 import { pinball } from './pinball.js';
 import { selectData, widthOf } from './training.js';
-import type { Fold, HeldOutRow, Judge, ScaleData } from './types.js';
+import type { Fold, HeldOutRow, CrossValidator, ScaleData } from './types.js';
 
 export interface ScaleTrial {
   kind: ScaleFamily;
-  /** The judge's mean held-out loss; null where the family was skipped or the loss is not finite. */
+  /** The mean held-out loss; null where the family was skipped or the loss is not finite. */
   loss: number | null;
   /** The mean held-out pinball loss, in the targets' units. */
   pinballLoss: number | null;
@@ -26,7 +26,7 @@ export interface ScaleTrial {
 }
 
 interface ChoiceOptions {
-  /** The most held-out rows to hand to the judge, for each family. */
+  /** The most held-out rows to evaluate for each family. */
   judgedRows?: number;
   onProgress?: (share: number) => void;
 }
@@ -87,7 +87,7 @@ function finiteOrNull(value: number): number | null {
 /** `auto`: cross-validates the families within D₁, and fits the simplest that no other clearly beats. */
 export async function chooseScale(
   data: ScaleData,
-  judge: Judge,
+  crossValidator: CrossValidator,
   { judgedRows = Infinity, onProgress }: ChoiceOptions = {},
 ): Promise<ScaleChoice> {
   const { coverage, seed, targets } = data;
@@ -102,9 +102,9 @@ export async function chooseScale(
   }));
   const candidates = tried
     .filter(({ skipped }) => skipped === null)
-    .map((trial) => ({ trial, judged: [] as HeldOutRow[], pinballTotal: 0 }));
+    .map((trial) => ({ trial, heldOut: [] as HeldOutRow[], pinballTotal: 0 }));
 
-  // With `constant` alone there is nothing to compare, and the judge's work is saved.
+  // With `constant` alone there is nothing to compare, so cross-validation is skipped.
   const splits = candidates.length > 1 ? splitsOf(rows, judgedRows) : [];
   let done = 0;
   for (const { trainRows, heldOutRows } of splits) {
@@ -119,17 +119,17 @@ export async function chooseScale(
         heldOutScales: scaleTable(scale, data, heldOutRows),
       };
       candidate.pinballTotal += totalPinball(data, fold);
-      candidate.judged = candidate.judged.concat(await judge(fold));
+      candidate.heldOut = candidate.heldOut.concat(await crossValidator(fold));
       onProgress?.(++done / ((splits.length + 1) * candidates.length));
     }
   }
 
   let best: { kind: ScaleFamily; losses: number[] } | undefined;
-  for (const { trial, judged, pinballTotal } of candidates) {
-    if (judged.length === 0) continue;
-    trial.loss = finiteOrNull(calibratedLoss(judged, coverage));
-    trial.pinballLoss = finiteOrNull(pinballTotal / (judged.length * targets.columnCount));
-    const losses = resampledLosses(judged, coverage, seed);
+  for (const { trial, heldOut, pinballTotal } of candidates) {
+    if (heldOut.length === 0) continue;
+    trial.loss = finiteOrNull(calibratedLoss(heldOut, coverage));
+    trial.pinballLoss = finiteOrNull(pinballTotal / (heldOut.length * targets.columnCount));
+    const losses = resampledLosses(heldOut, coverage, seed);
     if (!best || clearlyLower(losses, best.losses)) best = { kind: trial.kind, losses };
   }
   const scale = fitScale(best?.kind ?? 'constant', data);

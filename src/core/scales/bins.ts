@@ -25,7 +25,7 @@ export function binned(values: Float64Array, binCount = BIN_COUNT): BinnedFeatur
     if (below >= above) above = below;
     else while (above < sorted.length && sorted[above] - sorted[above - 1] < TIE) above++;
     if (above >= sorted.length) break;
-    // Off the middle, where a new value on a regular grid would land exactly.
+    // The cut is slightly off the midpoint, because a new value on a regular grid could land exactly there.
     cuts.push(sorted[above - 1] + 0.4871 * (sorted[above] - sorted[above - 1]));
   }
   const bins = new Uint8Array(values.length);

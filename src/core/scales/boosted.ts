@@ -3,7 +3,7 @@ import { columnOf } from '../table.js';
 import { quantile } from '../vector.js';
 import { BIN_COUNT, binned, type BinnedFeature } from './bins.js';
 import { OWN_COUNT, type Features } from './features.js';
-import { pinball, pull, smoothingWidth } from './pinball.js';
+import { pinball, pinballGradient, smoothingWidth } from './pinball.js';
 import { contextVaries, type TrainingSet } from './training.js';
 
 /**
@@ -23,7 +23,7 @@ export interface Trees {
 interface Sample {
   rows: Int32Array;
   cells: Int32Array;
-  pulls: Float64Array;
+  gradients: Float64Array;
   leaves: Uint8Array;
 }
 
@@ -78,11 +78,11 @@ const sums = new Float64Array(LEAF_COUNT * BIN_COUNT);
 const counts = new Float64Array(LEAF_COUNT * BIN_COUNT);
 const gains = new Float64Array(BIN_COUNT);
 
-/** The threshold that best separates the pulls within the leaves so far, and by how much. */
+/** The threshold that best separates the gradients within the leaves so far, and its gain. */
 function bestCut(
   { thresholds, bins }: BinnedFeature,
   places: Int32Array,
-  { pulls, leaves }: Sample,
+  { gradients, leaves }: Sample,
   leafCount: number,
 ): { cut: number; gain: number } {
   sums.fill(0);
@@ -90,7 +90,7 @@ function bestCut(
   gains.fill(0);
   for (let i = 0; i < places.length; i++) {
     const slot = leaves[i] * BIN_COUNT + bins[places[i]];
-    sums[slot] += pulls[i];
+    sums[slot] += gradients[i];
     counts[slot]++;
   }
   for (let first = 0; first < leafCount * BIN_COUNT; first += BIN_COUNT) {
@@ -147,8 +147,15 @@ export function fitTrees(set: TrainingSet): Trees {
 
   const drawSample = (): Sample => {
     const cells = new Int32Array(sampleSize).map(() => validationCells + Math.floor(random() * trainCells));
-    const pulls = new Float64Array(sampleSize).map((_, i) => pull(errors[cells[i]], coverage, width));
-    return { cells, rows: cells.map((cell) => cell / costCount), pulls, leaves: new Uint8Array(sampleSize) };
+    const gradients = new Float64Array(sampleSize).map((_, i) =>
+      pinballGradient(errors[cells[i]], coverage, width),
+    );
+    return {
+      cells,
+      rows: cells.map((cell) => cell / costCount),
+      gradients,
+      leaves: new Uint8Array(sampleSize),
+    };
   };
   const validationLoss = (): number => {
     let loss = 0;

@@ -4,7 +4,7 @@ import type { HeldOutRow } from './types.js';
 
 const RESAMPLES = 200;
 const MAX_RESAMPLED_ROWS = 400_000;
-/** The share of resamples that a less simple family must win. */
+/** The share of resamples that a more complex family must win to be chosen. */
 const CLEAR_SHARE = 0.9;
 
 /** The mean loss of the picked rows, at the η that their pooled scores give. NaN counts as the worst. */

@@ -11,8 +11,8 @@ const FLOOR_SHARE = 0.01;
 const CERTAIN_SHARE = 1e-8;
 
 /** Far enough inside the range of a double that a scale stays positive and finite. */
-const SMALLEST_SCALE = 1e-300;
-export const LARGEST_SCALE = 1e300;
+const MIN_SCALE = 1e-300;
+export const MAX_SCALE = 1e300;
 
 /** The median of the sizes that are not zero, or 0 where all are. */
 export function medianSize(values: Float64Array): number {
@@ -33,8 +33,8 @@ export function floorsOf(targets: Table, coverage: number): Float64Array {
     return { typical: medianSize(sizes), rare: errorShare < 1 - coverage + 1e-9 };
   });
 
-  // A column with no error has no unit of its own. Beside columns whose errors are rare, it is taken for one
-  // of them; otherwise for a cost that is certain.
+  // A column with no errors has no size of its own. If other columns have rare errors, it borrows their size.
+  // Otherwise its cost is taken to be certain, and gets a tiny scale.
   const erring = columns.filter(({ typical }) => typical > 0);
   const rareSizes = erring.filter(({ rare }) => rare).map(({ typical }) => typical);
   let borrowed = 1;
@@ -44,13 +44,13 @@ export function floorsOf(targets: Table, coverage: number): Float64Array {
   return Float64Array.from(columns, ({ typical, rare }) => {
     // Where errors are too rare to reach the quantile, a tiny scale would let each one inflate η for all costs.
     const floor = typical === 0 ? borrowed : rare ? typical : FLOOR_SHARE * typical;
-    return Math.min(LARGEST_SCALE, Math.max(SMALLEST_SCALE, floor));
+    return Math.min(MAX_SCALE, Math.max(MIN_SCALE, floor));
   });
 }
 
 export function fitConstant({ targets, coverage }: ScaleData): ConstantScale {
   const values = floorsOf(targets, coverage).map((floor, column) =>
-    Math.min(LARGEST_SCALE, Math.max(floor, quantile(columnOf(targets, column), coverage))),
+    Math.min(MAX_SCALE, Math.max(floor, quantile(columnOf(targets, column), coverage))),
   );
   return { kind: 'constant', values };
 }

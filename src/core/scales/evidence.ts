@@ -8,27 +8,27 @@ import { dot, mean } from '../vector.js';
  * fit for each penalty and each fold.
  */
 
-/** t² for each column of `features`, given each row's pull on the estimate. */
-export function squaredScores(features: Table, pulls: Float64Array): Float64Array {
+/** The squared score statistic t² for each column of `features`, given the gradient of the loss at each row. */
+export function squaredScores(features: Table, gradients: Float64Array): Float64Array {
   const { rowCount, columnCount, values } = features;
   const totals = new Float64Array(columnCount);
   const squares = new Float64Array(columnCount);
   const observed = new Float64Array(columnCount);
-  const centre = mean(pulls);
-  let pullVariance = 0;
+  const centre = mean(gradients);
+  let variance = 0;
   for (let row = 0; row < rowCount; row++) {
-    const rowPull = pulls[row] - centre;
-    pullVariance += (rowPull * rowPull) / rowCount;
+    const centred = gradients[row] - centre;
+    variance += (centred * centred) / rowCount;
     for (let column = 0; column < columnCount; column++) {
       const value = values[row * columnCount + column];
-      totals[column] += rowPull * value;
+      totals[column] += centred * value;
       squares[column] += value * value;
-      observed[column] += (rowPull * value) ** 2;
+      observed[column] += (centred * value) ** 2;
     }
   }
-  // Of two estimates of the variance, the larger: each alone is fooled by a feature that is rarely set.
+  // Use the larger of two estimates of the variance: either can be too small for a feature that is rarely set.
   return totals.map(
-    (total, column) => (total * total) / (Math.max(observed[column], pullVariance * squares[column]) + 1e-9),
+    (total, column) => (total * total) / (Math.max(observed[column], variance * squares[column]) + 1e-9),
   );
 }
 
@@ -41,7 +41,7 @@ export function collinearity(features: Table): number {
   return Math.max(1, dot(pairs, pairs) / Math.max(1, pairs.length * features.columnCount));
 }
 
-/** Each slope's ratio of signal to noise: what the group shows as a whole, or more where one stands out. */
+/** Each slope's signal-to-noise ratio: the estimate pooled over all slopes, or its own where that is clearly larger. */
 export function signalRatios(scores: Float64Array, overlap: number): Float64Array {
   const chance = 1 + 2 * Math.log(scores.length);
   const ordinary = mean(scores.map((score) => Math.min(score, 2 * chance)));

@@ -4,14 +4,14 @@ import { medianSize } from './constant.js';
 import type { Context, ScaleData } from './types.js';
 
 /** Per column, (value − centre) / spread. A spread of 0 marks a constant column, which becomes 0. */
-export interface Standardiser {
+interface Standardiser {
   centres: Float64Array;
   spreads: Float64Array;
 }
 
 /** Turns a context into features that have no units. It is stored, so its arithmetic must never change. */
 export interface FeatureMap {
-  /** The part of the context that is taken column by column. */
+  /** Which part of the context supplies the inputs, one for each of its columns. */
   inputSource: 'z' | 'prediction' | null;
   inputs: Standardiser;
   /** The typical size of each predicted cost; null without predictions. */
@@ -22,7 +22,7 @@ export interface FeatureMap {
 }
 
 export interface Features {
-  /** What all costs see: the summaries, then the inputs. */
+  /** The features that all costs share: the summaries, then the inputs. */
   common: Float64Array;
   /** OWN_COUNT values for each of `ownCosts`. */
   own: Float64Array;
@@ -96,7 +96,7 @@ function rawFeaturesOf(map: Omit<FeatureMap, 'summaries'>, context: Context): Fe
       own[OWN_COUNT * i] = logSize;
       own[OWN_COUNT * i + 1] = Math.log((size + 1) / 2);
     }
-    // ‖r‖ adds the costs up in their own units, so its feature does too.
+    // The target ‖r‖ sums the costs in their own units, so this feature weights them by those units.
     const weight = ownCosts ? 1 : (units[cost] / largestUnit) ** 2;
     common[1] += logSize / count;
     squares += weight * size * size;

@@ -23,11 +23,11 @@ const MAX_ANCHORS = 1_000;
 const MIN_ANCHORS = 50;
 const MAX_KEPT_ERRORS = 40_000;
 const BACKGROUND_WEIGHT = 1;
-/** For one feature; they widen with the root of the number of features. */
+/** The bandwidths to try for one feature. They grow with the square root of the number of features. */
 const BANDWIDTHS = [0.35, 0.7, 1.4, 2.8];
 const TRIAL_ROWS = 240;
 const TRIAL_COSTS = 6;
-/** In standard errors. The best of many trials gains a little by chance alone. */
+/** The gain that a model must show, in standard errors. The best of many trials gains a little by chance alone. */
 const CLEAR_GAIN = 2;
 
 function weightsAt(
@@ -56,7 +56,7 @@ function addQuantiles(model: Neighbourhood, weights: Float64Array, logs: Float64
     let place = cost * weights.length;
     const last = place + weights.length - 1;
     let above = weights[sortedAnchors[place]];
-    // The slack settles a weight that is exactly the tail's the same way, whatever the rounding.
+    // The slack keeps rounding from deciding the case where the weight so far equals the tail's.
     while (above <= tail * (1 + 1e-9) && place < last) above += weights[sortedAnchors[++place]];
     logs[cost] += sortedErrors.values[place];
   }

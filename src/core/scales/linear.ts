@@ -1,13 +1,13 @@
 import { buildTable, columnOf, emptyTable, rowOf, type Table } from '../table.js';
 import { maxAbs, mean } from '../vector.js';
-import { LARGEST_SCALE } from './constant.js';
+import { MAX_SCALE } from './constant.js';
 import { collinearity, signalRatios, squaredScores } from './evidence.js';
 import { OWN_COUNT, SUMMARY_COUNT, type FeatureMap, type Features } from './features.js';
 import { minimise } from './minimise.js';
-import { columnQuantiles, pull, smoothingWidth, smoothPinball } from './pinball.js';
+import { columnQuantiles, pinballGradient, smoothingWidth, smoothPinball } from './pinball.js';
 import type { TrainingSet } from './training.js';
 
-/** log(scale / floor) is a cost's intercept plus its features times the shared slopes and its departures. */
+/** log(scale / floor) = intercept + features · (shared slopes + departures). Departures are one cost's own slopes. */
 interface Coefficients {
   intercepts: Float64Array;
   commonSlopes: Float64Array;
@@ -141,7 +141,7 @@ function regress(set: TrainingSet, start: Float64Array, ratios: Float64Array): F
       for (let cost = 0; cost < perCost.length; cost++) {
         const error = targets[row * perCost.length + cost] - perCost[cost];
         loss += smoothPinball(error, coverage, width);
-        perCost[cost] = -pull(error, coverage, width);
+        perCost[cost] = -pinballGradient(error, coverage, width);
       }
       accumulate(totals, features[row], perCost);
     }
@@ -150,24 +150,24 @@ function regress(set: TrainingSet, start: Float64Array, ratios: Float64Array): F
   return minimise(objective, start, stepSizes, EVALUATIONS);
 }
 
-function pullsOf(point: Float64Array, set: TrainingSet): Table {
+function gradientsOf(point: Float64Array, set: TrainingSet): Table {
   const errors = errorsOf(viewsOf(point, set), set);
   const width = smoothingWidth(errors.values);
-  return { ...errors, values: errors.values.map((error) => pull(error, set.coverage, width)) };
+  return { ...errors, values: errors.values.map((error) => pinballGradient(error, set.coverage, width)) };
 }
 
 function rowMeans(table: Table): Float64Array {
   return Float64Array.from({ length: table.rowCount }, (_, row) => mean(rowOf(table, row)));
 }
 
-/** Sets the signal ratios of the departures, from how each cost's pulls differ from its row's. */
-function weighDepartures(ratios: Coefficients, pulls: Table, set: TrainingSet, overlap: number): void {
-  const shared = rowMeans(pulls);
-  for (let cost = 0; cost < pulls.columnCount; cost++) {
-    const departures = columnOf(pulls, cost).map((value, row) => value - shared[row]);
+/** Sets the signal ratios of the departures, from how each cost's gradients differ from the mean of their row. */
+function weighDepartures(ratios: Coefficients, gradients: Table, set: TrainingSet, overlap: number): void {
+  const shared = rowMeans(gradients);
+  for (let cost = 0; cost < gradients.columnCount; cost++) {
+    const departures = columnOf(gradients, cost).map((value, row) => value - shared[row]);
     ratios.commonDepartures.set(squaredScores(set.common, departures), cost * set.common.columnCount);
     if (!set.featureMap.ownCosts) continue;
-    const own = emptyTable(pulls.rowCount, 1);
+    const own = emptyTable(gradients.rowCount, 1);
     set.features.forEach((features, row) => (own.values[row] = features.own[OWN_COUNT * cost]));
     ratios.ownDepartures[cost] = squaredScores(own, departures)[0];
   }
@@ -191,11 +191,11 @@ function fitCoefficients(set: TrainingSet): Coefficients {
   start.set(columnQuantiles(set.logTargets, set.coverage));
   const trend = regress(set, start, ratios);
 
-  const pulls = pullsOf(trend, set);
+  const gradients = gradientsOf(trend, set);
   const overlap = collinearity(set.common);
-  const inputScores = squaredScores(set.common, rowMeans(pulls)).subarray(SUMMARY_COUNT);
+  const inputScores = squaredScores(set.common, rowMeans(gradients)).subarray(SUMMARY_COUNT);
   ratioViews.commonSlopes.set(signalRatios(inputScores, overlap), SUMMARY_COUNT);
-  if (mayDepart) weighDepartures(ratioViews, pulls, set, overlap);
+  if (mayDepart) weighDepartures(ratioViews, gradients, set, overlap);
 
   const departs = maxAbs(ratios.subarray(sharedCount)) > 0;
   const widened = new Float64Array(departs ? ratios.length : sharedCount);
@@ -205,7 +205,7 @@ function fitCoefficients(set: TrainingSet): Coefficients {
 
 export function fitLinear(set: TrainingSet): LinearScale {
   const model = fitCoefficients(set);
-  // Smoothing shifts the quantile a little; the intercepts take that back.
+  // Smoothing the loss shifts the quantile a little, so the intercepts are corrected.
   const shifts = columnQuantiles(errorsOf(model, set), set.coverage);
   return {
     kind: 'linear',
@@ -214,7 +214,7 @@ export function fitLinear(set: TrainingSet): LinearScale {
     constants: set.constants,
     floors: set.floors,
     ceilings: set.floors.map((floor, cost) =>
-      Math.min(LARGEST_SCALE, HEADROOM * floor * Math.exp(maxAbs(columnOf(set.logTargets, cost)))),
+      Math.min(MAX_SCALE, HEADROOM * floor * Math.exp(maxAbs(columnOf(set.logTargets, cost)))),
     ),
     intercepts: model.intercepts.map((intercept, cost) => intercept + shifts[cost]),
     commonSlopes: model.commonSlopes.slice(),

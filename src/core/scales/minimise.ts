@@ -1,7 +1,7 @@
 import { addScaled, dot } from '../vector.js';
 
 /** Returns the value at `point`, and writes the gradient there. */
-export type Objective = (point: Float64Array, gradient: Float64Array) => number;
+type Objective = (point: Float64Array, gradient: Float64Array) => number;
 
 const MEMORY = 8;
 const TOLERANCE = 1e-5;

@@ -2,7 +2,7 @@ import { normal, seededRandom, shuffled } from '../random.js';
 import { rowOf } from '../table.js';
 import { range } from '../vector.js';
 import { OWN_COUNT, type Features } from './features.js';
-import { pull, smoothingWidth, smoothPinball } from './pinball.js';
+import { pinballGradient, smoothingWidth, smoothPinball } from './pinball.js';
 import { contextVaries, type TrainingSet } from './training.js';
 
 /** One layer of ReLU units, run for each cost on the common features and that cost's own. */
@@ -193,7 +193,11 @@ export function fitNetwork(set: TrainingSet): Network {
     for (const row of queue.subarray(0, batchRows)) {
       addNetwork(network, features[row], outputs.fill(0));
       for (let cost = 0; cost < costCount; cost++) {
-        outputs[cost] = -pull(logTargets.values[row * costCount + cost] - outputs[cost], coverage, width);
+        outputs[cost] = -pinballGradient(
+          logTargets.values[row * costCount + cost] - outputs[cost],
+          coverage,
+          width,
+        );
       }
       backpropagate(network, features[row], outputs, gradientViews);
     }

@@ -12,12 +12,12 @@ export function smoothPinball(error: number, level: number, width: number): numb
   return (level - 0.5) * error + 0.5 * Math.abs(error) + (inside * inside) / (4 * width);
 }
 
-/** The derivative of `smoothPinball` in the error: how hard this value pulls its estimate up. */
-export function pull(error: number, level: number, width: number): number {
+/** The derivative of `smoothPinball` with respect to the error. */
+export function pinballGradient(error: number, level: number, width: number): number {
   return level - 0.5 + (Math.abs(error + width) - Math.abs(error - width)) / (4 * width);
 }
 
-/** A rounding that is narrow beside the spread of these errors. */
+/** A width for `smoothPinball` that is small beside the spread of these errors. */
 export function smoothingWidth(errors: Float64Array): number {
   const sample = errors.subarray(0, 2000);
   return Math.max(0.02, 0.15 * (quantile(sample, 0.75) - quantile(sample, 0.25)));

@@ -9,7 +9,7 @@ export type ScaleSettings =
   | { kind: 'fixed'; value: number | number[] }
   | { kind: 'onnx'; model: string };
 
-/** What a calibration keeps. The user's own model runs outside core, which is handed its output. */
+/** What a calibration stores. An `onnx` scale is run outside core, and its output arrives as `givenScale`. */
 export type Scale = FittedScale | { kind: 'fixed'; values: Float64Array } | { kind: 'onnx' };
 
 export interface ScaleInputs extends Context {

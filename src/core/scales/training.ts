@@ -1,7 +1,7 @@
 import { seededRandom, shuffled } from '../random.js';
 import { buildTable, columnOf, emptyTable, selectRows, type Table } from '../table.js';
 import { maxAbs, range } from '../vector.js';
-import { fitConstant, floorsOf, LARGEST_SCALE } from './constant.js';
+import { fitConstant, floorsOf, MAX_SCALE } from './constant.js';
 import { contextAt, featuresOf, fitFeatureMap, type FeatureMap, type Features } from './features.js';
 import type { ScaleData } from './types.js';
 
@@ -16,7 +16,7 @@ export interface TrainingSet {
   /** A constant scale for every column, where some are not fitted. */
   constants: Float64Array | null;
   floors: Float64Array;
-  /** log(target / floor), at least 0. A correction gets these less the linear fit. */
+  /** log(target / floor), at least 0. For the families that correct a linear fit, that fit is subtracted first. */
   logTargets: Table;
   coverage: number;
   seed: number;
@@ -72,7 +72,7 @@ export function trainingSetOf(data: ScaleData): TrainingSet {
   fittedColumns.forEach((column, cost) => {
     const logFloor = Math.log(floors[cost]);
     columnOf(sample.targets, column).forEach((size, row) => {
-      const logSize = Math.log(Math.min(size, LARGEST_SCALE));
+      const logSize = Math.log(Math.min(size, MAX_SCALE));
       logTargets.values[row * floors.length + cost] = Math.max(0, logSize - logFloor);
     });
   });

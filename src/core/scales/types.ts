@@ -28,9 +28,9 @@ export interface Fold {
 export interface HeldOutRow {
   /** Null for a row that has no score, which then plays no part in η. */
   score: number | null;
-  /** What the method wants small, had η been this: the log size of the row's set, or its bound plus a charge for overrunning it. */
+  /** The loss at this η: the log size of the row's set, or its bound plus a penalty for exceeding it. */
   lossAt(eta: number): number;
 }
 
 /** How a method rates a candidate scale: one entry for each of the fold's held-out rows. */
-export type Judge = (fold: Fold) => Promise<HeldOutRow[]>;
+export type CrossValidator = (fold: Fold) => Promise<HeldOutRow[]>;

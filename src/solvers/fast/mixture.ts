@@ -1,18 +1,18 @@
 import { dot, zeros } from '../../core/vector.js';
 
 /** A vertex, with its linear cost a and its loadings w. */
-export interface Corner {
+export interface Vertex {
   x: Float64Array;
   cost: number;
   loadings: Float64Array;
 }
 
-/** A corner this near the others' affine hull, in squared relative length, is taken to lie in it. */
+/** A vertex this near the others' affine hull, in squared relative length, is taken to lie in it. */
 const DEPENDENT = 1e-13;
 
 /**
- * The best mixture of some corners: weights λ ≥ 0 that sum to 1 and minimise a'λ + √(‖Wλ‖² + ε²). This is Wolfe's
- * nearest-point method with a linear term. The tiny ε rounds the cone's tip, so that a direction exists there too.
+ * The best mixture of some vertices: weights λ ≥ 0 that sum to 1 and minimise a'λ + √(‖Wλ‖² + ε²). This is
+ * Wolfe's nearest-point method with a linear term. The tiny ε rounds the cone's tip, so that it has a direction too.
  *
  * Let G = W'W + ρ11', which is positive definite while the loadings are affinely independent. Ignoring λ ≥ 0, the
  * optimality conditions give λ = λ₀ − σd, with σ the risk, λ₀ ∝ G⁻¹1 the least risky mixture, and d = G⁻¹a less its
@@ -20,7 +20,7 @@ const DEPENDENT = 1e-13;
  * faster than the risk grows, without end.
  */
 export class Mixture {
-  readonly corners: Corner[] = [];
+  readonly vertices: Vertex[] = [];
   readonly weights: number[] = [];
   /** λ₀. */
   readonly safest: number[] = [];
@@ -38,16 +38,16 @@ export class Mixture {
     this.direction = zeros(size);
   }
 
-  /** Adds a corner that lowers the loss, and finds the best mixture. False where rounding got in the way. */
-  improve(corner: Corner): boolean {
-    let weight = this.corners.length === 0 ? 1 : 0;
-    for (let combination; (combination = this.append(corner, weight)) !== null;) {
+  /** Adds a vertex that lowers the loss, and finds the best mixture. False where rounding got in the way. */
+  improve(vertex: Vertex): boolean {
+    let weight = this.vertices.length === 0 ? 1 : 0;
+    for (let combination; (combination = this.append(vertex, weight)) !== null;) {
       // The new vertex has the risk of this combination of the others, at a lower cost, so it takes their weight.
       const traded = this.advance(negated(combination), Infinity);
       if (traded === null) return false;
       weight += traded;
     }
-    while (this.corners.length > 0) {
+    while (this.vertices.length > 0) {
       const step = this.affineStep();
       const length = this.advance(step.change, step.reach);
       if (length === null) return false;
@@ -56,20 +56,20 @@ export class Mixture {
     return false;
   }
 
-  /** Σ weights × a part of each corner, added to `total`. */
+  /** Σ weights × a part of each vertex, added to `total`. */
   blend(weights: number[], part: 'x' | 'loadings', total: Float64Array): Float64Array {
     for (let j = 0; j < weights.length; j++) {
-      const values = part === 'x' ? this.corners[j].x : this.corners[j].loadings;
+      const values = part === 'x' ? this.vertices[j].x : this.vertices[j].loadings;
       const weight = weights[j];
       for (let i = 0; i < total.length; i++) total[i] += weight * values[i];
     }
     return total;
   }
 
-  /** Null once it is added. A corner in the others' affine hull is not, and its coordinates there are returned. */
-  private append(corner: Corner, weight: number): number[] | null {
-    const products = this.corners.map(({ loadings }) => dot(loadings, corner.loadings) + this.rho);
-    const own = dot(corner.loadings, corner.loadings) + this.rho;
+  /** Adds the vertex and returns null. If it lies in the others' affine hull, returns its coordinates there instead. */
+  private append(vertex: Vertex, weight: number): number[] | null {
+    const products = this.vertices.map(({ loadings }) => dot(loadings, vertex.loadings) + this.rho);
+    const own = dot(vertex.loadings, vertex.loadings) + this.rho;
     const row = this.forward(products.slice());
     const rest = own - sumOfSquares(row);
     if (!(rest > DEPENDENT * own)) return this.backward(row);
@@ -77,17 +77,17 @@ export class Mixture {
     row.push(Math.sqrt(rest));
     this.gram.push(products);
     this.factor.push(row);
-    this.corners.push(corner);
+    this.vertices.push(vertex);
     this.weights.push(weight);
     return null;
   }
 
-  /** The way from the weights to the best mixture of any sign, which is `reach` steps of `change` away. */
+  /** The move to the best mixture when weights may be negative: `reach` times `change`. */
   private affineStep(): { change: number[]; reach: number } {
-    const { corners, weights, safest, direction } = this;
+    const { vertices, weights, safest, direction } = this;
     // Costs are taken relative to one of them, which changes nothing but the rounding.
-    const ones = this.forward(corners.map(() => 1));
-    const costs = this.forward(corners.map(({ cost }) => cost - corners[0].cost));
+    const ones = this.forward(vertices.map(() => 1));
+    const costs = this.forward(vertices.map(({ cost }) => cost - vertices[0].cost));
     const onesSquared = sumOfSquares(ones);
     let along = 0;
     for (let j = 0; j < ones.length; j++) along += (ones[j] * costs[j]) / onesSquared;
@@ -106,7 +106,7 @@ export class Mixture {
     return { change: away.map((entry, j) => safest[j] + risk * entry - weights[j]), reach: 1 };
   }
 
-  /** Moves the weights until `reach`, or until one is zero and its corner goes. Returns how far; null if without end. */
+  /** Moves the weights until `reach`, or until one is zero and its vertex goes. Returns how far; null if without end. */
   private advance(change: number[], reach: number): number | null {
     const { weights } = this;
     let length = reach;
@@ -124,7 +124,7 @@ export class Mixture {
 
   private remove(index: number): void {
     const { gram, factor } = this;
-    for (const list of [this.corners, this.weights, gram]) list.splice(index, 1);
+    for (const list of [this.vertices, this.weights, gram]) list.splice(index, 1);
     factor.length = index;
     for (let j = index; j < gram.length; j++) {
       gram[j].splice(index, 1);

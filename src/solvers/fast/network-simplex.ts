@@ -2,9 +2,9 @@ import { maxAbs, zeros } from '../../core/vector.js';
 import type { Network } from './network.js';
 import type { Simplex } from './simplex.js';
 
-/** Of the potentials that a reduced cost is the difference of. */
+/** A reduced cost counts as zero below this share of the potentials that it is the difference of. */
 const PRICE_TOLERANCE = 1e-13;
-/** Of the largest supply, or of the largest bound that went into one. */
+/** A flow counts as zero below this share of the largest supply, or of the largest bound that went into one. */
 const FLOW_TOLERANCE = 1e-13;
 const NONE = -1;
 
@@ -76,7 +76,7 @@ export class NetworkSimplex implements Simplex {
     const { arcCount, root, costs, tails, firstChild, nextSibling } = this;
     const { sense } = this.network;
     for (let arc = 0; arc < given.length; arc++) costs[arc] = sense[arc] * given[arc];
-    // Dearer than any path, so that no flow stays on an artificial arc that could go another way.
+    // Artificial arcs cost more than any path, so that no flow stays on one if it could go another way.
     const penalty = (root + 1) * (maxAbs(given) || 1);
     for (let arc = arcCount; arc < costs.length; arc++) costs[arc] = tails[arc] === root ? penalty : 0;
     for (let node = firstChild[root]; node !== NONE; node = nextSibling[node]) this.reprice(node);
@@ -105,7 +105,7 @@ export class NetworkSimplex implements Simplex {
     return prices;
   }
 
-  /** The best arc of the next block that has any worth moving. */
+  /** Block pricing: the best arc in the next block that has an improving one. */
   private entering(): number {
     const { arcCount, ways, costs, tails, heads, potentials } = this;
     const block = Math.max(10, Math.sqrt(arcCount) | 0);

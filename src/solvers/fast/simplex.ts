@@ -3,7 +3,7 @@
  * point and the prices, and fall back to a library.
  */
 export interface Simplex {
-  /** Every solve begins at the same basis, so its answer owes nothing to earlier ones, and no error builds up. */
+  /** Returns to the first basis, so that no answer depends on earlier solves and no rounding error builds up. */
   restart(): void;
   /** Moves to the cheapest vertex. False where there is none, or the steps or the time ran out. */
   minimise(costs: Float64Array, deadline: number): boolean;

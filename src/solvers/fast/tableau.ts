@@ -4,7 +4,7 @@ import type { Simplex } from './simplex.js';
 
 const PIVOT_TOLERANCE = 1e-9;
 const FEASIBILITY_TOLERANCE = 1e-10;
-/** Of the largest cost. */
+/** A reduced cost counts as zero below this share of the largest cost. */
 const PRICE_TOLERANCE = 1e-13;
 
 /**
@@ -22,7 +22,7 @@ export class Tableau implements Simplex {
   private readonly upper: Float64Array;
   /** The reduced cost of each nonbasic variable. */
   private readonly prices: Float64Array;
-  /** Room for the places of a pivot row's nonzeros. */
+  /** Scratch space for the positions of a pivot row's nonzeros. */
   private readonly filled: Int32Array;
   /** The arrays that a pivot changes, and copies of them at the first feasible vertex. */
   private readonly state: (Float64Array | Int32Array)[];
@@ -54,7 +54,7 @@ export class Tableau implements Simplex {
   }
 
   /** Finds a feasible vertex, by minimising the sum of the violations, and makes it the one that `restart` returns to. */
-  findHome(): boolean {
+  findFeasibleBasis(): boolean {
     const { basic, values, lower, upper } = this;
     for (let left = this.stepLimit(); left > 0; left--) {
       this.prices.fill(0);

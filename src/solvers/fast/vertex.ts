@@ -18,7 +18,7 @@ const simplexOf = perConstraints((constraints: Constraints): Simplex | null => {
   const { rowCount, columnCount } = constraints.matrix;
   if (rowCount * columnCount > MAX_CELLS || rowCount + columnCount > MAX_VARIABLES) return null;
   const tableau = new Tableau(constraints);
-  return tableau.findHome() ? tableau : null;
+  return tableau.findFeasibleBasis() ? tableau : null;
 });
 
 /** A simplex method at its first basis; null unless the constraints are a flow, or are small and feasible. */

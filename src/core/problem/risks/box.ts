@@ -11,7 +11,7 @@ export interface BoxRisk {
   halfWidths: Float64Array;
 }
 
-/** 1 where the bounds keep yᵢ from being negative, −1 where they keep it from being positive, else 0. */
+/** 1 where the bounds imply yᵢ ≥ 0, −1 where they imply yᵢ ≤ 0, and otherwise 0. */
 function exposureSign({ costMap, lower, upper }: Problem, cost: number): number {
   if (costMap === null) return lower[cost] >= 0 ? 1 : upper[cost] <= 0 ? -1 : 0;
   let least = 0;

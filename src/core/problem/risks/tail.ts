@@ -12,7 +12,7 @@ export interface TailRisk {
   coverage: number;
 }
 
-/** The tail's mean deviation, and the loss at which the tail begins: the value at risk. */
+/** The mean deviation over the tail, and the loss at which the tail begins, which is the value at risk. */
 export function tailOf(
   { deviations, weights, coverage }: TailRisk,
   exposure: Float64Array,

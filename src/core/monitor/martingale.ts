@@ -1,22 +1,22 @@
 /**
- * A pool of bets. At every step each of several strategies opens a new bet, with a small share of one unit of
- * capital, and every open bet is multiplied by its strategy's payoff. If no payoff has an expectation above 1
+ * A test martingale, kept as a pool of bets. At every step each strategy opens a new bet, with a small share of one
+ * unit of capital, and every open bet is multiplied by its strategy's payoff. If no payoff has an expectation above 1
  * given the past, then capital plus the shares not yet staked is a nonnegative supermartingale. By Ville's
  * inequality, the bets opened on any fixed range of steps ever hold c or more with probability at most
  * (their shares) / c. The shares of all steps sum to 1.
  *
- * New bets are what keeps the pool alert: the old ones lose nearly everything in a long quiet spell.
+ * Old bets lose nearly all their capital while nothing changes, so it takes new ones to detect a late change.
  */
-export interface Bets {
+export interface TestMartingale {
   steps: number;
   /** The natural log of what each strategy's open bets hold. Empty while none is open. */
   logCapital: number[];
 }
 
-/** About how many steps the patient half of the capital is spread over. */
+/** Half of the capital is staked slowly, over about this many steps. */
 const HORIZON = 1000;
 
-export function noBets(): Bets {
+export function startMartingale(): TestMartingale {
   return { steps: 0, logCapital: [] };
 }
 
@@ -29,15 +29,15 @@ export function openingShare(step: number): number {
 }
 
 /** One step, given the natural log of each strategy's payoff. */
-export function settleBets(bets: Bets, logPayoffs: readonly number[]): void {
-  const logOpening = Math.log(openingShare(++bets.steps) / logPayoffs.length);
-  bets.logCapital = logPayoffs.map(
-    (logPayoff, strategy) => logSum(bets.logCapital[strategy] ?? -Infinity, logOpening) + logPayoff,
+export function advanceMartingale(martingale: TestMartingale, logPayoffs: readonly number[]): void {
+  const logOpening = Math.log(openingShare(++martingale.steps) / logPayoffs.length);
+  martingale.logCapital = logPayoffs.map(
+    (logPayoff, strategy) => logSum(martingale.logCapital[strategy] ?? -Infinity, logOpening) + logPayoff,
   );
 }
 
-export function logTotalCapital(bets: Bets): number {
-  return bets.logCapital.reduce(logSum, -Infinity);
+export function logTotalCapital(martingale: TestMartingale): number {
+  return martingale.logCapital.reduce(logSum, -Infinity);
 }
 
 /** log(eᵃ + eᵇ), for a finite b. Capital passes 1e308 within a few hundred steps of a real drift. */
