@@ -8,7 +8,7 @@ import { counted, invalid, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
 import type { CalibrationContent, ModelPin } from '../storage/records.js';
 import { valuesInOrder } from './by-name.js';
-import { type LoadedCalibration, type TaskContext } from './context.js';
+import type { LoadedCalibration, TaskContext } from './context.js';
 import { type ModelRole, runOnRow } from './models.js';
 import { checkCostCount } from './rows.js';
 
@@ -57,8 +57,7 @@ export async function predictCase(
   const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
     if (z === null) throw missingZ(`the calibration's ${role}`);
     const predictor = await context.catalog.predictor(pin);
-
-    // A decision's certificate rests on repeating the policy exactly, which checks on a sample cannot ensure.
+    // A policy must be repeated exactly, and a shared run of the model is checked only on a sample of rows.
     return runOnRow(context, predictor, role, z, paths.z, methodOf(content.fit).needsProblem);
   };
   let prediction;

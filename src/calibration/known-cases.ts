@@ -4,6 +4,7 @@ import { SINGLE_ROUNDING } from '../core/conformal/ties.js';
 import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
+import { objectiveOf, type Problem } from '../core/problem/problem.js';
 import { counted, invalid } from '../core/refusal.js';
 import { rowOf } from '../core/table.js';
 import { added } from '../core/vector.js';
@@ -28,9 +29,23 @@ export interface KnownCases {
   at(row: number): Promise<KnownCase>;
 }
 
-/** Whether a real objective kept its bound. The slack is for rounding alone: the two are summed in different orders. */
-export function boundHolds(sign: number, objective: number, bound: number): boolean {
-  return sign * (objective - bound) <= 1e-12 * Math.max(Math.abs(objective), Math.abs(bound));
+/** What a decision came to at the real costs. */
+export interface Realised {
+  sign: number;
+  cost: number;
+  bound: number;
+  held: boolean;
+}
+
+export function realisedOf(problem: Problem, costs: Float64Array, x: Float64Array, bound: number): Realised {
+  const [{ sign }, cost] = [problem, objectiveOf(problem, costs, x)];
+  // The slack is for rounding alone: the two are summed in different orders.
+  return {
+    sign,
+    cost,
+    bound,
+    held: sign * (cost - bound) <= 1e-12 * Math.max(Math.abs(cost), Math.abs(bound)),
+  };
 }
 
 /** Adds to the rows' `warnings` as the cases are read. */

@@ -5,7 +5,7 @@ import { methodOf } from '../core/methods/index.js';
 import { counted } from '../core/refusal.js';
 import { figure, promisedPercent } from '../formats/figures.js';
 import { promiseInWords, type PromiseInWords } from '../formats/promise.js';
-import { html, type Markup, userText } from './html.js';
+import { html, type Markup, table, userText } from './html.js';
 
 export type Fact = [term: string, value: string | Markup, note?: string];
 
@@ -106,30 +106,15 @@ export function warningSection({ warnings }: CalibrationAnswer): Markup | false 
 
 export function groupSection({ groups, alarm }: CalibrationAnswer): Markup | null {
   if (groups === null) return null;
-  const rows = groups.map(
-    ({ label, eta, certificate: { sampleSize, certified } }) =>
-      html`<tr>
-        <th>${userText(label)}</th>
-        <td>${figure(sampleSize ?? 0)}</td>
-        <td>${figure(eta ?? 0, 4)}</td>
-        <td>${alarm || certified === null ? 'withdrawn' : promisedPercent(certified)}</td>
-      </tr>`,
-  );
+  const rows = groups.map(({ label, eta, certificate: { sampleSize, certified } }): [Markup, ...string[]] => [
+    userText(label),
+    figure(sampleSize ?? 0),
+    figure(eta ?? 0, 4),
+    alarm || certified === null ? 'withdrawn' : promisedPercent(certified),
+  ]);
   return html`<section id="groups">
     <h2>${counted(groups.length, 'group')}</h2>
     <p>They share one shape, and each has its own multiplier.</p>
-    <table>
-      <thead>
-        <tr>
-          <th>Group</th>
-          <th>Scores</th>
-          <th>η</th>
-          <th>Certified</th>
-        </tr>
-      </thead>
-      <tbody>
-        ${rows}
-      </tbody>
-    </table>
+    ${table(['Group', 'Scores', 'η', 'Certified'], rows)}
   </section>`;
 }

@@ -31,3 +31,27 @@ export function html(literals: TemplateStringsArray, ...parts: Part[]): Markup {
 export function userText(text: string): Markup {
   return html`<bdi>${text}</bdi>`;
 }
+
+/** A table whose rows each begin with a heading. */
+export function table(
+  columns: string[],
+  rows: [heading: string | Markup, ...cells: (string | Markup)[]][],
+): Markup {
+  const body = rows.map(
+    ([heading, ...cells]) =>
+      html`<tr>
+        <th>${heading}</th>
+        ${cells.map((cell) => html`<td>${cell}</td>`)}
+      </tr>`,
+  );
+  return html`<table>
+    <thead>
+      <tr>
+        ${columns.map((column) => html`<th>${column}</th>`)}
+      </tr>
+    </thead>
+    <tbody>
+      ${body}
+    </tbody>
+  </table>`;
+}

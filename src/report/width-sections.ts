@@ -5,7 +5,7 @@ import { range, toArray } from '../core/vector.js';
 import { exactPercent, figure } from '../formats/figures.js';
 import { contextChart, levelChart, needsLogScale } from './charts.js';
 import { driversOf, isSameWithinGroups } from './drivers.js';
-import { html, type Markup, userText } from './html.js';
+import { html, type Markup, table, userText } from './html.js';
 import type { Widths } from './widths.js';
 
 const LISTED_LEVELS = [0.8, 0.9, 0.95, 0.99];
@@ -37,29 +37,16 @@ function levelSection(calibration: CalibrationAnswer, widths: Widths): Markup {
 }
 
 function otherLevelSection({ series }: Widths): Markup {
-  const rows = series.map(({ label, curve }) => {
-    const cells = LISTED_LEVELS.map((wanted) => curve.find(({ level }) => level === wanted)).map(
-      (point) => html`<td>${point ? figure(point.width) : html`<small>too few rows</small>`}</td>`,
-    );
-    return html`<tr>
-      <th>${label === null ? 'Width' : userText(label)}</th>
-      ${cells}
-    </tr>`;
-  });
+  const rows = series.map(({ label, curve }): [string | Markup, ...(string | Markup)[]] => [
+    label === null ? 'Width' : userText(label),
+    ...LISTED_LEVELS.map((wanted) => curve.find(({ level }) => level === wanted)).map((point) =>
+      point ? figure(point.width) : html`<small>too few rows</small>`,
+    ),
+  ]);
   return html`<section id="other-levels">
     <h2>Other levels</h2>
     <p>A solve may ask for another <code>coverage</code>, with no new fit.</p>
-    <table>
-      <thead>
-        <tr>
-          <th>Level</th>
-          ${LISTED_LEVELS.map((level) => html`<th>${exactPercent(level)}</th>`)}
-        </tr>
-      </thead>
-      <tbody>
-        ${rows}
-      </tbody>
-    </table>
+    ${table(['Level', ...LISTED_LEVELS.map((level) => exactPercent(level))], rows)}
   </section>`;
 }
 

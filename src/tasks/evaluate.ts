@@ -9,43 +9,38 @@ import type { SolveOptions } from '../core/problem/solution.js';
 import { certain } from '../core/problem/uncertainty.js';
 import { mean, quantile } from '../core/vector.js';
 import type { TaskContext } from '../calibration/context.js';
-import { boundHolds, type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
+import { type KnownCase, knownCasesOf, type Realised, realisedOf } from '../calibration/known-cases.js';
 import { solveOptionsOf } from '../calibration/problem.js';
 import { readRows, type RowsInput } from '../calibration/rows.js';
 
 /** What one way of deciding came to on one case. */
 interface Trial {
   inSet: boolean | null;
-  /** Null without a problem. */
-  result: { sign: number; cost: number; bound: number } | 'unsolved' | null;
+  /** Absent without a problem. */
+  result?: Realised | 'unsolved';
 }
 
 interface Trials {
   robust: Trial;
   nominal: Trial;
-  /** What trusting the prediction expects to gain where the robust x sits the case out; null without both. */
-  forgone: number | null;
+  /** What trusting the prediction expects to gain where the robust x sits the case out. */
+  forgone?: number;
 }
 
 async function trialsOf(context: TaskContext, known: KnownCase, options: SolveOptions): Promise<Trials> {
   const { instance, costs, calibrated, resolved } = known;
   const inSet = calibrated.set && (calibrated.score(costs, null) ?? Infinity) <= calibrated.set.eta;
-  if (resolved === null)
-    return { robust: { inSet, result: null }, nominal: { inSet: null, result: null }, forgone: null };
-  const { problem } = resolved;
-  const resultOf = (x: Float64Array | undefined, boundOf: (x: Float64Array) => number): Trial['result'] =>
-    x === undefined
-      ? 'unsolved'
-      : { sign: problem.sign, cost: objectiveOf(problem, costs, x), bound: boundOf(x) };
-  const robust = await context.solve(problem, calibrated.uncertainty, options);
-  const nominal = await context.solve(problem, certain(instance.prediction), options);
+  if (resolved === null) return { robust: { inSet }, nominal: { inSet: null } };
+  const [{ problem }, { prediction }] = [resolved, instance];
+  const { x } = await context.solve(problem, calibrated.uncertainty, options);
+  const { x: trusting } = await context.solve(problem, certain(prediction), options);
+  const robust = x && realisedOf(problem, costs, x, calibrated.boundFor(problem, x).bound);
+  const nominal =
+    trusting && realisedOf(problem, costs, trusting, objectiveOf(problem, prediction, trusting));
   return {
-    forgone: robust.x && nominal.x ? forgoneGain(problem, instance.prediction, robust.x, nominal.x) : null,
-    robust: { inSet, result: resultOf(robust.x, (x) => calibrated.boundFor(problem, x).bound) },
-    nominal: {
-      inSet: null,
-      result: resultOf(nominal.x, (x) => objectiveOf(problem, instance.prediction, x)),
-    },
+    robust: { inSet, result: robust ?? 'unsolved' },
+    nominal: { inSet: null, result: nominal ?? 'unsolved' },
+    forgone: x && trusting && forgoneGain(problem, prediction, x, trusting),
   };
 }
 
@@ -57,13 +52,12 @@ function rateOf(outcomes: boolean[]): [number | null, [number, number] | null] {
 }
 
 function figuresOf(trials: Trial[], coverage: number): Figures {
-  const solved = trials.flatMap(({ result }) => (result === null || result === 'unsolved' ? [] : [result]));
+  const solved = trials.flatMap(({ result }) => (typeof result === 'object' ? result : []));
   const [setCoverage, setCoverageInterval] = rateOf(trials.flatMap(({ inSet }) => inSet ?? []));
-  const [boundHeld, boundHeldInterval] = rateOf(
-    solved.map(({ sign, cost, bound }) => boundHolds(sign, cost, bound)),
-  );
+  const [boundHeld, boundHeldInterval] = rateOf(solved.map(({ held }) => held));
   // Costs and gains have no common mean, and no common worst end.
   const first = solved.every(({ sign }) => sign === solved[0].sign) ? solved.at(0) : undefined;
+  const losses = solved.map(({ sign, cost }) => sign * cost);
   return {
     rowCount: trials.length,
     unsolved: trials.filter(({ result }) => result === 'unsolved').length,
@@ -73,13 +67,7 @@ function figuresOf(trials: Trial[], coverage: number): Figures {
     boundHeldInterval,
     meanCost: first ? mean(solved.map(({ cost }) => cost)) : null,
     meanBound: first ? mean(solved.map(({ bound }) => bound)) : null,
-    costQuantile: first
-      ? first.sign *
-        quantile(
-          solved.map(({ cost }) => first.sign * cost),
-          coverage,
-        )
-      : null,
+    costQuantile: first ? first.sign * quantile(losses, coverage) : null,
   };
 }
 
@@ -87,6 +75,7 @@ export async function evaluate(
   context: TaskContext,
   input: RowsInput & { reference: string },
 ): Promise<string> {
+  // Read.
   const { catalog, limits } = context;
   const { version, content } = await catalog.calibration(input.reference);
   const rows = readRows(input, evaluationRequest, content.names, limits);
@@ -107,27 +96,26 @@ export async function evaluate(
     });
   }
 
+  // Predict, set the threshold and solve, case by case.
   const trials: Trials[] = [];
   for (let row = 0; row < cases.rowCount; row++)
     trials.push(await trialsOf(context, await cases.at(row), options));
+
+  // Answer.
   const overcautious = overcautiousBacktest(
     trials.flatMap(({ forgone }) => forgone ?? []),
     methodOf(content.fit).setShape !== null,
   );
   if (overcautious) warnings.push(overcautious);
   const coverage = request.coverage ?? content.settings.coverage;
-  const compared = (some: typeof trials): Figures & { nominal: Figures | null } => ({
-    ...figuresOf(
-      some.map(({ robust }) => robust),
+  const figuresFor = (some: Trials[], way: 'robust' | 'nominal'): Figures =>
+    figuresOf(
+      some.map((both) => both[way]),
       coverage,
-    ),
-    nominal:
-      some[0].nominal.result === null
-        ? null
-        : figuresOf(
-            some.map(({ nominal }) => nominal),
-            coverage,
-          ),
+    );
+  const compared = (some: Trials[]): Figures & { nominal: Figures | null } => ({
+    ...figuresFor(some, 'robust'),
+    nominal: some[0].nominal.result ? figuresFor(some, 'nominal') : null,
   });
   const groups = request.groups && groupRows(request.groups, cases.rowCount);
   return JSON.stringify({

@@ -86,6 +86,7 @@ export async function prepareJob(context: TaskContext, source: FitSource): Promi
 }
 
 export async function fit(context: TaskContext, source: FitSource): Promise<Fitted> {
+  // Read.
   const request = await requestOf(context, source);
   const { settings, model, scaleModel, groups, instances, lines } = request;
   const { rowCount, columnCount: costCount } = request.outcomes.table;
@@ -99,9 +100,12 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   if (needsProblem) for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
   const misordered = checkCostOrder(fields, request.names.costNames);
 
+  // Predict.
   const contexts = await contextsOf(context, request);
   const { residuals, rounding, warning: rounded } = residualsOf(request, contexts.predictions);
   const samples = { ...contexts, residuals, groups, instances, lines };
+
+  // Fit the shape, and score the rest of the rows.
   const result = await fitMethod({
     samples,
     settings,
@@ -110,6 +114,8 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   }).catch((error: unknown) => {
     throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
   });
+
+  // Answer.
   const content: CalibrationContent = {
     settings,
     fit: result.fit,

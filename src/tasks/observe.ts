@@ -6,14 +6,13 @@ import { checkLimit } from '../core/limits.js';
 import { isConformal, methodOf } from '../core/methods/index.js';
 import { roundingAt } from '../core/methods/score-rounding.js';
 import type { ConformalFit } from '../core/methods/types.js';
-import { objectiveOf } from '../core/problem/problem.js';
 import type { SolveOptions } from '../core/problem/solution.js';
 import { invalid, type Warning } from '../core/refusal.js';
 import { describeRow } from '../core/samples.js';
 import type { Observed } from '../storage/observations.js';
 import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
 import type { TaskContext } from '../calibration/context.js';
-import { boundHolds, type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
+import { type KnownCase, knownCasesOf, realisedOf } from '../calibration/known-cases.js';
 import { monitorBasisOf } from '../calibration/monitor-basis.js';
 import { solveOptionsOf } from '../calibration/problem.js';
 import { reportedPairs } from '../calibration/reported-pairs.js';
@@ -58,11 +57,7 @@ async function outcomeOf(
     covered: score <= (calibrated.eta ?? -Infinity),
     boundHeld:
       chosen &&
-      boundHolds(
-        chosen.problem.sign,
-        objectiveOf(chosen.problem, costs, chosen.x),
-        calibrated.boundFor(chosen.problem, chosen.x).bound,
-      ),
+      realisedOf(chosen.problem, costs, chosen.x, calibrated.boundFor(chosen.problem, chosen.x).bound).held,
   };
 }
 
