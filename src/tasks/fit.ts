@@ -9,7 +9,7 @@ import type { Problem } from '../core/problem/problem.js';
 import { counted, invalid } from '../core/refusal.js';
 import type { Contexts } from '../core/samples.js';
 import type { Table } from '../core/table.js';
-import { added } from '../core/vector.js';
+import { subtract } from '../core/vector.js';
 import { decodeRecord, encodeRecord } from '../storage/codec.js';
 import type { CalibrationContent } from '../storage/records.js';
 import { checkInputOrder } from '../calibration/column-order.js';
@@ -73,7 +73,7 @@ function residualsOf(
 ): Pick<PostedResiduals, 'residuals'> & Partial<PostedResiduals> {
   if (predictions === null) return { residuals: table };
   const residuals =
-    path === 'costs' ? { ...table, values: added(table.values, predictions.values, -1) } : table;
+    path === 'costs' ? { ...table, values: subtract(table.values, predictions.values) } : table;
   if (model === null) return { residuals };
   // Observations may have been reported as residuals.
   if (path === 'residuals' || isRefit) return postedResiduals(predictions, residuals);

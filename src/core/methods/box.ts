@@ -1,5 +1,5 @@
 import type { Uncertainty } from '../problem/uncertainty.js';
-import { added, divided, maxAbs, mean, scaled } from '../vector.js';
+import { divided, maxAbs, mean, scaled, subtract } from '../vector.js';
 import { absoluteErrors } from './error-sizes.js';
 import type { ConformalMethod } from './types.js';
 import { atWorstCase } from './worst-case.js';
@@ -34,7 +34,7 @@ export const box: ConformalMethod = {
       uncertainty,
       set: { shape: 'box', centre, scales, covariance: null, eta },
       boundFor: atWorstCase(uncertainty),
-      score: (costs) => scoreOf(added(costs, centre, -1), scales),
+      score: (costs) => scoreOf(subtract(costs, centre), scales),
     };
   },
 };

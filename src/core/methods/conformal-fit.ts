@@ -8,19 +8,10 @@ import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
 import { fixedScale, isGiven, perCost, type Scale, scalesAt } from '../scales/scale.js';
 import type { CrossValidator } from '../scales/types.js';
 import { buildTable, rowOf, selectRows, type Table } from '../table.js';
-import { added, divided, mean, range, spacedIndices } from '../vector.js';
+import { added, divided, mean, range, spacedIndices, subtract } from '../vector.js';
 import { biasAt } from './bias.js';
 import { extentsOf } from './error-sizes.js';
-import type {
-  ConformalFit,
-  ConformalMethod,
-  FitInput,
-  FitResult,
-  MeasuredRow,
-  Policy,
-  Profile,
-  Shape,
-} from './types.js';
+import type { ConformalMethod, FitInput, FitResult, MeasuredRow, Policy, Profile, Shape } from './types.js';
 
 const PROFILE_ROWS = 400;
 const PROFILE_CELLS = 100_000;
@@ -96,7 +87,7 @@ async function measureRow(
   const scales = scalesAt(shape.scale, context, samples.residuals.columnCount);
   const bias = shape.policy?.bias;
   const residual = bias
-    ? added(rowOf(samples.residuals, row), biasAt(bias, context), -1)
+    ? subtract(rowOf(samples.residuals, row), biasAt(bias, context))
     : rowOf(samples.residuals, row);
   const measured = await method.measure(input, shape, { row, scales, residual });
   if (Number.isFinite(measured.score ?? 0)) return measured;

@@ -7,7 +7,7 @@ import { invalid, type Refusal } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import type { Context } from '../scales/types.js';
 import { selectRows } from '../table.js';
-import { added, dot, norm, quantile, scaled } from '../vector.js';
+import { added, dot, norm, quantile, scaled, subtract } from '../vector.js';
 import { biasAt, fitBias } from './bias.js';
 import { certainCostsOf } from './certain-costs.js';
 import { absoluteErrors, extentsOf } from './error-sizes.js';
@@ -176,7 +176,7 @@ export const decision: ConformalMethod = {
         return { bound, worstCase: null, valueAtRisk: null };
       },
       score: (costs, chosen) =>
-        chosen && scoreOf(policy, unitRisk, chosen.problem, chosen.x, added(costs, centre, -1)),
+        chosen && scoreOf(policy, unitRisk, chosen.problem, chosen.x, subtract(costs, centre)),
     };
   },
 };

@@ -1,6 +1,6 @@
 import { type Covariance, diagonalOf, whiten } from '../covariance.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
-import { added, divided, mean, multiplied, norm, scaled } from '../vector.js';
+import { divided, mean, multiplied, norm, scaled, subtract } from '../vector.js';
 import { errorLengths, extentsOf } from './error-sizes.js';
 import type { ConformalMethod } from './types.js';
 import { atWorstCase } from './worst-case.js';
@@ -41,7 +41,7 @@ export const ellipsoid: ConformalMethod = {
       uncertainty,
       set: { shape: 'ellipsoid', centre, scales, covariance, eta },
       boundFor: atWorstCase(uncertainty),
-      score: (costs) => scoreOf(added(costs, centre, -1), scales, covariance),
+      score: (costs) => scoreOf(subtract(costs, centre), scales, covariance),
     };
   },
 };

@@ -1,6 +1,6 @@
 import { areTied, roundingOf } from '../conformal/ties.js';
 import { ball } from '../problem/uncertainty.js';
-import { added, maxAbs, norm } from '../vector.js';
+import { maxAbs, norm, subtract } from '../vector.js';
 import { errorLengths } from './error-sizes.js';
 import { weightedQuantile } from './kernel/weights.js';
 import type { KernelMethod } from './types.js';
@@ -30,7 +30,7 @@ export const local: KernelMethod = {
       eta,
       set: { shape: 'ellipsoid', centre, scales, covariance: null, eta },
       boundFor: atWorstCase(uncertainty),
-      score: (costs) => norm(added(costs, centre, -1)),
+      score: (costs) => norm(subtract(costs, centre)),
     };
   },
 };
