@@ -2,14 +2,15 @@ import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { fromText, validate } from './schemas/validate.js';
-import { type LimitName, LIMITS, type Limits } from './core/limits.js';
+import { type LimitName, LIMITS } from './core/limits.js';
+import type { HttpSettings } from './http/app.js';
 import type { StoreSettings } from './storage/open.js';
 
 const MEGABYTE = 1024 * 1024;
 
 const text = z.string();
-const count = (least: number, most = Number.MAX_SAFE_INTEGER): z.ZodType<number> =>
-  fromText(z.int().min(least).max(most));
+const count = (min: number, max = Number.MAX_SAFE_INTEGER): z.ZodType<number> =>
+  fromText(z.int().min(min).max(max));
 const list = text.transform((value) => value.split(',').flatMap((item) => item.trim() || []));
 const keyList = list.refine(
   (keys) => keys.length > 0 && keys.every((key) => /^[\x21-\x7e]+$/.test(key)),
@@ -77,21 +78,14 @@ const SETTINGS = {
 const LIMIT_SETTINGS = Object.fromEntries(
   Object.entries(LIMITS).map(([name, { variable, value, unit }]) => {
     // A timer holds 24 days at most, and a string 512 MB.
-    const most = name.endsWith('Seconds') ? 1_000_000 : name.endsWith('Bytes') ? 500 * MEGABYTE : undefined;
-    return [variable, count(1, most).default(value).describe(`The most ${unit}`)];
+    const max = name.endsWith('Seconds') ? 1_000_000 : name.endsWith('Bytes') ? 500 * MEGABYTE : undefined;
+    return [variable, count(1, max).default(value).describe(`The most ${unit}`)];
   }),
 );
 
 export const ALL_SETTINGS: Record<string, z.ZodType> = { ...SETTINGS, ...LIMIT_SETTINGS };
 
-export interface Access {
-  adminKeys: string[];
-  solveKeys: string[];
-  allowedHosts: string[];
-  rateLimit: number;
-}
-
-export interface Config {
+export interface Config extends HttpSettings {
   port: number;
   host: string;
   /** Null for the default folder, which need not exist. */
@@ -99,14 +93,11 @@ export interface Config {
   workers: number;
   logLevel: string;
   allowUnauthenticated: boolean;
-  access: Access;
   maxQueue: number;
   maxWaitSeconds: number;
-  maxBufferedBytes: number;
   cacheBytes: number;
   stopSeconds: number;
   store: StoreSettings;
-  limits: Limits;
 }
 
 /** PTC_DATA_DIR is --data-dir. */
@@ -114,7 +105,7 @@ export function flagOf(variable: string): string {
   return `--${variable.replace(/^PTC_/, '').toLowerCase().replaceAll('_', '-')}`;
 }
 
-/** Reads settings by variable. An empty one counts as not set, which is how Compose passes those that are not. */
+/** Reads settings by variable. An empty value counts as unset, since Compose passes unset variables that way. */
 export function readConfig(given: Record<string, string | undefined>): Config {
   const present = Object.fromEntries(Object.entries(given).filter(([, value]) => value));
   const settings = validate(z.object(SETTINGS), present);
@@ -160,7 +151,7 @@ export function readConfig(given: Record<string, string | undefined>): Config {
   };
 }
 
-/** A service that anyone can reach, and that asks nobody for a key, must be a choice. */
+/** Refuses to listen beyond loopback without keys, unless that was asked for. */
 export function checkExposure({ host, access, allowUnauthenticated }: Config): void {
   const isLoopback = host === 'localhost' || host === '::1' || (isIP(host) === 4 && host.startsWith('127.'));
   if (isLoopback || allowUnauthenticated || access.adminKeys.length + access.solveKeys.length > 0) return;

@@ -6,9 +6,10 @@ import { Refusal } from './core/refusal.js';
 import { buildApp } from './http/app.js';
 import { Metrics } from './http/metrics.js';
 import type { Backend } from './http/operation.js';
+import { VERSION } from './package.js';
 import { loadDemo, registerModels } from './preload.js';
-import { Calibrating } from './coordinators/calibrating.js';
-import { repositoriesOn } from './storage/records.js';
+import { jobHandlerOf } from './coordinators/jobs.js';
+import { repositoriesOn } from './storage/repositories.js';
 import { isOutage } from './storage/failures.js';
 import { openJobQueue } from './storage/jobs/index.js';
 import { LastSeenStore } from './storage/last-seen.js';
@@ -18,7 +19,7 @@ import { stopping } from './workers/lane.js';
 import { Pool } from './workers/pool.js';
 
 const RETRY_MILLISECONDS = 500;
-/** For requests whose work a stop has ended to send their refusals. */
+/** How long requests that a stop has cut off get to send their refusals. */
 const LAST_ANSWERS_MILLISECONDS = 500;
 
 export interface Server {
@@ -34,16 +35,7 @@ async function openBackend(
 ): Promise<Backend & { endWork(): Promise<void> }> {
   const { workers, maxQueue, maxWaitSeconds, cacheBytes, limits } = config;
   const store = new LastSeenStore(await openStore(config.store), cacheBytes);
-  const repositories = repositoriesOn(store);
-  const { calibrations } = repositories;
-  const observations = new Observations(store);
-  const metrics = new Metrics({
-    store,
-    calibrations,
-    observations,
-    pending: () => ({ quick: pool.quick.pending, heavy: pool.heavy.pending }),
-  });
-  const pool: Pool = new Pool({
+  const pool = new Pool({
     workers,
     maxQueue,
     maxWaitSeconds,
@@ -55,17 +47,21 @@ async function openBackend(
       log.warn({ lane, reason, detail }, 'a worker was lost');
     },
   });
-  // Reading a new version back has it remembered, so that it solves even if the store goes down next.
-  const calibrating = new Calibrating(calibrations, pool, ({ id }) =>
-    calibrations.find(id).then(
-      () => {},
-      () => {},
-    ),
-  );
+  const services = {
+    ...repositoriesOn(store),
+    config,
+    store,
+    observations: new Observations(store),
+    runner: pool,
+  };
+  const metrics: Metrics = new Metrics(services, () => ({
+    quick: pool.quick.pending,
+    heavy: pool.heavy.pending,
+  }));
   const jobs = await openJobQueue({
     store,
     redis: config.store.redis,
-    handler: calibrating.runJob,
+    handler: jobHandlerOf(services),
     concurrency: Math.max(1, workers - 1),
     maxQueued: maxQueue,
     onError: (error) => log.warn({ reason: (error as Error).message }, 'the job queue had a fault'),
@@ -73,12 +69,7 @@ async function openBackend(
   await pool.quick.ready;
   let ending: Promise<void> | undefined;
   return {
-    ...repositories,
-    config,
-    store,
-    observations,
-    runner: pool,
-    calibrating,
+    ...services,
     jobs,
     metrics,
     async checkReady() {
@@ -108,20 +99,20 @@ export async function startServer(
         'The service is still registering its models. Try again shortly.',
       );
   });
-  const app = await buildApp(backend, log);
+  const app = await buildApp(backend, { ...config, version: VERSION }, log);
   // Kept-alive connections would otherwise hold a stop open once their last answer is sent.
   app.addHook('onSend', (_request, reply, _payload, done) => {
     if (state === 'stopping') reply.header('connection', 'close');
     done();
   });
 
-  /** Gives the outage while the store is out of reach. */
+  /** Returns the error if the store is out of reach, so that the caller can try again. */
   async function preload(): Promise<Error | undefined> {
     try {
       await backend.store.ping();
       for (const { setting, message } of (await backend.store.risks?.()) ?? [])
         log.warn({ setting }, message);
-      await registerModels(backend, log);
+      await registerModels(backend, config.modelsDir ?? 'models', log);
       if (options.demo) await loadDemo(backend);
     } catch (error) {
       if (isOutage(error)) return error as Error;

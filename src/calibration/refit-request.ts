@@ -1,6 +1,6 @@
 import { invalid, quoted } from '../core/refusal.js';
 import { tableOf } from '../core/table.js';
-import type { KeptSamples, Sample } from '../storage/observations.js';
+import { decodeSamples, type KeptSamples, type Sample } from '../storage/observations.js';
 import type { ModelPin } from '../storage/records.js';
 import type { TaskContext } from './context.js';
 import { checkParts, type FitRequest, type PinnedModel } from './fit-request.js';
@@ -10,7 +10,7 @@ export interface RefitInput {
   id: string;
   window: number | undefined;
   activate: boolean;
-  kept: KeptSamples;
+  kept: KeptSamples<Uint8Array>;
 }
 
 /** The next version of a calibration: its settings and its pins, on observed rows. */
@@ -21,7 +21,7 @@ export async function readRefitRequest(
   const { catalog, limits } = context;
   const calibration = await catalog.calibration(id);
   const { version, content } = calibration;
-  const { samples, warnings } = await windowOf(context, calibration, kept, window);
+  const { samples, warnings } = await windowOf(context, calibration, decodeSamples(kept), window);
   if (samples.length === 0) {
     throw invalid(
       'too_few_rows',

@@ -1,17 +1,14 @@
 import { errorAnswerOf } from '../schemas/common.js';
-import { checkLimit, type Limits } from '../core/limits.js';
+import { checkLimit } from '../core/limits.js';
 import { Refusal } from '../core/refusal.js';
-import type { Runner } from './runner.js';
+import type { Services } from './services.js';
 import type { BatchPart, ItemResult } from '../tasks/batch.js';
 import type { Body } from '../calibration/context.js';
 import type { Solved } from '../tasks/solved.js';
 
-const MOST_ITEMS_PER_PART = 32;
+const MAX_ITEMS_PER_PART = 32;
 
-export interface BatchTools {
-  runner: Runner;
-  workers: number;
-  limits: Limits;
+export interface BatchTools extends Pick<Services, 'runner' | 'config'> {
   signal: AbortSignal;
   onSolved(solved: Solved): void;
 }
@@ -20,7 +17,7 @@ function slice({ shared, items, first }: BatchPart, start: number, count: number
   return { shared, items: items.slice(start, start + count), first: first + start };
 }
 
-/** A part whose worker died or overran is solved item by item, so that only the item at fault pays. */
+/** A part whose worker died or overran is solved item by item, so that only the item at fault fails. */
 async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult[]> {
   try {
     const outcome: ItemResult[] | Solved = await tools.runner.run('solveBatchPart', part, {
@@ -40,9 +37,10 @@ async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult
 
 /** Spreads a batch over the workers, and gives its answer as text. */
 export async function solveBatch(tools: BatchTools, body: Body): Promise<string> {
-  const { runner, workers, limits, signal } = tools;
+  const { runner, signal } = tools;
+  const { workers, limits } = tools.config;
   const batch = await runner.run('splitBatch', body, { signal });
-  const size = Math.min(MOST_ITEMS_PER_PART, Math.ceil(batch.items.length / (2 * workers)));
+  const size = Math.min(MAX_ITEMS_PER_PART, Math.ceil(batch.items.length / (2 * workers)));
   const texts = new Array<string>(batch.items.length);
   let next = 0;
   let bytes = 0;

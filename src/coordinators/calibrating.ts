@@ -1,56 +1,60 @@
 import { randomBytes } from 'node:crypto';
-import type { CalibrationAnswer } from '../schemas/calibrations.js';
+import type { Body } from '../calibration/context.js';
+import { Refusal } from '../core/refusal.js';
+import { parseJson } from '../formats/json.js';
+import { decodeText } from '../formats/text.js';
+import { recalibrationRequest } from '../schemas/recalibration.js';
+import { validate } from '../schemas/validate.js';
 import type { Idempotency } from '../storage/idempotency.js';
-import type { JobHandler } from '../storage/jobs/index.js';
-import type { Repositories, Version } from '../storage/records.js';
-import type { Runner } from './runner.js';
+import type { Version } from '../storage/records.js';
 import type { FitSource, Fitted } from '../tasks/fit.js';
+import { monitoredVersion } from './monitoring.js';
+import type { Services } from './services.js';
 
-export function calibrationAnswerOf({
-  id,
-  name,
-  version,
-  active,
-  alarm,
-  createdAt,
-  summary,
-}: Version): CalibrationAnswer {
-  return { id, name, version, active, alarm, createdAt, ...summary };
+const MAX_RECALIBRATION_BYTES = 4096;
+
+export interface FitOrder {
+  /** Not called for a request that was served before. */
+  sourceOf(): Promise<FitSource>;
+  idempotency?: Idempotency;
+  signal?: AbortSignal;
 }
 
-/** Makes versions: fitted in a worker, and stored from here. */
-export class Calibrating {
-  constructor(
-    private readonly calibrations: Repositories['calibrations'],
-    private readonly runner: Runner,
-    /** Told of each version made, before it is acknowledged. */
-    private readonly onStored: (version: Version) => Promise<void>,
-  ) {}
+/** Fits a version in a worker, and stores it. */
+export async function calibrate(
+  services: Services,
+  { sourceOf, idempotency, signal }: FitOrder,
+): Promise<Version> {
+  const earlier = idempotency && (await services.calibrations.replay(idempotency));
+  if (earlier) return earlier;
+  const fitted = await services.runner.run('fit', await sourceOf(), { signal });
+  return storeVersion(services, fitted, idempotency);
+}
 
-  /** `sourceOf` is not called for a request that was served before. */
-  async now(
-    sourceOf: () => Promise<FitSource>,
-    idempotency?: Idempotency,
-    signal?: AbortSignal,
-  ): Promise<CalibrationAnswer> {
-    const earlier = idempotency && (await this.calibrations.replay(idempotency));
-    if (earlier) return calibrationAnswerOf(earlier);
-    return this.store(await this.runner.run('fit', await sourceOf(), { signal }), idempotency);
+export async function storeVersion(
+  { calibrations }: Services,
+  fitted: Fitted,
+  idempotency?: Idempotency,
+): Promise<Version> {
+  const name = fitted.name ?? `calibration-${randomBytes(6).toString('hex')}`;
+  const version = await calibrations.add({ ...fitted, name, idempotency });
+  // Reading it back puts it in this process's cache, so that it solves even if the store goes down next.
+  await calibrations.find(version.id).catch(() => {});
+  return version;
+}
+
+/** The body is parsed here and not in a worker, since it decides which samples are fetched for the worker. */
+export async function recalibrationSource(
+  services: Services,
+  reference: string,
+  body: Body,
+): Promise<FitSource> {
+  const { id } = await monitoredVersion(services, reference);
+  if (body.bytes.length > MAX_RECALIBRATION_BYTES) {
+    const message = `The body is over ${MAX_RECALIBRATION_BYTES} bytes. Send only window and activate.`;
+    throw new Refusal('too-large', 'limit_exceeded', message);
   }
-
-  /** A job that runs twice, or is asked for again without a job, makes one version. */
-  readonly runJob: JobHandler = async (payload, { idempotency, signal, onProgress, beginCommit }) => {
-    const earlier = await this.calibrations.replay(idempotency);
-    if (earlier) return calibrationAnswerOf(earlier);
-    const fitted = await this.runner.run('fit', { job: payload }, { isPatient: true, signal, onProgress });
-    await beginCommit();
-    return this.store(fitted, idempotency);
-  };
-
-  private async store(fitted: Fitted, idempotency?: Idempotency): Promise<CalibrationAnswer> {
-    const name = fitted.name ?? `calibration-${randomBytes(6).toString('hex')}`;
-    const version = await this.calibrations.add({ ...fitted, name, idempotency });
-    await this.onStored(version);
-    return calibrationAnswerOf(version);
-  }
+  const json = parseJson(decodeText(body.bytes, body.charset).trim() || '{}', services.config.limits);
+  const { window, activate = true } = validate(recalibrationRequest, json);
+  return { refit: { id, window, activate, kept: await services.observations.keptSamples(id, window) } };
 }

@@ -2,10 +2,16 @@ import rateLimit from '@fastify/rate-limit';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
-import type { Access } from '../config.js';
 import { quoted, Refusal } from '../core/refusal.js';
 
-/** Hashes are of one length, so comparing them shows nothing of a key's. */
+export interface Access {
+  adminKeys: string[];
+  solveKeys: string[];
+  allowedHosts: string[];
+  rateLimit: number;
+}
+
+/** Hashes all have one length, so comparing them does not reveal a key's length. */
 function hashOf(key: string): Buffer {
   return createHash('sha256').update(key).digest();
 }
@@ -34,11 +40,11 @@ function checkKey(request: FastifyRequest, known: Buffer[], adminCount: number):
   );
 }
 
-/** Without keys, anything that can reach the port is trusted, and a web page that its user visits must not count. */
+/** Without keys, any client that reaches the port is trusted, except a foreign web page in the user's browser. */
 function checkNotForeign({ headers, method }: FastifyRequest, allowedHosts: string[]): void {
   const host = (headers.host ?? '').toLowerCase();
   const name = host.replace(/:\d*$/, '').replace(/^\[|\]$/g, '');
-  // A page can point only a name that it owns at this address, and it cannot own one of these.
+  // DNS rebinding needs a name that the attacker owns, and none of these can be.
   const isOwn =
     !name.includes('.') || isIP(name) !== 0 || name.endsWith('.localhost') || allowedHosts.includes(name);
   if (!isOwn) {

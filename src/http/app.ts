@@ -9,7 +9,8 @@ import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
 import { validate } from '../schemas/validate.js';
-import { guardAccess } from './access.js';
+import type { Limits } from '../core/limits.js';
+import { type Access, guardAccess } from './access.js';
 import { collectBodies } from './body.js';
 import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
@@ -36,7 +37,7 @@ const ROUTES = [
   jobRoutes,
   serviceRoutes,
 ];
-/** For the whole of a request to arrive. */
+/** How long a whole request may take to arrive. */
 const UPLOAD_MILLISECONDS = 600_000;
 
 /** One line and one count per request, by its route's pattern: a URL holds users' names and data. */
@@ -64,9 +65,19 @@ function recordRequests(app: FastifyInstance, backend: Backend): void {
   });
 }
 
+export interface HttpSettings {
+  limits: Limits;
+  access: Access;
+  maxBufferedBytes: number;
+}
+
 /** The HTTP application, not yet listening. */
-export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promise<FastifyInstance> {
-  const { limits, access, maxBufferedBytes } = backend.config;
+export async function buildApp(
+  backend: Backend,
+  settings: HttpSettings & { version: string },
+  log: FastifyBaseLogger,
+): Promise<FastifyInstance> {
+  const { limits, access, maxBufferedBytes } = settings;
   const app = Fastify({
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
@@ -96,7 +107,7 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
   await guardAccess(app, access);
   refuseUnmatched(app);
   collectBodies(app, limits, maxBufferedBytes);
-  await serveDocs(app);
+  await serveDocs(app, settings.version);
   for (const addRoutes of ROUTES) addRoutes(app.withTypeProvider<ZodTypeProvider>(), backend);
   return app;
 }

@@ -1,6 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import { subtle } from 'node:crypto';
-import { digestOf } from '../storage/codec.js';
+import { digestInBackground, digestOf } from '../storage/codec.js';
 import type { Idempotency } from '../storage/idempotency.js';
 
 export const IDEMPOTENCY_HEADER = {
@@ -8,14 +7,10 @@ export const IDEMPOTENCY_HEADER = {
     'Any text that is new for this request. A retry with the same key, URL and body has no second effect.',
 };
 
-export async function idempotencyOf({
-  headers,
-  url,
-  collected,
-}: FastifyRequest): Promise<Idempotency | undefined> {
+export async function idempotencyOf(request: FastifyRequest): Promise<Idempotency | undefined> {
+  const { headers, url, collected } = request;
   const key = headers['idempotency-key'];
   if (typeof key !== 'string' || key === '') return undefined;
-  // Hashed off the event loop, since the body may be large.
-  const bodyHash = Buffer.from(await subtle.digest('SHA-256', collected.bytes)).toString('hex');
+  const [, bodyHash] = (await digestInBackground(collected.bytes)).split(':');
   return { key, fingerprint: digestOf(`${url} ${bodyHash}`) };
 }

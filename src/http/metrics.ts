@@ -1,22 +1,14 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Repositories, Version } from '../storage/records.js';
+import type { Services } from '../coordinators/services.js';
+import type { Version } from '../storage/records.js';
 import { SOLVE_STAGES, type Solved } from '../tasks/solved.js';
-import type { Observations } from '../storage/observations.js';
-import type { Store } from '../storage/store.js';
 
 /** Keeps the number of series bounded, however many calibrations there are. */
-const MOST_CALIBRATIONS = 200;
-const MOST_VERSIONS_READ = 20_000;
+const MAX_CALIBRATIONS = 200;
+const MAX_VERSIONS_READ = 20_000;
 const SECONDS = [
   0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120,
 ];
-
-export interface MetricSources {
-  store: Store;
-  calibrations: Repositories['calibrations'];
-  observations: Observations;
-  pending(): { quick: number; heavy: number };
-}
 
 export class Metrics {
   readonly registry = new Registry();
@@ -53,7 +45,7 @@ export class Metrics {
   private readonly storeUp = this.gauge('store_up', 'Whether the store can be reached and read.', []);
   private readonly omitted = this.gauge(
     'calibrations_omitted',
-    `Versions that have no series, past the first ${MOST_CALIBRATIONS}.`,
+    `Versions that have no series, past the first ${MAX_CALIBRATIONS}.`,
     [],
   );
   private readonly byVersion = {
@@ -71,7 +63,10 @@ export class Metrics {
   };
   private refreshing: Promise<void> | undefined;
 
-  constructor(private readonly sources: MetricSources) {
+  constructor(
+    private readonly services: Services,
+    private readonly pendingByLane: () => Record<string, number>,
+  ) {
     collectDefaultMetrics({ register: this.registry, prefix: 'ptc_' });
     // These are gauges with a counter's name, which Prometheus's own lint refuses. The same figures remain by type.
     for (const kind of ['handles', 'requests', 'resources'])
@@ -97,7 +92,7 @@ export class Metrics {
   }
 
   async text(): Promise<string> {
-    for (const [lane, count] of Object.entries(this.sources.pending())) this.pending.set({ lane }, count);
+    for (const [lane, count] of Object.entries(this.pendingByLane())) this.pending.set({ lane }, count);
     // Where the store is out of reach, the figures about calibrations stay as last read.
     await (this.refreshing ??= this.readStore()
       .then(
@@ -112,22 +107,26 @@ export class Metrics {
     const versions: Version[] = [];
     let after: string | undefined;
     do {
-      const page = await this.sources.calibrations.list({ limit: 500, after });
+      const page = await this.services.calibrations.list({ limit: 500, after });
       versions.push(...page.items);
       after = page.next ?? undefined;
-    } while (after !== undefined && versions.length < MOST_VERSIONS_READ);
+    } while (after !== undefined && versions.length < MAX_VERSIONS_READ);
     return versions;
   }
 
   private async readStore(): Promise<void> {
-    await this.sources.store.ping();
+    const { store, observations, runner } = this.services;
+    await store.ping();
     const versions = await this.versions();
-    // The cap falls last on a raised alarm, and before that on what takes traffic.
+    // Active versions come first, then those with an alarm, then the newest.
     const importance = ({ active, alarm }: Version): number => 2 * Number(active) + Number(alarm);
     const shown = versions
       .sort((a, b) => importance(b) - importance(a) || b.createdAt.localeCompare(a.createdAt))
-      .slice(0, MOST_CALIBRATIONS);
-    const readings = await Promise.all(shown.map(({ id }) => this.sources.observations.read(id)));
+      .slice(0, MAX_CALIBRATIONS);
+    const monitors = await Promise.all(shown.map(({ id }) => observations.monitor(id)));
+    // Overloaded workers are no fault of the store's. The figures then stay as last read.
+    const readings = await runner.run('readMonitors', monitors).catch(() => undefined);
+    if (!readings) return;
     for (const gauge of Object.values(this.byVersion)) gauge.reset();
     this.omitted.set(versions.length - shown.length);
     shown.forEach(({ name, version, active, summary }, index) => {

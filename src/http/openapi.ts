@@ -3,7 +3,6 @@ import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyContextConfig, FastifyInstance } from 'fastify';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import { VERSION } from '../package.js';
 
 type Json = Record<string, unknown>;
 
@@ -50,7 +49,7 @@ function requestBodyOf({ content, isOptional }: NonNullable<FastifyContextConfig
   return { required: !isOptional, content: Object.fromEntries(media) };
 }
 
-/** Adds what a route says in its config, because the HTTP process does not check it. */
+/** Adds the body, headers and access from a route's config, which are not in its Fastify schema. */
 function complete(operation: Json, { body, headers = {}, access }: FastifyContextConfig): void {
   if (body) operation.requestBody = requestBodyOf(body);
   const described = Object.entries(headers).map(([name, description]) => ({
@@ -62,7 +61,7 @@ function complete(operation: Json, { body, headers = {}, access }: FastifyContex
   if (described.length > 0)
     operation.parameters = [...((operation.parameters as Json[] | undefined) ?? []), ...described];
   const responses = operation.responses as Record<string, Json>;
-  // Only a fit can be accepted for later, and it alone makes something at a new address.
+  // Only the routes that fit answer 202, and only they set Location.
   if (202 in responses)
     for (const status of [201, 202]) responses[status].headers = { Location: header('Where to read it.') };
   operation.responses = { ...responses, 503: UNAVAILABLE, '4XX': CLIENT_ERROR };
@@ -86,7 +85,7 @@ function isImpliedLimit(key: string, entry: unknown): boolean {
   return /^m(in|ax)imum$/.test(key) && Math.abs(entry as number) === Number.MAX_SAFE_INTEGER;
 }
 
-/** The schemas that the paths lead to. Each named zod schema is emitted for input and for output, and most are only one. */
+/** The schemas that the paths lead to. Each named zod schema is emitted for input and for output, and most are used as only one. */
 function reachable(paths: unknown, schemas: Json): Json {
   const names = new Set<string>();
   const visit = (value: unknown): void => {
@@ -103,7 +102,7 @@ function reachable(paths: unknown, schemas: Json): Json {
 }
 
 /** Register it before the routes, which it collects as they are added. */
-export async function serveDocs(app: FastifyInstance): Promise<void> {
+export async function serveDocs(app: FastifyInstance, version: string): Promise<void> {
   const configs = new Map<string | undefined, FastifyContextConfig>();
   const transform: SwaggerTransform = (route) => {
     configs.set(route.schema?.operationId, route.route.config ?? {});
@@ -126,7 +125,7 @@ export async function serveDocs(app: FastifyInstance): Promise<void> {
       openapi: '3.1.0',
       info: {
         title: 'predict-then-calibrate',
-        version: VERSION,
+        version,
         description: DESCRIPTION,
         license: { name: 'MIT', identifier: 'MIT' },
       },

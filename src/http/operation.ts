@@ -1,32 +1,16 @@
-import type {
-  FastifyBaseLogger,
-  FastifyInstance,
-  FastifyReply,
-  FastifyRequest,
-  RawServerDefault,
-} from 'fastify';
+import type { FastifyBaseLogger, FastifyInstance, FastifyReply, RawServerDefault } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { z } from 'zod';
 import { name } from '../schemas/common.js';
-import type { Config } from '../config.js';
 import type { LimitName } from '../core/limits.js';
 import { Refusal } from '../core/refusal.js';
-import type { Calibrating } from '../coordinators/calibrating.js';
-import type { Repositories } from '../storage/records.js';
-import type { Runner } from '../coordinators/runner.js';
-import type { JobQueue } from '../storage/jobs/index.js';
-import type { Observations } from '../storage/observations.js';
-import type { Store } from '../storage/store.js';
+import type { Services } from '../coordinators/services.js';
+import type { JobQueue } from '../storage/jobs/types.js';
 import type { Metrics } from './metrics.js';
 
 /** What routes work with. */
-export interface Backend extends Repositories {
-  config: Config;
-  store: Store;
-  observations: Observations;
-  runner: Runner;
-  calibrating: Calibrating;
+export interface Backend extends Services {
   jobs: JobQueue;
   metrics: Metrics;
   /** Throws while the service should not be sent traffic. */
@@ -112,14 +96,11 @@ export function sendJson(reply: FastifyReply, json: string): FastifyReply {
 }
 
 /** Aborted when the caller hangs up, so that no worker is kept for an answer that nobody will read. */
-export function signalOf({ raw }: FastifyRequest, reply: FastifyReply): AbortSignal {
+export function signalOf(reply: FastifyReply): AbortSignal {
   const controller = new AbortController();
-  const abort = (): void => controller.abort(callerGone());
-  if (raw.socket.destroyed) abort();
+  const abort = (): void =>
+    controller.abort(new Refusal('malformed', 'caller_gone', 'The caller closed the connection.'));
+  if (reply.request.raw.socket.destroyed) abort();
   reply.raw.once('close', () => reply.raw.writableEnded || abort());
   return controller.signal;
-}
-
-function callerGone(): Refusal {
-  return new Refusal('malformed', 'caller_gone', 'The caller closed the connection.');
 }

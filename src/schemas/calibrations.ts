@@ -275,11 +275,6 @@ export const calibrationAnswer = z
   })
   .meta({ id: 'Calibration' });
 export type CalibrationAnswer = z.infer<typeof calibrationAnswer>;
-/** What is stored of the answer: all that is fixed when the fit ends. */
-export type CalibrationSummary = Omit<
-  CalibrationAnswer,
-  'id' | 'name' | 'version' | 'active' | 'alarm' | 'createdAt'
->;
 
 export const calibrationListQuery = pageQuery.extend({
   name: name.describe('List the versions of this name only.').optional(),

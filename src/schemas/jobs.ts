@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import type { Job } from '../storage/jobs/index.js';
-import { type CalibrationAnswer, calibrationAnswer } from './calibrations.js';
-import { errorAnswer, errorAnswerOf } from './common.js';
+import { calibrationAnswer } from './calibrations.js';
+import { errorAnswer } from './common.js';
 
 export const jobAnswer = z
   .object({
@@ -14,7 +13,3 @@ export const jobAnswer = z
   })
   .meta({ id: 'Job' });
 export type JobAnswer = z.infer<typeof jobAnswer>;
-
-export function jobAnswerOf({ result, error, ...job }: Job): JobAnswer {
-  return { ...job, result: result as CalibrationAnswer | null, error: error && errorAnswerOf(error) };
-}

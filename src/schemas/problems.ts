@@ -105,7 +105,7 @@ export const problemSummary = z
     warnings,
   })
   .meta({ id: 'ProblemSummary' });
-export type ProblemInfo = Omit<z.infer<typeof problemSummary>, 'name'>;
+export type ProblemSummary = z.infer<typeof problemSummary>;
 
 export const problemAnswer = z
   .object(shapeOf(({ documented }, description) => documented.describe(description)))

@@ -1,81 +1,73 @@
+import { z } from 'zod';
 import { invalid, quoted, Refusal } from '../core/refusal.js';
 import { releaseBlob, retainBlob } from './blobs.js';
-import { decodeRecord, digestOf } from './codec.js';
+import { digestInBackground, RecordKind, type RecordOf } from './codec.js';
 import { readRecord, transact, type Draft } from './draft.js';
 import { IdempotencyKeys, type Idempotency } from './idempotency.js';
 import { keys } from './keys.js';
 import { checkName, isName, parseReference } from './names.js';
 import { invalidCursor, keyBatches, pageOfKeys, type Page, type PageRequest } from './pages.js';
+import { type CalibrationSummary, calibrationSummary, type Version } from './records.js';
 import type { Store } from './store.js';
 
-export type { Idempotency };
-
-export interface StoredCalibration<Summary> {
-  id: string;
-  name: string;
-  version: number;
-  active: boolean;
-  alarm: boolean;
-  createdAt: string;
-  /** Of the content, for `readBlob`. */
-  digest: string;
-  summary: Summary;
-}
-
-export interface NewCalibration<Summary> {
+export interface NewCalibration {
   name: string;
   activate: boolean;
-  summary: Summary;
+  summary: CalibrationSummary;
   content: Uint8Array;
   /** Model bytes and the like, kept under their digests while this version lives. */
   pins: Uint8Array[];
   idempotency?: Idempotency;
 }
 
-interface Version {
-  name: string;
-  version: number;
-}
+type VersionId = Pick<Version, 'name' | 'version'>;
 
-interface VersionRecord<Summary> extends Version {
-  createdAt: string;
-  digest: string;
-  summary: Summary;
-  /** Every blob that it holds, its content included. */
-  blobs: string[];
-  idempotencyKey: string | null;
-}
+export const versionRecord = new RecordKind(
+  'calibration version',
+  z.object({
+    name: z.string(),
+    version: z.int(),
+    createdAt: z.string(),
+    digest: z.string(),
+    summary: calibrationSummary,
+    /** Every blob that it holds, its content included. */
+    blobs: z.array(z.string()),
+    idempotencyKey: z.string().nullable(),
+  }),
+);
+type VersionRecord = RecordOf<typeof versionRecord>;
 
 /** Outlives the name's versions, so that no number is used twice. */
-interface NameRecord {
-  lastVersion: number;
-  activeVersion: number | null;
-  versionCount: number;
-}
+const nameRecord = new RecordKind(
+  'calibration name',
+  z.object({ lastVersion: z.int(), activeVersion: z.int().nullable(), versionCount: z.int() }),
+);
+type NameRecord = RecordOf<typeof nameRecord>;
 
 const UNUSED_NAME: NameRecord = { lastVersion: 0, activeVersion: null, versionCount: 0 };
 const idempotencyKeys = new IdempotencyKeys(keys.idempotency);
 
 /** Versions that never change, and for each name a pointer to the active one. */
-export class Calibrations<Summary> {
+export class Calibrations {
   constructor(private readonly store: Store) {}
 
-  async add(calibration: NewCalibration<Summary>): Promise<StoredCalibration<Summary>> {
+  async add(calibration: NewCalibration): Promise<Version> {
     const { name, activate, summary, content, pins, idempotency } = calibration;
     checkName(name);
-    const digest = digestOf(content);
-    const blobs = new Map([[digest, content], ...pins.map((pin) => [digestOf(pin), pin] as const)]);
+    const contents = [content, ...pins];
+    const digests = await Promise.all(contents.map(digestInBackground));
+    const blobs = new Map(digests.map((digest, index) => [digest, contents[index]]));
     return transact(this.store, async (draft) => {
       const earlier = idempotency && (await this.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
-      const state = (await draft.read<NameRecord>(keys.calibrationName(name))) ?? UNUSED_NAME;
+      const state = (await draft.read(keys.calibrationName(name), nameRecord)) ?? UNUSED_NAME;
       const version = state.lastVersion + 1;
-      const record: VersionRecord<Summary> = {
+      const record: VersionRecord = {
         name,
         version,
         createdAt: new Date().toISOString(),
-        digest,
+        digest: digests[0],
         summary,
         blobs: [...blobs.keys()],
         idempotencyKey: idempotency
@@ -94,21 +86,21 @@ export class Calibrations<Summary> {
   }
 
   /** The version that an earlier request with this key made. */
-  async replay(idempotency: Idempotency): Promise<StoredCalibration<Summary> | undefined> {
+  async replay(idempotency: Idempotency): Promise<Version | undefined> {
     const [claim] = await this.store.get([idempotencyKeys.storeKey(idempotency)]);
     return claim && transact(this.store, (draft) => this.madeEarlier(draft, idempotency));
   }
 
-  /** `name` is its active version, and `name@version` that one. */
-  async find(reference: string): Promise<StoredCalibration<Summary> | undefined> {
+  /** Takes `name@version`, or a bare name for its active version. */
+  async find(reference: string): Promise<Version | undefined> {
     const parsed = parseReference(reference);
     if (!parsed) return undefined;
     const { name } = parsed;
     if (parsed.version !== undefined) return (await this.load([{ name, version: parsed.version }])).at(0);
 
-    // Between the two reads the name may move on and its old version go, so a miss follows the name again.
+    // Another version may be activated and this one deleted between the two reads, so a miss reads the name again.
     for (let missed: number | undefined; ;) {
-      const version = (await readRecord<NameRecord>(this.store, keys.calibrationName(name)))?.activeVersion;
+      const version = (await this.readName(name))?.activeVersion;
       if (!version || version === missed) return undefined;
       const [found] = await this.load([{ name, version }]);
       if (found) return found;
@@ -116,14 +108,14 @@ export class Calibrations<Summary> {
     }
   }
 
-  async require(reference: string): Promise<StoredCalibration<Summary>> {
+  async require(reference: string): Promise<Version> {
     const found = await this.find(reference);
     if (!found) throw await this.notFound(reference);
     return found;
   }
 
   /** All versions, by name and then by number. */
-  async list({ limit, after }: PageRequest, name?: string): Promise<Page<StoredCalibration<Summary>>> {
+  async list({ limit, after }: PageRequest, name?: string): Promise<Page<Version>> {
     let afterKey: string | undefined;
     if (after) {
       const cursor = parseReference(after);
@@ -138,11 +130,11 @@ export class Calibrations<Summary> {
     };
   }
 
-  async activate(id: string): Promise<StoredCalibration<Summary>> {
+  async activate(id: string): Promise<Version> {
     const { name, version } = await this.exactVersion(id, 'activate');
     const activated = await transact(this.store, async (draft) => {
-      const state = await draft.read<NameRecord>(keys.calibrationName(name));
-      const record = await draft.read<VersionRecord<Summary>>(keys.calibration(name, version));
+      const state = await draft.read(keys.calibrationName(name), nameRecord);
+      const record = await draft.read(keys.calibration(name, version), versionRecord);
       if (!state || !record) return undefined;
       draft.write(keys.calibrationName(name), { ...state, activeVersion: version } satisfies NameRecord);
       const [alarm] = await this.store.get([keys.alarm(id)]);
@@ -155,9 +147,9 @@ export class Calibrations<Summary> {
   async delete(id: string): Promise<void> {
     const { name, version } = await this.exactVersion(id, 'delete');
     const outcome = await transact(this.store, async (draft) => {
-      const state = (await draft.read<NameRecord>(keys.calibrationName(name))) ?? UNUSED_NAME;
+      const state = (await draft.read(keys.calibrationName(name), nameRecord)) ?? UNUSED_NAME;
       if (version > state.lastVersion) return 'never made';
-      const record = await draft.read<VersionRecord<Summary>>(keys.calibration(name, version));
+      const record = await draft.read(keys.calibration(name, version), versionRecord);
       if (!record) return 'deleted earlier';
       const active = state.activeVersion === version;
       if (active && state.versionCount > 1) {
@@ -175,7 +167,7 @@ export class Calibrations<Summary> {
       for (const digest of record.blobs) await releaseBlob(draft, digest);
       return 'deleted';
     });
-    // A repeat sweeps too, in case the first request was cut off here.
+    // A repeated request also removes the observations, in case the first was cut off before it could.
     if (outcome !== 'never made') {
       for await (const remove of keyBatches(this.store, keys.observations(id)))
         await this.store.commit({ remove });
@@ -183,16 +175,17 @@ export class Calibrations<Summary> {
     if (outcome !== 'deleted') throw await this.notFound(id);
   }
 
-  private async madeEarlier(
-    draft: Draft,
-    idempotency: Idempotency,
-  ): Promise<StoredCalibration<Summary> | undefined> {
+  private readName(name: string): Promise<NameRecord | undefined> {
+    return readRecord(this.store, keys.calibrationName(name), nameRecord);
+  }
+
+  private async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<Version | undefined> {
     const id = await idempotencyKeys.madeEarlier(draft, idempotency);
     return id === undefined ? undefined : this.find(id);
   }
 
-  /** Those of the versions that exist, all read at one moment. */
-  private async load(versions: Version[]): Promise<StoredCalibration<Summary>[]> {
+  /** Reads the versions at one moment, and leaves out those that do not exist. */
+  private async load(versions: VersionId[]): Promise<Version[]> {
     const values = await this.store.get(
       versions.flatMap(({ name, version }) => [
         keys.calibration(name, version),
@@ -203,12 +196,12 @@ export class Calibrations<Summary> {
     return versions.flatMap(({ version }, index) => {
       const [record, state, alarm] = values.slice(3 * index, 3 * index + 3);
       if (!record || !state) return [];
-      const active = decodeRecord<NameRecord>(state).activeVersion === version;
-      return [present(decodeRecord<VersionRecord<Summary>>(record), active, alarm !== undefined)];
+      const active = nameRecord.decode(state).activeVersion === version;
+      return [present(versionRecord.decode(record), active, alarm !== undefined)];
     });
   }
 
-  private async exactVersion(id: string, action: string): Promise<Version> {
+  private async exactVersion(id: string, action: string): Promise<VersionId> {
     const parsed = parseReference(id);
     if (!parsed) throw await this.notFound(id);
     const { name, version } = parsed;
@@ -224,7 +217,7 @@ export class Calibrations<Summary> {
     if (!parsed)
       return refusal(`There is no calibration ${quoted(reference)}. Give a name, or name@version.`);
     const { name, version } = parsed;
-    const state = await readRecord<NameRecord>(this.store, keys.calibrationName(name));
+    const state = await this.readName(name);
     if (!state?.versionCount) {
       return refusal(
         `There is no calibration named ${quoted(name)}. GET /calibrations lists those there are.`,
@@ -242,20 +235,16 @@ export class Calibrations<Summary> {
   }
 }
 
-function idOf({ name, version }: Version): string {
+function idOf({ name, version }: VersionId): string {
   return `${name}@${version}`;
 }
 
-function versionAt(key: string): Version {
+function versionAt(key: string): VersionId {
   const [name, version] = key.slice(keys.calibrations().length).split('@');
   return { name, version: Number(version) };
 }
 
-function present<Summary>(
-  record: VersionRecord<Summary>,
-  active: boolean,
-  alarm: boolean,
-): StoredCalibration<Summary> {
+function present(record: VersionRecord, active: boolean, alarm: boolean): Version {
   const { name, version, createdAt, digest, summary } = record;
   return { id: idOf(record), name, version, active, alarm, createdAt, digest, summary };
 }

@@ -1,23 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { decodeRecord, encodeRecord } from './codec.js';
+import { encodeRecord, type RecordKind } from './codec.js';
 import { storeUnavailable } from './failures.js';
 import type { Store, StoreReader, Transaction } from './store.js';
 
 const MAX_ATTEMPTS = 200;
 const MAX_PAUSE_MS = 250;
 
-/** A transaction being built: whatever it reads, it expects to be unchanged when it commits. */
+/** A transaction being built: it commits only if everything that it read is still unchanged. */
 export class Draft {
   private readonly seen = new Map<string, Uint8Array | undefined>();
   private readonly changes = new Map<string, Uint8Array | undefined>();
 
   constructor(private readonly store: StoreReader) {}
 
-  /** The record, with this draft's own changes applied. */
-  async read<Value>(key: string): Promise<Value | undefined> {
+  /** The stored bytes, with this draft's own changes applied. */
+  async readBytes(key: string): Promise<Uint8Array | undefined> {
     if (!this.changes.has(key) && !this.seen.has(key)) this.seen.set(key, (await this.store.get([key]))[0]);
-    const bytes = (this.changes.has(key) ? this.changes : this.seen).get(key);
-    return bytes && decodeRecord<Value>(bytes);
+    return (this.changes.has(key) ? this.changes : this.seen).get(key);
+  }
+
+  async read<Value>(key: string, kind: RecordKind<Value>): Promise<Value | undefined> {
+    const bytes = await this.readBytes(key);
+    return bytes && kind.decode(bytes);
   }
 
   write(key: string, record: unknown): void {
@@ -60,7 +64,11 @@ export async function transact<Result>(
   throw storeUnavailable('too many writers are changing the same record');
 }
 
-export async function readRecord<Value>(store: StoreReader, key: string): Promise<Value | undefined> {
+export async function readRecord<Value>(
+  store: StoreReader,
+  key: string,
+  kind: RecordKind<Value>,
+): Promise<Value | undefined> {
   const [bytes] = await store.get([key]);
-  return bytes && decodeRecord<Value>(bytes);
+  return bytes && kind.decode(bytes);
 }

@@ -1,18 +1,16 @@
+import { z } from 'zod';
 import { quoted, Refusal } from '../core/refusal.js';
-import { digestOf } from './codec.js';
+import { digestOf, RecordKind } from './codec.js';
 import type { Draft } from './draft.js';
 
 export interface Idempotency {
   /** The caller's Idempotency-Key: any text. */
   key: string;
-  /** Tells one request from another. */
+  /** A hash of the request, which tells a retry from a different request. */
   fingerprint: string;
 }
 
-interface Claim {
-  fingerprint: string;
-  id: string;
-}
+const claimRecord = new RecordKind('Idempotency-Key', z.object({ fingerprint: z.string(), id: z.string() }));
 
 /** Idempotency keys, each tied to the id of what its first request made. */
 export class IdempotencyKeys {
@@ -23,7 +21,7 @@ export class IdempotencyKeys {
   }
 
   async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<string | undefined> {
-    const claim = await draft.read<Claim>(this.storeKey(idempotency));
+    const claim = await draft.read(this.storeKey(idempotency), claimRecord);
     if (claim && claim.fingerprint !== idempotency.fingerprint) {
       const message = `The Idempotency-Key ${quoted(idempotency.key)} was used for a different request, which made ${claim.id}. Send a new key with a new request.`;
       throw new Refusal('conflict', 'idempotency_mismatch', message);
@@ -34,7 +32,7 @@ export class IdempotencyKeys {
   /** Returns the store key, which is to be removed with what was made. */
   claim(draft: Draft, idempotency: Idempotency, id: string): string {
     const storeKey = this.storeKey(idempotency);
-    draft.write(storeKey, { fingerprint: idempotency.fingerprint, id } satisfies Claim);
+    draft.write(storeKey, { fingerprint: idempotency.fingerprint, id });
     return storeKey;
   }
 }

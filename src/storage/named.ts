@@ -1,6 +1,8 @@
+import { quoted, Refusal } from '../core/refusal.js';
 import { releaseBlob, retainBlob } from './blobs.js';
-import { decodeRecord, digestOf } from './codec.js';
+import { digestInBackground, type RecordKind } from './codec.js';
 import { readRecord, transact } from './draft.js';
+import { keys } from './keys.js';
 import { checkName, isName } from './names.js';
 import { invalidCursor, pageOfKeys, type Page, type PageRequest } from './pages.js';
 import type { Store } from './store.js';
@@ -8,7 +10,7 @@ import type { Store } from './store.js';
 export interface Named<Info> {
   name: string;
   info: Info;
-  /** Of the content, for `readBlob`. */
+  /** Names the blob that holds the content. */
   digest: string;
 }
 
@@ -16,34 +18,45 @@ export interface Named<Info> {
 export class NamedContents<Info> {
   constructor(
     private readonly store: Store,
-    private readonly keyOf: (name: string) => string,
+    private readonly noun: 'model' | 'problem',
+    private readonly kind: RecordKind<Named<Info>>,
   ) {}
 
-  async put(name: string, info: Info, content: Uint8Array): Promise<{ created: boolean }> {
+  async put(
+    name: string,
+    info: Info,
+    content: Uint8Array,
+  ): Promise<{ created: boolean; record: Named<Info> }> {
     checkName(name);
-    const record: Named<Info> = { name, info, digest: digestOf(content) };
+    const record: Named<Info> = { name, info, digest: await digestInBackground(content) };
     return transact(this.store, async (draft) => {
-      const previous = await draft.read<Named<Info>>(this.keyOf(name));
+      const previous = await draft.read(keys[this.noun](name), this.kind);
       if (previous?.digest !== record.digest) {
         await retainBlob(draft, record.digest, content);
         if (previous) await releaseBlob(draft, previous.digest);
       }
-      draft.write(this.keyOf(name), record);
-      return { created: !previous };
+      draft.write(keys[this.noun](name), record);
+      return { created: !previous, record };
     });
   }
 
   async get(name: string): Promise<Named<Info> | undefined> {
-    return isName(name) ? readRecord<Named<Info>>(this.store, this.keyOf(name)) : undefined;
+    return isName(name) ? readRecord(this.store, keys[this.noun](name), this.kind) : undefined;
+  }
+
+  async require(name: string): Promise<Named<Info>> {
+    const record = await this.get(name);
+    if (!record) throw this.notFound(name);
+    return record;
   }
 
   async list({ limit, after }: PageRequest): Promise<Page<Named<Info>>> {
     if (after && !isName(after)) throw invalidCursor(after);
-    const prefix = this.keyOf('');
-    const page = await pageOfKeys(this.store, prefix, after && this.keyOf(after), limit);
+    const prefix = keys[this.noun]('');
+    const page = await pageOfKeys(this.store, prefix, after && keys[this.noun](after), limit);
     const records = await this.store.get(page.items);
     return {
-      items: records.flatMap((bytes) => (bytes ? [decodeRecord<Named<Info>>(bytes)] : [])),
+      items: records.flatMap((bytes) => (bytes ? [this.kind.decode(bytes)] : [])),
       next: page.next?.slice(prefix.length) ?? null,
     };
   }
@@ -51,11 +64,17 @@ export class NamedContents<Info> {
   async delete(name: string): Promise<boolean> {
     if (!isName(name)) return false;
     return transact(this.store, async (draft) => {
-      const record = await draft.read<Named<Info>>(this.keyOf(name));
+      const record = await draft.read(keys[this.noun](name), this.kind);
       if (!record) return false;
-      draft.remove(this.keyOf(name));
+      draft.remove(keys[this.noun](name));
       await releaseBlob(draft, record.digest);
       return true;
     });
+  }
+
+  notFound(name: string): Refusal {
+    const { noun } = this;
+    const message = `There is no ${noun} named ${quoted(name)}. PUT /${noun}s/{name} stores one, and GET /${noun}s lists those there are.`;
+    return new Refusal('not-found', `${noun}_not_found`, message);
   }
 }

@@ -1,46 +1,51 @@
 import { randomUUID } from 'node:crypto';
 import { Mutex } from 'async-mutex';
-import { pointsOf } from '../core/monitor/history.js';
-import {
-  advanceMonitor,
-  type HistoryPoint,
-  type MonitorBasis,
-  type MonitorReading,
-  type MonitorState,
-  type Outcome,
-  readMonitor,
-  startMonitor,
-} from '../core/monitor/monitor.js';
-import type { ProblemFields } from '../core/problem/fields.js';
+import { z } from 'zod';
+import type { MonitorState, Outcome } from '../core/monitor/monitor.js';
 import { quoted, Refusal } from '../core/refusal.js';
-import { decodeRecord, encodeRecord } from './codec.js';
+import { objectWith, RecordKind, type RecordOf } from './codec.js';
 import { type Draft, readRecord, transact } from './draft.js';
 import { isOutage, storeUnavailable } from './failures.js';
 import type { Idempotency } from './idempotency.js';
 import { keys } from './keys.js';
 import { bucketKeys, HASH_BYTES, hashOf, RecentKeys } from './recent-keys.js';
+import { problemFields, type Version } from './records.js';
 import { SampleLog, type Segment } from './sample-log.js';
 import type { Store } from './store.js';
 
-export { KEPT_KEYS as KEPT_IDS } from './recent-keys.js';
-export { KEPT_SAMPLE_BYTES, KEPT_SAMPLES } from './sample-log.js';
-
 const READ_ATTEMPTS = 5;
 
-/** An observation with full costs, as a recalibration needs it. */
-export interface Sample {
-  z: Float64Array | null;
-  costs: Float64Array;
-  prediction: Float64Array | null;
-  group: string | null;
-  instance: ProblemFields | null;
-  /** Under the version that it was reported to, or null for a riskless decision. Release 0.1.0 stored none. */
-  score?: number | null;
-}
+const vector = objectWith<Float64Array>('byteLength');
 
-export interface KeptSamples {
+/** An observation with full costs, as a recalibration needs it. */
+const sampleRecord = new RecordKind(
+  'sample',
+  z.object({
+    z: vector.nullable(),
+    costs: vector,
+    prediction: vector.nullable(),
+    group: z.string().nullable(),
+    instance: problemFields.nullable(),
+    /** Under the version that it was reported to, or null for a riskless decision. Release 0.1.0 stored none. */
+    score: z.custom<number>((value) => typeof value === 'number').nullish(),
+  }),
+);
+export type Sample = RecordOf<typeof sampleRecord>;
+
+const monitorRecord = new RecordKind(
+  'monitor',
+  z.object({
+    state: objectWith<MonitorState>('counts', 'alarmRaisedAt', 'drift', 'history'),
+    segments: z.array(objectWith<Segment>('name', 'chunkCount', 'sampleCount', 'byteCount')),
+    /** Release 0.1.0 did not count these, so the count may be too low in a record that it wrote to. */
+    samplesSinceAlarm: z.int().optional(),
+  }),
+);
+export type MonitorRecord = RecordOf<typeof monitorRecord>;
+
+export interface KeptSamples<Item = Sample> {
   /** Oldest first. */
-  samples: Sample[];
+  samples: Item[];
   /** How many of the latest are known to have come after the alarm. Null without one. */
   sinceAlarm: number | null;
 }
@@ -51,23 +56,16 @@ export interface Observed {
   sample?: Sample;
 }
 
-/** An observation with its hashing and encoding done, which a retried commit need not repeat. */
-interface Prepared {
+/** An observation with its id hashed and its sample encoded, which a worker does. */
+export interface EncodedObservation {
   idHash?: Buffer;
   outcome: Outcome;
   sample?: Uint8Array;
 }
 
-interface MonitorRecord {
-  state: MonitorState;
-  segments: Segment[];
-  /** Release 0.1.0 did not count these, so where it wrote, there may have been more. */
-  samplesSinceAlarm?: number;
-}
-
 /** Part of the stored format. */
 const layout = {
-  /** A token that every change replaces. A commit expects it, and so need not send back all else that it read. */
+  /** A token that every change replaces, so that a commit need check only this key and not all that it read. */
   revision: (id: string): string => `${keys.observations(id)}revision`,
   ids: (id: string): string => `${keys.observations(id)}ids/`,
   requests: (id: string): string => `${keys.observations(id)}requests/`,
@@ -80,49 +78,45 @@ export class Observations {
 
   constructor(private readonly store: Store) {}
 
-  /** `duplicates` is how many of the batch were counted before: all of them, when the request is a retry. */
-  async record(
-    { id, name, version }: { id: string; name: string; version: number },
-    basis: MonitorBasis,
-    batch: readonly Observed[],
+  /**
+   * Stores the observations that are new, in one commit with the monitor that `advance` computes from them.
+   * `advance` is called again if another replica commits first, and is given no observations for a retried request.
+   */
+  record<Advanced extends { monitor: MonitorRecord }>(
+    { id, name, version }: Pick<Version, 'id' | 'name' | 'version'>,
+    batch: readonly EncodedObservation[],
+    advance: (monitor: MonitorRecord | undefined, fresh: EncodedObservation[]) => Promise<Advanced>,
     idempotency?: Idempotency,
-  ): Promise<MonitorReading & { duplicates: number }> {
-    const prepared = batch.map(prepare);
-    const { state, counted } = await this.change(id, async (draft) => {
+  ): Promise<Advanced & { duplicates: number }> {
+    return this.change(id, async (draft) => {
       const [calibration] = await Promise.all([
-        draft.read(keys.calibration(name, version)),
-        draft.read(layout.revision(id)),
+        draft.readBytes(keys.calibration(name, version)),
+        draft.readBytes(layout.revision(id)),
       ]);
       if (!calibration) {
         const message = `There is no calibration ${id} any more. GET /calibrations lists the versions that remain.`;
         throw new Refusal('not-found', 'calibration_not_found', message);
       }
       const isRetry = idempotency && (await this.claim(draft, id, idempotency)) === 'claimed before';
-      const fresh = isRetry ? [] : await this.withoutKnownIds(draft, id, prepared);
-      const record = (await this.load(id)) ?? { state: startMonitor(basis), segments: [] };
-      if (!isRetry) append(draft, id, record, fresh);
-      return { state: record.state, counted: fresh.length };
+      const fresh = isRetry ? [] : await this.withoutKnownIds(draft, id, batch);
+      const advanced = await advance(await this.monitor(id), fresh);
+      if (!isRetry) save(draft, id, advanced.monitor, fresh);
+      return { ...advanced, duplicates: batch.length - fresh.length };
     });
-    return { ...readMonitor(state), duplicates: batch.length - counted };
   }
 
-  async read(id: string): Promise<MonitorReading> {
-    return readMonitor((await this.load(id))?.state);
+  monitor(id: string): Promise<MonitorRecord | undefined> {
+    return readRecord(this.store, keys.monitor(id), monitorRecord);
   }
 
-  async history(id: string): Promise<HistoryPoint[]> {
-    const record = await this.load(id);
-    return record ? pointsOf(record.state.history) : [];
-  }
-
-  /** The latest `window`, or fewer where fewer are kept. After an alarm it gives all, to find the change among. */
-  async keptSamples(id: string, window = Infinity): Promise<KeptSamples> {
+  /** The latest `window` samples, still encoded. After an alarm it gives all, so that the change can be located. */
+  async keptSamples(id: string, window = Infinity): Promise<KeptSamples<Uint8Array>> {
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-      const record = await this.load(id);
+      const record = await this.monitor(id);
       const sinceAlarm = record ? samplesSinceAlarm(record) : null;
       const log = new SampleLog(layout.samples(id), record?.segments ?? []);
       const samples = await log.latest(this.store, sinceAlarm === null ? window : Infinity);
-      if (samples) return { samples: samples.map((sample) => decodeRecord<Sample>(sample)), sinceAlarm };
+      if (samples) return { samples, sinceAlarm };
     }
     throw storeUnavailable('observations are being replaced faster than they can be read');
   }
@@ -130,20 +124,16 @@ export class Observations {
   /** Forgets the observations, their ids and the alarm, in one commit. */
   async clear(id: string): Promise<void> {
     await this.change(id, async (draft) => {
-      await draft.read(layout.revision(id));
-      const record = await this.load(id);
+      await draft.readBytes(layout.revision(id));
+      const record = await this.monitor(id);
       if (!record) return;
-      const doomed = [keys.monitor(id), keys.alarm(id), layout.revision(id)].concat(
+      const removed = [keys.monitor(id), keys.alarm(id), layout.revision(id)].concat(
         bucketKeys(layout.ids(id)),
         bucketKeys(layout.requests(id)),
         new SampleLog(layout.samples(id), record.segments).chunkKeys(),
       );
-      for (const key of doomed) draft.remove(key);
+      for (const key of removed) draft.remove(key);
     });
-  }
-
-  private load(id: string): Promise<MonitorRecord | undefined> {
-    return readRecord<MonitorRecord>(this.store, keys.monitor(id));
   }
 
   /** This process's writers to one version take turns, so that only other processes cause retries. */
@@ -153,7 +143,7 @@ export class Observations {
     try {
       return await writer.runExclusive(() =>
         transact(this.store, build).catch((error: unknown) => {
-          // Those in line would each wait out the same outage, and might land long after they were sent.
+          // Queued writers would each wait out the same outage, and might commit long after they were sent.
           if (isOutage(error)) writer.cancel();
           throw error;
         }),
@@ -178,13 +168,17 @@ export class Observations {
     return 'new';
   }
 
-  private async withoutKnownIds(draft: Draft, id: string, batch: readonly Prepared[]): Promise<Prepared[]> {
+  private async withoutKnownIds(
+    draft: Draft,
+    id: string,
+    batch: readonly EncodedObservation[],
+  ): Promise<EncodedObservation[]> {
     const known = new RecentKeys(layout.ids(id));
     await known.load(
       this.store,
       batch.flatMap(({ idHash }) => idHash ?? []),
     );
-    const fresh: Prepared[] = [];
+    const fresh: EncodedObservation[] = [];
     for (const observation of batch) {
       if (observation.idHash && known.get(observation.idHash)) continue;
       if (observation.idHash) known.add(observation.idHash);
@@ -195,33 +189,30 @@ export class Observations {
   }
 }
 
-function prepare({ id, outcome, sample }: Observed): Prepared {
+export function encodeObservation({ id, outcome, sample }: Observed): EncodedObservation {
   return {
     idHash: id === undefined ? undefined : hashOf(id),
     outcome,
-    sample: sample && encodeRecord(sample),
+    sample: sample && sampleRecord.encode(sample),
   };
 }
 
-/** Where they were not counted, no more than `alarmRaisedAt` of the scored observations can have come before. */
-function samplesSinceAlarm({ state, samplesSinceAlarm: counted = 0 }: MonitorRecord): number | null {
+export function decodeSamples({ samples, sinceAlarm }: KeptSamples<Uint8Array>): KeptSamples {
+  return { samples: samples.map((sample) => sampleRecord.decode(sample)), sinceAlarm };
+}
+
+/** Null without an alarm. At most `alarmRaisedAt` scored observations preceded it, which bounds a count that is too low. */
+export function samplesSinceAlarm({ state, samplesSinceAlarm: counted = 0 }: MonitorRecord): number | null {
   return state.alarmRaisedAt === null ? null : Math.max(counted, state.counts.scored - state.alarmRaisedAt);
 }
 
-function append(draft: Draft, id: string, record: MonitorRecord, fresh: readonly Prepared[]): void {
-  const { state, segments } = record;
-  const wasQuiet = state.alarmRaisedAt === null;
-  for (const { outcome, sample } of fresh) {
-    const sinceAlarm = samplesSinceAlarm(record);
-    if (sample && sinceAlarm !== null) record.samplesSinceAlarm = sinceAlarm + 1;
-    advanceMonitor(state, outcome);
-  }
-  new SampleLog(layout.samples(id), segments).append(
-    draft,
-    fresh.flatMap(({ sample }) => sample ?? []),
-  );
-  draft.write(keys.monitor(id), record);
+function save(draft: Draft, id: string, monitor: MonitorRecord, fresh: EncodedObservation[]): void {
+  const samples = fresh.flatMap(({ sample }) => sample ?? []);
+  new SampleLog(layout.samples(id), monitor.segments).append(draft, samples);
+  draft.write(keys.monitor(id), monitor);
   draft.write(layout.revision(id), randomUUID());
-  if (wasQuiet && state.alarmRaisedAt !== null)
-    draft.write(keys.alarm(id), { raisedAt: state.alarmRaisedAt });
+  // Written only by the batch that raises the alarm, since each write makes every worker look its names up again.
+  const { alarmRaisedAt: raisedAt, counts } = monitor.state;
+  if (raisedAt !== null && raisedAt > counts.observed - fresh.length)
+    draft.write(keys.alarm(id), { raisedAt });
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { decodeRecord } from './codec.js';
+import { objectWith, RecordKind } from './codec.js';
 import type { Draft } from './draft.js';
 import type { StoreReader } from './store.js';
 
@@ -10,6 +10,7 @@ const BUCKETS = 2048;
 /** KEPT_KEYS put 49 in a bucket on average; the chance that any gets more than this is under 1e-16. */
 const ENTRIES_PER_BUCKET = 128;
 const NO_VALUE = Buffer.alloc(0);
+const bucketRecord = new RecordKind('list of ids', objectWith<Uint8Array>('byteLength'));
 
 /** Hashed as UTF-16, which keeps apart the broken surrogates that UTF-8 would turn into one character. */
 export function hashOf(text: string): Buffer {
@@ -18,7 +19,7 @@ export function hashOf(text: string): Buffer {
 
 /**
  * A bounded map from hashes to values of one size. The hash picks a bucket, a record that lists its entries
- * oldest first and drops from the front. A lookup so reads one small record, and nothing has to be swept.
+ * oldest first and drops from the front. So a lookup reads one small record, and no clean-up is needed.
  */
 export class RecentKeys {
   private readonly entryBytes: number;
@@ -37,7 +38,7 @@ export class RecentKeys {
     const storeKeys = [...new Set(hashes.map((hash) => this.storeKey(hash)))];
     if (storeKeys.length === 0) return;
     (await store.get(storeKeys)).forEach((record, index) => {
-      if (record) this.buckets.set(storeKeys[index], Buffer.from(decodeRecord<Uint8Array>(record)));
+      if (record) this.buckets.set(storeKeys[index], Buffer.from(bucketRecord.decode(record)));
     });
   }
 

@@ -1,76 +1,147 @@
-import type { CalibrationSummary } from '../schemas/calibrations.js';
-import type { ProblemInfo } from '../schemas/problems.js';
+// What is stored of models, problems and calibrations. A change to any of these shapes is a change of format.
+import { z } from 'zod';
 import type { Ranges } from '../core/diagnostics/novelty.js';
 import type { Fit, FitSettings } from '../core/methods/types.js';
 import type { CalibratedProblem } from '../core/problem/calibrated.js';
+import type { ProblemFields } from '../core/problem/fields.js';
+import { Refusal } from '../core/refusal.js';
+import type { ScaleTrial } from '../core/scales/auto.js';
+import type { Scale } from '../core/scales/scale.js';
+import type { Table } from '../core/table.js';
 import type { CsvOptions } from '../formats/csv/types.js';
-import { Calibrations, type StoredCalibration } from './calibrations.js';
-import { keys } from './keys.js';
-import { NamedContents } from './named.js';
-import type { Store } from './store.js';
-import { quoted, Refusal } from '../core/refusal.js';
+import { objectWith, RecordKind, type RecordOf } from './codec.js';
 
-// The shapes of what is stored. A change to any of them is a change of format.
+/** Unlike `z.number()`, it accepts the infinities that a computation may have stored. */
+const float = z.custom<number>((value) => typeof value === 'number');
+const texts = z.array(z.string());
+const warnings = z.array(z.object({ code: z.string(), message: z.string() }));
+const table = objectWith<Table>('rowCount', 'columnCount', 'values');
+const settings = objectWith<FitSettings>('method', 'coverage', 'scale', 'split');
+export const problemFields = objectWith<ProblemFields>();
 
-export interface ModelInfo {
-  output: string;
-  featureCount: number;
-  costCount: number;
-}
+const modelInfo = z.object({ output: z.string(), featureCount: z.int(), costCount: z.int() });
+export type ModelInfo = z.infer<typeof modelInfo>;
+const problemInfo = z.object({
+  variableCount: z.int().nullable(),
+  constraintCount: z.int(),
+  costCount: z.int().nullable(),
+  warnings,
+});
+export type ProblemInfo = z.infer<typeof problemInfo>;
 
-export interface ModelPin {
-  name: string;
-  digest: string;
-  output: string;
-}
+const named = z.object({ name: z.string(), digest: z.string() });
+export const modelRecord = new RecordKind('model', named.extend({ info: modelInfo }));
+export const problemRecord = new RecordKind('problem', named.extend({ info: problemInfo }));
+export const problemContent = new RecordKind("problem's content", problemFields);
+
+const modelPin = named.extend({ output: z.string() });
+export type ModelPin = z.infer<typeof modelPin>;
 
 /** The names by which later requests may give features, costs and CSV columns. */
 export type KeptNames = Required<Pick<CsvOptions, 'featureNames' | 'costNames' | 'defaults'>>;
+const names = objectWith<KeptNames>('featureNames', 'costNames', 'defaults');
 
-/** All that a version needs to answer. Models are beside it, under their digests. */
-export interface CalibrationContent {
-  settings: FitSettings;
-  fit: Fit;
-  costCount: number;
-  /** Null where the rows had no z. */
-  featureRanges: Ranges | null;
-  names: KeptNames;
-  model: ModelPin | null;
-  scaleModel: ModelPin | null;
-  problem: CalibratedProblem | null;
+/** All that a version needs to answer. Its models are stored separately, under their digests. */
+export const calibrationContent = new RecordKind(
+  "calibration's content",
+  z.object({
+    settings,
+    fit: objectWith<Fit>('method'),
+    costCount: z.int(),
+    /** Null where the rows had no z. */
+    featureRanges: objectWith<Ranges>('least').nullable(),
+    names,
+    model: modelPin.nullable(),
+    scaleModel: modelPin.nullable(),
+    problem: objectWith<CalibratedProblem>('fields', 'varying').nullable(),
+  }),
+);
+export type CalibrationContent = RecordOf<typeof calibrationContent>;
+
+const certificate = z.object({
+  kind: z.enum(['set', 'decision', 'estimate']),
+  requested: float,
+  certified: float.nullable(),
+  confidence: float.nullable(),
+  rank: z.int().nullable(),
+  sampleSize: z.int().nullable(),
+});
+
+/** What is known of a version without loading its content. */
+export const calibrationSummary = z.object({
+  method: z.custom<FitSettings['method']>((value) => typeof value === 'string'),
+  coverage: float,
+  model: modelPin.nullable(),
+  featureCount: z.int().nullable(),
+  costCount: z.int(),
+  rowCount: z.int(),
+  featureNames: texts.nullable(),
+  costNames: texts.nullable(),
+  eta: float.nullable(),
+  certificate: certificate.nullable(),
+  groups: z.array(z.object({ label: z.string(), eta: float.nullable(), certificate })).nullable(),
+  scale: objectWith<StoredScale>('kind').nullable(),
+  splitSizes: z.object({ shape: z.int(), calibration: z.int() }).nullable(),
+  kernel: objectWith<NonNullable<FitSettings['kernel']>>('kind').nullable(),
+  radius: float.nullable(),
+  policy: z.object({ kappa: float, gap: float, biasCorrected: z.boolean(), varying: texts }).nullable(),
+  warnings,
+});
+export type CalibrationSummary = z.infer<typeof calibrationSummary>;
+type StoredScale = { kind: Scale['kind']; value?: number | number[]; model?: ModelPin; tried?: ScaleTrial[] };
+
+const versionState = z.object({
+  id: z.string(),
+  name: z.string(),
+  version: z.int(),
+  active: z.boolean(),
+  alarm: z.boolean(),
+  createdAt: z.string(),
+});
+/** A version as it stands now. `digest` names the blob that holds its content. */
+export type Version = z.infer<typeof versionState> & { digest: string; summary: CalibrationSummary };
+
+/** A version as it stood at one moment, which a job stores as its result. */
+export const versionSnapshot = new RecordKind("job's result", versionState.extend(calibrationSummary.shape));
+export type VersionSnapshot = RecordOf<typeof versionSnapshot>;
+
+export function snapshotOf({
+  id,
+  name,
+  version,
+  active,
+  alarm,
+  createdAt,
+  summary,
+}: Version): VersionSnapshot {
+  return { id, name, version, active, alarm, createdAt, ...summary };
 }
 
-export type Version = StoredCalibration<CalibrationSummary>;
+const pinnedModel = z.object({ pin: modelPin, bytes: objectWith<Uint8Array>('byteLength') });
 
-export interface Repositories {
-  models: NamedContents<ModelInfo>;
-  problems: NamedContents<ProblemInfo>;
-  calibrations: Calibrations<CalibrationSummary>;
-}
-
-export function repositoriesOn(store: Store): Repositories {
-  return {
-    models: new NamedContents(store, keys.model),
-    problems: new NamedContents(store, keys.problem),
-    calibrations: new Calibrations(store),
-  };
-}
-
-export function notStored(kind: 'model' | 'problem', name: string): Refusal {
-  const message = `There is no ${kind} named ${quoted(name)}. PUT /${kind}s/{name} stores one, and GET /${kind}s lists those there are.`;
-  return new Refusal('not-found', `${kind}_not_found`, message);
-}
+/** A fit that waits to be run, with its rows and its models' bytes. */
+export const jobPayload = new RecordKind(
+  "job's request",
+  z.object({
+    name: z.string().nullable(),
+    activate: z.boolean(),
+    settings,
+    model: pinnedModel.nullable(),
+    scaleModel: pinnedModel.nullable(),
+    problem: problemFields.nullable(),
+    outcomes: z.object({ path: z.enum(['costs', 'residuals']), table }),
+    z: table.nullable(),
+    predictions: table.nullable(),
+    groups: texts.nullable(),
+    instances: z.array(problemFields).nullable(),
+    lines: objectWith<Int32Array>('byteLength').nullable(),
+    isRefit: z.boolean(),
+    names,
+    warnings,
+  }),
+);
 
 export function notMonitored(id: string, method: string): Refusal {
-  return new Refusal(
-    'conflict',
-    'not_monitored',
-    `${id} is a ${method} calibration, which gives estimates and has no promise to watch. Use POST /calibrations/${id}/evaluate.`,
-  );
-}
-
-export function checkMonitored(version: Version): Version {
-  const { method, certificate } = version.summary;
-  if (certificate?.kind === 'estimate') throw notMonitored(version.id, method);
-  return version;
+  const message = `${id} is a ${method} calibration, which gives estimates and has no promise to watch. Use POST /calibrations/${id}/evaluate.`;
+  return new Refusal('conflict', 'not_monitored', message);
 }

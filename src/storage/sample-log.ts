@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { decodeRecord } from './codec.js';
+import { z } from 'zod';
+import { objectWith, RecordKind } from './codec.js';
 import type { Draft } from './draft.js';
 import type { StoreReader } from './store.js';
 
@@ -9,6 +10,7 @@ export const KEPT_SAMPLE_BYTES = 64 * 1024 * 1024;
 /** Samples are dropped a segment at a time, so up to this many more than KEPT_SAMPLES are held. */
 export const SEGMENT_SAMPLES = 500;
 const SEGMENT_BYTES = 1024 * 1024;
+const chunkRecord = new RecordKind('chunk of samples', z.array(objectWith<Uint8Array>('byteLength')));
 
 /** A run of samples. Each request that adds to it writes one chunk, which never changes. */
 export interface Segment {
@@ -51,7 +53,7 @@ export class SampleLog {
     for (let found = 0; first > 0 && found < wanted;) found += this.segments[--first].sampleCount;
     const chunks = await store.get(this.chunkKeys(this.segments.slice(first)));
     if (!chunks.every((chunk) => chunk !== undefined)) return undefined;
-    return chunks.flatMap((chunk) => decodeRecord<Uint8Array[]>(chunk)).slice(-wanted);
+    return chunks.flatMap((chunk) => chunkRecord.decode(chunk)).slice(-wanted);
   }
 
   chunkKeys(segments = this.segments): string[] {

@@ -1,4 +1,3 @@
-import type { CalibrationSummary } from '../schemas/calibrations.js';
 import { type PostedResiduals, postedResiduals } from '../core/conformal/residual-rounding.js';
 import { diagnose } from '../core/diagnostics/index.js';
 import { rangesOf } from '../core/diagnostics/novelty.js';
@@ -10,8 +9,12 @@ import { counted, invalid } from '../core/refusal.js';
 import type { Contexts } from '../core/samples.js';
 import type { Table } from '../core/table.js';
 import { subtract } from '../core/vector.js';
-import { decodeRecord, encodeRecord } from '../storage/codec.js';
-import type { CalibrationContent } from '../storage/records.js';
+import {
+  type CalibrationContent,
+  calibrationContent,
+  type CalibrationSummary,
+  jobPayload,
+} from '../storage/records.js';
 import { checkInputOrder } from '../calibration/column-order.js';
 import type { TaskContext } from '../calibration/context.js';
 import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
@@ -40,7 +43,7 @@ export interface Fitted {
 }
 
 async function requestOf(context: TaskContext, source: FitSource): Promise<FitRequest> {
-  if ('job' in source) return decodeRecord<FitRequest>(source.job);
+  if ('job' in source) return jobPayload.decode(source.job);
   return 'rows' in source ? readFitRequest(context, source.rows) : readRefitRequest(context, source.refit);
 }
 
@@ -82,7 +85,7 @@ function residualsOf(
 
 /** Reads and checks a request now, for a job to fit later. */
 export async function prepareJob(context: TaskContext, source: FitSource): Promise<Uint8Array> {
-  return encodeRecord(await requestOf(context, source));
+  return jobPayload.encode(await requestOf(context, source));
 }
 
 export async function fit(context: TaskContext, source: FitSource): Promise<Fitted> {
@@ -132,7 +135,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     name: request.name,
     activate: request.activate,
     summary: summaryOf(content, result, rowCount, [...request.warnings, ...misordered, ...found]),
-    content: encodeRecord(content),
+    content: calibrationContent.encode(content),
     pins: [model, scaleModel].flatMap((pinned) => (pinned ? [pinned.bytes] : [])),
   };
 }

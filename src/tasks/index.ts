@@ -27,5 +27,7 @@ export const tasks = {
   fit: lazily(async () => (await import('./fit.js')).fit),
   evaluate: lazily(async () => (await import('./evaluate.js')).evaluate),
   report: lazily(async () => (await import('./report.js')).report),
+  updateMonitor: lazily(async () => (await import('./monitor.js')).updateMonitor),
+  readMonitors: lazily(async () => (await import('./monitor.js')).readMonitors),
   scoreObservations: lazily(async () => (await import('./observe.js')).scoreObservations),
 };

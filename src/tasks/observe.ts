@@ -9,7 +9,7 @@ import type { ConformalFit } from '../core/methods/types.js';
 import type { SolveOptions } from '../core/problem/solution.js';
 import { invalid, type Warning } from '../core/refusal.js';
 import { describeRow } from '../core/samples.js';
-import type { Observed } from '../storage/observations.js';
+import { type EncodedObservation, encodeObservation, type Observed } from '../storage/observations.js';
 import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
 import type { TaskContext } from '../calibration/context.js';
 import { type KnownCase, knownCasesOf, realisedOf } from '../calibration/known-cases.js';
@@ -21,7 +21,7 @@ import { commonRowCount, readRows, type RowsInput, type RowsRead } from '../cali
 export interface Scored {
   version: Pick<Version, 'id' | 'name' | 'version'>;
   basis: MonitorBasis;
-  batch: Observed[];
+  batch: EncodedObservation[];
   warnings: Warning[];
 }
 
@@ -135,7 +135,7 @@ export async function scoreObservations(
   return {
     version: { id: version.id, name: version.name, version: version.version },
     basis: monitorBasisOf(calibration, fit),
-    batch,
+    batch: batch.map(encodeObservation),
     warnings: rows.warnings,
   };
 }

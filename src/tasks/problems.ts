@@ -1,11 +1,5 @@
 import { gunzipSync } from 'node:zlib';
-import {
-  problemAnswerOf,
-  problemFieldsOf,
-  type ProblemInfo,
-  type ProblemQuery,
-  problemRequest,
-} from '../schemas/problems.js';
+import { problemAnswerOf, problemFieldsOf, type ProblemQuery, problemRequest } from '../schemas/problems.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit, type Limits, overLimit } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
@@ -14,7 +8,7 @@ import { invalid, Refusal, type Warning } from '../core/refusal.js';
 import { parseJson } from '../formats/json.js';
 import { readProblemFile } from '../formats/problem-file.js';
 import { decodeOrGuess, guessedCharset } from '../formats/text.js';
-import { encodeRecord } from '../storage/codec.js';
+import { problemContent, type ProblemInfo } from '../storage/records.js';
 import type { Body, TaskContext } from '../calibration/context.js';
 
 /** A file that was saved gzipped, as opposed to a body that was gzipped for the journey. */
@@ -76,7 +70,10 @@ export async function readProblem(
   const constraintCount = fields.A?.rowCount ?? 0;
   // A stored problem may leave b for each solve to give.
   compileProblem({ b: new Array<number>(constraintCount).fill(0), ...fields }, costCount ?? 1, limits);
-  return { info: { variableCount, constraintCount, costCount, warnings }, content: encodeRecord(fields) };
+  return {
+    info: { variableCount, constraintCount, costCount, warnings },
+    content: problemContent.encode(fields),
+  };
 }
 
 export async function showProblem(context: TaskContext, name: string): Promise<string> {

@@ -1,4 +1,4 @@
-import type { CalibrationAnswer, CalibrationSummary } from '../schemas/calibrations.js';
+import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import { estimateAt } from '../core/conformal/certificate.js';
 import { fewRows } from '../core/diagnostics/few-rows.js';
 import { isConformal, thresholdOf } from '../core/methods/index.js';
@@ -6,7 +6,7 @@ import type { FitResult } from '../core/methods/types.js';
 import type { Warning } from '../core/refusal.js';
 import { toArrays } from '../core/table.js';
 import { toArray } from '../core/vector.js';
-import type { CalibrationContent } from '../storage/records.js';
+import type { CalibrationContent, CalibrationSummary } from '../storage/records.js';
 import type { TaskContext } from '../calibration/context.js';
 
 export function summaryOf(

@@ -5,22 +5,16 @@ import type { ProblemFields } from '../core/problem/fields.js';
 import { Refusal } from '../core/refusal.js';
 import { loadPredictor, type Predictor } from '../predictors/index.js';
 import { readBlob } from '../storage/blobs.js';
-import { decodeRecord } from '../storage/codec.js';
+import type { RecordKind } from '../storage/codec.js';
 import type { Named } from '../storage/named.js';
 import type { Store } from '../storage/store.js';
 import { CompiledProblems } from './compiled.js';
-import {
-  type CalibrationContent,
-  type ModelInfo,
-  type ModelPin,
-  notStored,
-  type Repositories,
-  repositoriesOn,
-} from '../storage/records.js';
+import { calibrationContent, type ModelInfo, type ModelPin, problemContent } from '../storage/records.js';
+import { type Repositories, repositoriesOn } from '../storage/repositories.js';
 
 /** How long a name is trusted, which bounds how late another replica's write is seen. */
 const NAME_MILLISECONDS = 400;
-const SMALLEST_CHARGE = 256 * 1024;
+const MIN_ENTRY_BYTES = 256 * 1024;
 
 /** A store that may answer from memory while the real one is out of reach, and says so. */
 export interface FallbackStore extends Store {
@@ -30,6 +24,8 @@ export interface FallbackStore extends Store {
 
 interface Loaded {
   value: unknown;
+  /** An estimate of the memory that it holds. */
+  bytes: number;
   release?: () => Promise<void>;
 }
 
@@ -42,20 +38,28 @@ export class Catalog implements StoreReader {
     ttl: NAME_MILLISECONDS,
     ttlResolution: 0,
   });
-  private readonly loading = new Map<string, Promise<unknown>>();
-  private readonly contents: LRUCache<string, Loaded>;
+  private readonly contents: LRUCache<string, Loaded, () => Promise<Loaded>>;
   private readonly evicted = new Set<Loaded>();
 
   constructor(
     private readonly store: FallbackStore,
     private readonly limits: Limits,
-    private readonly cacheBytes: number,
+    cacheBytes: number,
   ) {
     this.compiled = new CompiledProblems(limits);
     this.repositories = repositoriesOn(store);
     this.contents = new LRUCache({
       maxSize: cacheBytes,
+      // An entry larger than the cache displaces the rest, which is better than loading it for every request.
+      sizeCalculation: ({ bytes }) => Math.min(cacheBytes, Math.max(MIN_ENTRY_BYTES, bytes)),
       dispose: (loaded) => void (loaded.release && this.evicted.add(loaded)),
+      // An entry that is evicted while it loads still serves its requests, and is then released like any other.
+      ignoreFetchAbort: true,
+      fetchMethod: async (_key, _stale, { context: load, signal }) => {
+        const loaded = await load();
+        if (signal.aborted) this.evicted.add(loaded);
+        return loaded;
+      },
     });
   }
 
@@ -75,24 +79,18 @@ export class Catalog implements StoreReader {
       const { staleReads } = this.store;
       const version = await this.repositories.calibrations.require(reference);
       const isStale = this.store.staleReads !== staleReads;
-      return { version, isStale, content: await this.record<CalibrationContent>(version.digest) };
+      return { version, isStale, content: await this.record(version.digest, calibrationContent) };
     });
   }
 
   model(name: string): Promise<Named<ModelInfo>> {
-    return this.named(`model ${name}`, async () => {
-      const model = await this.repositories.models.get(name);
-      if (model === undefined) throw notStored('model', name);
-      return model;
-    });
+    return this.named(`model ${name}`, () => this.repositories.models.require(name));
   }
 
   problem(name: string): Promise<ProblemFields> {
-    return this.named(`problem ${name}`, async () => {
-      const problem = await this.repositories.problems.get(name);
-      if (problem === undefined) throw notStored('problem', name);
-      return this.record<ProblemFields>(problem.digest);
-    });
+    return this.named(`problem ${name}`, async () =>
+      this.record((await this.repositories.problems.require(name)).digest, problemContent),
+    );
   }
 
   /** `bytes` stands in for the store, for a model that a job carries with it. */
@@ -100,7 +98,7 @@ export class Catalog implements StoreReader {
     return this.content(`${digest} ${output}`, async () => {
       const model = bytes ?? (await this.bytes(digest));
       const predictor = await loadPredictor(model, { output, limits: this.limits });
-      return [{ value: predictor, release: () => predictor.release() }, 3 * model.length];
+      return { value: predictor, bytes: 3 * model.length, release: () => predictor.release() };
     });
   }
 
@@ -115,13 +113,14 @@ export class Catalog implements StoreReader {
     );
   }
 
-  private record<Value>(digest: string): Promise<Value> {
+  private record<Value>(digest: string, kind: RecordKind<Value>): Promise<Value> {
     return this.content(digest, async () => {
       const bytes = await this.bytes(digest);
-      return [{ value: decodeRecord<Value>(bytes) }, 4 * bytes.length];
+      return { value: kind.decode(bytes), bytes: 4 * bytes.length };
     });
   }
 
+  /** Not `fetch`, which would count a name's age from the end of a slow look-up and not from its start. */
   private named<Value>(key: string, lookUp: () => Promise<Value>): Promise<Value> {
     let found = this.names.get(key) as Promise<Value> | undefined;
     if (found === undefined) {
@@ -132,22 +131,8 @@ export class Catalog implements StoreReader {
     return found;
   }
 
-  private async content<Value>(key: string, load: () => Promise<[Loaded, bytes: number]>): Promise<Value> {
-    const cached = this.contents.get(key);
-    if (cached !== undefined) return cached.value as Value;
-    let pending = this.loading.get(key);
-    if (pending === undefined) {
-      pending = load()
-        .then(([loaded, bytes]) => {
-          // One thing larger than the cache displaces the rest, which is better than loading it for every request.
-          this.contents.set(key, loaded, {
-            size: Math.min(this.cacheBytes, Math.max(SMALLEST_CHARGE, bytes)),
-          });
-          return loaded.value;
-        })
-        .finally(() => this.loading.delete(key));
-      this.loading.set(key, pending);
-    }
-    return pending as Promise<Value>;
+  private async content<Value>(key: string, load: () => Promise<Loaded>): Promise<Value> {
+    return (this.contents.get(key) ?? (await this.contents.forceFetch(key, { context: load })))
+      .value as Value;
   }
 }

@@ -21,6 +21,7 @@ export const QUICK = {
   covarianceCosts: 200,
   shownNonzeros: 50_000,
   rows: 20,
+  monitorSteps: 1_000,
 };
 
 interface Placement<Input> {
@@ -62,6 +63,8 @@ const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
       ((await catalog.problem(name)).A?.values.length ?? 0) > QUICK.shownNonzeros,
   },
   scoreObservations: { lane: byBody, seconds: fitSeconds },
+  updateMonitor: { lane: ({ fresh }) => (fresh.length <= QUICK.monitorSteps ? 'quick' : 'heavy') },
+  readMonitors: { lane: 'quick' },
   inspectModel: { lane: 'heavy' },
   predict: { lane: 'heavy', seconds: (limits) => limits.solveSeconds },
   showParts: { lane: 'heavy' },

@@ -3,16 +3,20 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Stream, TEN_COSTS } from '../../bench/monitor-streams.js';
+import { readMonitor as readInWorker, recordObservations } from '../../src/coordinators/monitoring.js';
 import { pointsOf } from '../../src/core/monitor/history.js';
 import { advanceMonitor, readMonitor } from '../../src/core/monitor/monitor.js';
 import { fromDense } from '../../src/core/problem/sparse.js';
 import { Calibrations } from '../../src/storage/calibrations.js';
 import { keys } from '../../src/storage/keys.js';
-import { KEPT_IDS, KEPT_SAMPLE_BYTES, KEPT_SAMPLES, Observations } from '../../src/storage/observations.js';
+import { decodeSamples, encodeObservation, Observations } from '../../src/storage/observations.js';
 import { openStore } from '../../src/storage/open.js';
-import { SEGMENT_SAMPLES } from '../../src/storage/sample-log.js';
+import { KEPT_KEYS as KEPT_IDS } from '../../src/storage/recent-keys.js';
+import { KEPT_SAMPLE_BYTES, KEPT_SAMPLES, SEGMENT_SAMPLES } from '../../src/storage/sample-log.js';
+import * as tasks from '../../src/tasks/monitor.js';
 import { startRedis } from '../support/redis.js';
 import { findProgram } from '../support/tools.js';
+import { summary } from '../storage/support/records.js';
 
 const basis = { seed: 0, ranks: [{ rank: 90, sampleSize: 99 }] };
 const held = { kind: 'bound', held: true };
@@ -31,6 +35,22 @@ const observed = (number, width = 1) => ({
 const batchOf = (start, count, width = 1) => numbers(start, count).map((number) => observed(number, width));
 const hasRedis = Boolean(findProgram('redis-server'));
 
+/** Runs a task here, with the copies that a trip to a worker and back would make. */
+const runTask = async (name, input) => structuredClone(await tasks[name]({}, structuredClone(input)));
+
+function replicaOn(store, run = runTask) {
+  const observations = new Observations(store);
+  const services = { observations, runner: { run } };
+  return {
+    record: (version, basis, batch, idempotency) =>
+      recordObservations(services, { version, basis, batch: batch.map(encodeObservation) }, idempotency),
+    read: async (id) => (await readInWorker(services, id)).reading,
+    history: async (id) => pointsOf((await observations.monitor(id)).state.history),
+    keptSamples: async (id, window) => decodeSamples(await observations.keptSamples(id, window)),
+    clear: (id) => observations.clear(id),
+  };
+}
+
 describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in the %s store', (backend) => {
   const dataDir = mkdtempSync(join(tmpdir(), 'ptc-observations-'));
   let redis, store, otherStore, observations, replica, calibrations;
@@ -39,7 +59,7 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
     redis = backend === 'redis' ? await startRedis() : undefined;
     store = await openStore({ dataDir, redis: redis?.settings });
     otherStore = await openStore({ dataDir, redis: redis?.settings });
-    [observations, replica] = [new Observations(store), new Observations(otherStore)];
+    [observations, replica] = [replicaOn(store), replicaOn(otherStore)];
     calibrations = new Calibrations(store);
   });
 
@@ -51,7 +71,7 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
   });
 
   const newVersion = () =>
-    calibrations.add({ name: 'a', activate: false, summary: {}, content: Uint8Array.of(1), pins: [] });
+    calibrations.add({ name: 'a', activate: false, summary, content: Uint8Array.of(1), pins: [] });
   const latestNumbers = async (id, window) =>
     (await replica.keptSamples(id, window)).samples.map(({ costs }) => costs[0]);
   const keysUnder = (prefix) => store.list(prefix, undefined, 100_000);
@@ -102,13 +122,37 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
 
   it('loses and repeats nothing when replicas record overlapping batches at once', async () => {
     const version = await newVersion();
-    const writers = [observations, replica, new Observations(store), new Observations(otherStore)];
+    const writers = [observations, replica, replicaOn(store), replicaOn(otherStore)];
     const answers = await Promise.all(
       numbers(0, 60).map((i) => writers[i % 4].record(version, basis, batchOf(5 * i, 10))),
     );
     expect((await replica.read(version.id)).observed).toBe(305);
     expect(answers.reduce((total, { duplicates }) => total + duplicates, 0)).toBe(295);
     expect((await latestNumbers(version.id, 1000)).sort((a, b) => a - b)).toEqual(numbers(0, 305));
+  });
+
+  it('advances the newer monitor when another replica commits while the worker computes', async () => {
+    const version = await newVersion();
+    const freshCounts = [];
+    const slow = replicaOn(store, async (name, input) => {
+      if (freshCounts.push(input.fresh.length) === 1) await replica.record(version, basis, batchOf(0, 3));
+      return runTask(name, input);
+    });
+    expect(await slow.record(version, basis, batchOf(1, 4))).toMatchObject({ observed: 5, duplicates: 2 });
+    expect(freshCounts).toEqual([4, 2]);
+    expect(await latestNumbers(version.id, 10)).toEqual([0, 1, 2, 3, 4]);
+  });
+
+  it('stores nothing, ids and request key included, when no worker takes the monitor', async () => {
+    const version = await newVersion();
+    const request = { key: 'k', fingerprint: 'f' };
+    const busy = replicaOn(store, () => Promise.reject(new Error('overloaded')));
+    await expect(busy.record(version, basis, batchOf(0, 2), request)).rejects.toThrow('overloaded');
+    expect(await keysUnder(keys.observations(version.id))).toEqual([]);
+    expect(await replica.record(version, basis, batchOf(0, 2), request)).toMatchObject({
+      observed: 2,
+      duplicates: 0,
+    });
   });
 
   it('gives samples back whole', async () => {
@@ -182,7 +226,7 @@ describe.each(hasRedis ? ['embedded', 'redis'] : ['embedded'])('observations in 
 
   it('leaves nothing behind for a version that is deleted just before the commit', async () => {
     const version = await newVersion();
-    const late = new Observations({
+    const late = replicaOn({
       get: (wanted) => otherStore.get(wanted),
       commit: async (transaction) => {
         await calibrations.delete(version.id);

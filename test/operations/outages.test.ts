@@ -28,6 +28,7 @@ import {
   serve,
   untilReady,
 } from './support.js';
+import { content, summary } from '../storage/support/records.js';
 
 const MODEL = linearModel([[2]], [0]);
 const idsOf = async (service) => (await service.ok('GET /calibrations')).items.map(({ id }) => id);
@@ -150,8 +151,8 @@ test('a name that was read from memory makes the answer stale, though the next r
   await new Calibrations(store).add({
     name: 'c',
     activate: true,
-    summary: {},
-    content: encodeRecord({}),
+    summary,
+    content: encodeRecord(content),
     pins: [],
   });
   const remote = new RemoteStore(

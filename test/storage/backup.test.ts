@@ -10,7 +10,7 @@ import { Calibrations } from '../../src/storage/calibrations.js';
 import { digestOf } from '../../src/storage/codec.js';
 import { storeUnavailable } from '../../src/storage/failures.js';
 import { keys } from '../../src/storage/keys.js';
-import { NamedContents } from '../../src/storage/named.js';
+import { repositoriesOn } from '../../src/storage/repositories.js';
 import { startRedis } from '../support/redis.js';
 import {
   bytes,
@@ -24,11 +24,12 @@ import {
   testStore,
 } from './support/helpers.js';
 import { manualHandler, testQueue } from './support/jobs.js';
+import { modelInfo, problemInfo, summary } from './support/records.js';
 
 const version = (content) => ({
   name: 'c',
   activate: true,
-  summary: {},
+  summary,
   content: bytes(content),
   pins: [bytes('model')],
 });
@@ -39,8 +40,8 @@ const observe = (store, count) =>
 
 async function filledStore(problemBytes = 10) {
   const store = await testStore();
-  await new NamedContents(store, keys.model).put('m', {}, bytes('model'));
-  await new NamedContents(store, keys.problem).put('p', {}, Buffer.alloc(problemBytes, 'problem'));
+  await repositoriesOn(store).models.put('m', modelInfo, bytes('model'));
+  await repositoriesOn(store).problems.put('p', problemInfo, Buffer.alloc(problemBytes, 'problem'));
   await new Calibrations(store).add({ ...version('one'), idempotency: { key: 'k', fingerprint: 'f' } });
   await observe(store, 1);
   await store.commit({ put: entries({ [keys.alarm('c@1')]: 'raised' }) });
@@ -191,7 +192,11 @@ test('an interrupted import is finished by running it again', async () => {
 test.each([
   ['adding a version', (store) => new Calibrations(store).add(version('two')), false],
   ['observing', (store) => observe(store, 2), false],
-  ['replacing a problem', (store) => new NamedContents(store, keys.problem).put('p', {}, bytes('new')), true],
+  [
+    'replacing a problem',
+    (store) => repositoriesOn(store).problems.put('p', problemInfo, bytes('new')),
+    true,
+  ],
   ['deleting a version', (store) => new Calibrations(store).delete('c@1'), true],
 ])(
   '%s at any point of an export gives the state before or after, or a clear failure',

@@ -6,6 +6,7 @@ import { digestOf } from '../../src/storage/codec.js';
 import { openJobQueue } from '../../src/storage/jobs/index.js';
 import { startCluster, startRedis, startSentinel, waitUntil } from '../support/redis.js';
 import { bytes, entries, hasRedis, read, temporaryFolder, testStore, text } from './support/helpers.js';
+import { summary } from './support/records.js';
 
 const password = 'p@ss/w:rd#%20';
 const backends = {
@@ -135,7 +136,7 @@ for (const [backend, start] of Object.entries(backends)) {
       const calibrations = new Calibrations(store);
       const handler = async (content, job) => {
         await job.beginCommit();
-        return (await calibrations.add({ name: 'c', activate: true, summary: {}, content, pins: [] })).id;
+        return (await calibrations.add({ name: 'c', activate: true, summary, content, pins: [] })).id;
       };
       const errors = [];
       const onError = (error) => errors.push(error);

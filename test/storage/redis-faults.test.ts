@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { Calibrations } from '../../src/storage/calibrations.js';
 import { keys } from '../../src/storage/keys.js';
-import { NamedContents } from '../../src/storage/named.js';
+import { repositoriesOn } from '../../src/storage/repositories.js';
 import { openStore } from '../../src/storage/open.js';
 import { startCluster, startRedis, startSentinel, waitUntil } from '../support/redis.js';
 import {
@@ -20,11 +20,12 @@ import {
 } from './support/helpers.js';
 import { ended, testQueue } from './support/jobs.js';
 import { startProxy } from './support/proxy.js';
+import { modelInfo, summary } from './support/records.js';
 
 const version = (key) => ({
   name: 'c',
   activate: true,
-  summary: {},
+  summary,
   content: bytes(key),
   pins: [],
   idempotency: { key, fingerprint: 'f' },
@@ -125,14 +126,16 @@ describe.skipIf(!hasRedis)('a Redis that refuses writes', () => {
   test('when out of memory still reads and deletes, and keeps no piece of a large value', async () => {
     const { settings, servers } = await deployed(startRedis({ config: ['maxmemory 12mb'] }));
     const store = await testStore({ redis: settings });
-    const models = new NamedContents(store, keys.model);
-    await models.put('kept', {}, bytes('kept'));
-    await expect(models.put('large', {}, Buffer.alloc(30e6))).rejects.toMatchObject({ code: 'storage_full' });
+    const models = repositoriesOn(store).models;
+    await models.put('kept', modelInfo, bytes('kept'));
+    await expect(models.put('large', modelInfo, Buffer.alloc(30e6))).rejects.toMatchObject({
+      code: 'storage_full',
+    });
     await store.ping();
     expect(await servers[0].command('KEYS', '*staged*')).toBe('');
 
     await servers[0].command('CONFIG', 'SET', 'maxmemory', 1);
-    const refusal = await refusalOf(models.put('small', {}, bytes('small')));
+    const refusal = await refusalOf(models.put('small', modelInfo, bytes('small')));
     expect(refusal).toMatchObject({ code: 'storage_full', message: expect.stringContaining('maxmemory') });
     expect((await models.list({ limit: 10 })).items.map(({ name }) => name)).toEqual(['kept']);
     expect(await models.delete('kept')).toBe(true);
@@ -180,8 +183,8 @@ describe.skipIf(!hasRedis)('replication', () => {
     const open = () => testStore({ redis: { ...settings, minReplicas: 1 } });
     const store = await open();
     const calibrations = new Calibrations(store);
-    const models = new NamedContents(store, keys.model);
-    await models.put('m', {}, bytes('m'));
+    const models = repositoriesOn(store).models;
+    await models.put('m', modelInfo, bytes('m'));
     servers[1].freeze();
     const firstTries = [calibrations.add(version('key')), models.delete('m')];
     for (const { code } of await Promise.all(firstTries.map(refusalOf))) expect(code).toBe('outcome_unknown');
@@ -191,7 +194,7 @@ describe.skipIf(!hasRedis)('replication', () => {
       new Calibrations(elsewhere).replay(version('key').idempotency),
       calibrations.add(version('key')),
       calibrations.activate('c@1'),
-      new NamedContents(elsewhere, keys.model).delete('m'),
+      repositoriesOn(elsewhere).models.delete('m'),
     ];
     for (const { code } of await Promise.all(repeats.map(refusalOf))) expect(code).toBe('outcome_unknown');
 

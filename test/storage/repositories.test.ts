@@ -5,7 +5,7 @@ import { Calibrations } from '../../src/storage/calibrations.js';
 import { digestOf, FORMAT_VERSION } from '../../src/storage/codec.js';
 import { storeUnavailable } from '../../src/storage/failures.js';
 import { keys } from '../../src/storage/keys.js';
-import { NamedContents } from '../../src/storage/named.js';
+import { repositoriesOn } from '../../src/storage/repositories.js';
 import { startRedis } from '../support/redis.js';
 import {
   bytes,
@@ -20,11 +20,12 @@ import {
   testStore,
   text,
 } from './support/helpers.js';
+import { modelInfo, problemInfo, summary } from './support/records.js';
 
 const version = (name, more = {}) => ({
   name,
   activate: true,
-  summary: { eta: 2 },
+  summary,
   content: bytes('content'),
   pins: [],
   ...more,
@@ -35,17 +36,19 @@ const ids = ({ items }) => items.map(({ id }) => id);
 describe('named contents', () => {
   test('are created, replaced and deleted, and a shared content goes with its last user', async () => {
     const store = await testStore();
-    const [models, problems] = [new NamedContents(store, keys.model), new NamedContents(store, keys.problem)];
-    expect(await models.put('a', { size: 1 }, bytes('one'))).toEqual({ created: true });
-    expect(await models.put('a', { size: 2 }, bytes('one'))).toEqual({ created: false });
-    await problems.put('a', {}, bytes('one'));
-    expect(await new NamedContents({ get: (wanted) => store.get(wanted) }, keys.model).get('a')).toEqual({
+    const { models, problems } = repositoriesOn(store);
+    expect(await models.put('a', modelInfo, bytes('one'))).toMatchObject({ created: true });
+    expect(await models.put('a', { ...modelInfo, costCount: 2 }, bytes('one'))).toMatchObject({
+      created: false,
+    });
+    await problems.put('a', problemInfo, bytes('one'));
+    expect(await repositoriesOn({ get: (wanted) => store.get(wanted) }).models.get('a')).toEqual({
       name: 'a',
-      info: { size: 2 },
+      info: { ...modelInfo, costCount: 2 },
       digest: digestOf('one'),
     });
 
-    await models.put('a', {}, bytes('two'));
+    await models.put('a', modelInfo, bytes('two'));
     expect(text(await readBlob(store, digestOf('one')))).toBe('one');
     expect(await problems.delete('a')).toBe(true);
     expect(await readBlob(store, digestOf('one'))).toBeUndefined();
@@ -54,8 +57,8 @@ describe('named contents', () => {
   });
 
   test("are paged, and users' text never becomes a key", async () => {
-    const models = new NamedContents(await testStore(), keys.model);
-    for (const name of ['b', 'a.1', 'a', 'C']) await models.put(name, {}, bytes(name));
+    const models = repositoriesOn(await testStore()).models;
+    for (const name of ['b', 'a.1', 'a', 'C']) await models.put(name, modelInfo, bytes(name));
     const page = async (after) => {
       const { items, next } = await models.list({ limit: 2, after });
       return [...items.map(({ name }) => name), next];
@@ -68,7 +71,7 @@ describe('named contents', () => {
     ]);
     for (const hostile of ['../blobs', 'ü', 'a\0', 'a\n', 'x'.repeat(5000)]) {
       expect([await models.get(hostile), await models.delete(hostile)]).toEqual([undefined, false]);
-      await expect(models.put(hostile, {}, bytes(''))).rejects.toMatchObject({ code: 'invalid_name' });
+      await expect(models.put(hostile, modelInfo, bytes(''))).rejects.toMatchObject({ code: 'invalid_name' });
       await expect(page(hostile)).rejects.toMatchObject({ code: 'invalid_cursor' });
     }
   });
@@ -76,7 +79,7 @@ describe('named contents', () => {
   test('in a newer format are refused', async () => {
     const store = await testStore();
     await store.commit({ put: entries({ [keys.model('a')]: Uint8Array.of(FORMAT_VERSION + 1, 0) }) });
-    await expect(new NamedContents(store, keys.model).get('a')).rejects.toMatchObject({
+    await expect(repositoriesOn(store).models.get('a')).rejects.toMatchObject({
       code: 'newer_format',
     });
   });
@@ -96,7 +99,7 @@ describe('calibrations', () => {
       alarm: false,
       createdAt: first.createdAt,
       digest: digestOf('content'),
-      summary: { eta: 2 },
+      summary,
     });
     expect(await reader.find('c@1')).toEqual(first);
     expect((await refusalOf(reader.require('c'))).message).toMatch(/only staged versions. Activate one/);
@@ -212,7 +215,7 @@ describe('calibrations', () => {
       fc.tuple(fc.constant('delete model')),
     );
     const store = await testStore();
-    const [calibrations, models] = [new Calibrations(store), new NamedContents(store, keys.model)];
+    const [calibrations, models] = [new Calibrations(store), repositoriesOn(store).models];
     const property = fc.asyncProperty(fc.array(step, { minLength: 15, maxLength: 25 }), async (steps) => {
       await store.commit({ remove: await everyKey(store) });
       const versions = new Map();
@@ -223,7 +226,7 @@ describe('calibrations', () => {
           versions.set(++last, [subject, ...pins]);
           if (activate) active = last;
         } else if (action.endsWith('model')) {
-          await (subject ? models.put('m', {}, bytes(subject)) : models.delete('m'));
+          await (subject ? models.put('m', modelInfo, bytes(subject)) : models.delete('m'));
           model = subject ? [subject] : [];
         } else {
           const allowed =

@@ -7,7 +7,7 @@ import {
 } from '../../schemas/calibrations.js';
 import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
 import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
-import { calibrationAnswerOf } from '../../coordinators/calibrating.js';
+import { calibrationAnswerOf } from '../../coordinators/answers.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import {
   answer,
@@ -73,7 +73,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     },
     async handler(request, reply) {
       const { params, collected: body } = request;
-      const options = { signal: signalOf(request, reply) };
+      const options = { signal: signalOf(reply) };
       return sendJson(reply, await runner.run('showSet', { reference: params.id, body }, options));
     },
   });
@@ -92,7 +92,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     },
     async handler(request, reply) {
       const input = { reference: request.params.id, body: request.collected, query: request.query };
-      return sendJson(reply, await runner.run('evaluate', input, { signal: signalOf(request, reply) }));
+      return sendJson(reply, await runner.run('evaluate', input, { signal: signalOf(reply) }));
     },
   });
 

@@ -1,15 +1,10 @@
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import { calibrationAnswer, calibrationQuery, calibrationRequest } from '../../schemas/calibrations.js';
-import { jobAnswer, jobAnswerOf } from '../../schemas/jobs.js';
+import { jobAnswer } from '../../schemas/jobs.js';
 import { recalibrationRequest } from '../../schemas/recalibration.js';
-import { validate } from '../../schemas/validate.js';
-import { Refusal } from '../../core/refusal.js';
-import { parseJson } from '../../formats/json.js';
-import { decodeText } from '../../formats/text.js';
-import { checkMonitored } from '../../storage/records.js';
-import type { FitSource } from '../../tasks/fit.js';
-import type { Idempotency } from '../../storage/idempotency.js';
-import type { Job } from '../../storage/jobs/index.js';
+import { calibrationAnswerOf, jobAnswerOf } from '../../coordinators/answers.js';
+import { calibrate, type FitOrder, recalibrationSource } from '../../coordinators/calibrating.js';
+import { submitJob } from '../../coordinators/jobs.js';
 import { examples, RESIDUALS_CSV } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import {
@@ -23,7 +18,6 @@ import {
   signalOf,
 } from '../operation.js';
 
-const SETTINGS_BYTES = 4096;
 const headers = { ...IDEMPOTENCY_HEADER, Prefer: '`respond-async` answers 202 at once, and fits in a job.' };
 const response = {
   201: answer(calibrationAnswer, 'The new version, which `Location` names.'),
@@ -32,35 +26,15 @@ const response = {
 
 /** The routes that make a version. */
 export function fittingRoutes(app: App, backend: Backend): void {
-  const { calibrating, calibrations, observations, jobs, runner, store, config } = backend;
-
-  async function submitJob(
-    sourceOf: () => Promise<FitSource>,
-    idempotency: Idempotency | undefined,
-    signal: AbortSignal,
-  ): Promise<Job> {
-    const earlier = idempotency && (await jobs.replay(idempotency));
-    if (earlier) return earlier;
-    // Refuses a key that another request has used without a job.
-    if (idempotency) await calibrations.replay(idempotency);
-    const payload = await runner.run('prepareJob', await sourceOf(), { signal });
-    return jobs.submit(payload, idempotency);
-  }
-
-  async function makeVersion(
-    request: FastifyRequest,
-    reply: FastifyReply,
-    sourceOf: () => Promise<FitSource>,
-  ): Promise<FastifyReply> {
+  async function makeVersion(reply: FastifyReply, sourceOf: FitOrder['sourceOf']): Promise<FastifyReply> {
     // A fit may take long, and is not begun if it could not be stored.
-    await store.ping();
-    const idempotency = await idempotencyOf(request);
-    const signal = signalOf(request, reply);
-    if (!/\brespond-async\b/i.test(String(request.headers.prefer))) {
-      const calibration = await calibrating.now(sourceOf, idempotency, signal);
+    await backend.store.ping();
+    const order = { sourceOf, idempotency: await idempotencyOf(reply.request), signal: signalOf(reply) };
+    if (!/\brespond-async\b/i.test(String(reply.request.headers.prefer))) {
+      const calibration = calibrationAnswerOf(await calibrate(backend, order));
       return reply.code(201).header('location', `/calibrations/${calibration.id}`).send(calibration);
     }
-    const job = await submitJob(sourceOf, idempotency, signal);
+    const job = await submitJob(backend, order);
     return reply
       .code(202)
       .headers({ location: `/jobs/${job.id}`, 'preference-applied': 'respond-async' })
@@ -78,8 +52,8 @@ export function fittingRoutes(app: App, backend: Backend): void {
       querystring: calibrationQuery,
       response,
     },
-    handler: (request, reply) =>
-      makeVersion(request, reply, async () => ({ rows: { body: request.collected, query: request.query } })),
+    handler: ({ collected: body, query }, reply) =>
+      makeVersion(reply, async () => ({ rows: { body, query } })),
   });
 
   app.post('/calibrations/:id/recalibrate', {
@@ -94,21 +68,7 @@ export function fittingRoutes(app: App, backend: Backend): void {
       querystring: noQuery,
       response,
     },
-    handler: (request, reply) =>
-      makeVersion(request, reply, async () => {
-        const version = checkMonitored(await calibrations.require(request.params.id));
-        const { bytes, charset } = request.collected;
-        // Two fields are read here, since they decide what is fetched for the worker.
-        if (bytes.length > SETTINGS_BYTES)
-          throw new Refusal(
-            'too-large',
-            'limit_exceeded',
-            `The body is over ${SETTINGS_BYTES} bytes. Send only window and activate.`,
-          );
-        const text = decodeText(bytes, charset).trim() || '{}';
-        const { window, activate = true } = validate(recalibrationRequest, parseJson(text, config.limits));
-        const kept = await observations.keptSamples(version.id, window);
-        return { refit: { id: version.id, window, activate, kept } };
-      }),
+    handler: ({ params, collected }, reply) =>
+      makeVersion(reply, () => recalibrationSource(backend, params.id, collected)),
   });
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { type JobAnswer, jobAnswer, jobAnswerOf } from '../../schemas/jobs.js';
-import { quoted, Refusal } from '../../core/refusal.js';
-import type { Job } from '../../storage/jobs/index.js';
+import { jobAnswerOf } from '../../coordinators/answers.js';
+import { requireJob } from '../../coordinators/jobs.js';
+import { jobAnswer } from '../../schemas/jobs.js';
 import { answer, type App, type Backend, noQuery } from '../operation.js';
 
 const common = {
@@ -9,15 +9,6 @@ const common = {
   params: z.object({ id: z.string().describe('From the 202 of a fit.') }),
   querystring: noQuery,
 };
-
-function found(id: string, job: Job | undefined): JobAnswer {
-  if (job !== undefined) return jobAnswerOf(job);
-  throw new Refusal(
-    'not-found',
-    'job_not_found',
-    `There is no job ${quoted(id)}. A job is kept for a week after it ends.`,
-  );
-}
 
 export function jobRoutes(app: App, { jobs }: Backend): void {
   app.get('/jobs/:id', {
@@ -28,7 +19,7 @@ export function jobRoutes(app: App, { jobs }: Backend): void {
       summary: 'How a long fit stands',
       response: { 200: answer(jobAnswer, 'The job.') },
     },
-    handler: async ({ params: { id } }) => found(id, await jobs.get(id)),
+    handler: async ({ params: { id } }) => jobAnswerOf(requireJob(id, await jobs.get(id))),
   });
 
   app.delete('/jobs/:id', {
@@ -39,6 +30,6 @@ export function jobRoutes(app: App, { jobs }: Backend): void {
       description: 'A cancelled job leaves no version. One that has ended answers 409.',
       response: { 200: answer(jobAnswer, 'The job, cancelled.') },
     },
-    handler: async ({ params: { id } }) => found(id, await jobs.cancel(id)),
+    handler: async ({ params: { id } }) => jobAnswerOf(requireJob(id, await jobs.cancel(id))),
   });
 }

@@ -1,14 +1,6 @@
 import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
-import {
-  type ModelAnswer,
-  modelAnswer,
-  modelQuery,
-  predictAnswer,
-  predictRequest,
-} from '../../schemas/models.js';
-import { type ModelInfo, notStored } from '../../storage/records.js';
-import type { Named } from '../../storage/named.js';
-import { digestOf } from '../../storage/codec.js';
+import { modelAnswer, modelQuery, predictAnswer, predictRequest } from '../../schemas/models.js';
+import { modelAnswerOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
 import {
   answer,
@@ -24,10 +16,6 @@ import {
 
 const tags = ['Models'];
 
-function modelAnswerOf({ name, digest, info }: Named<ModelInfo>): ModelAnswer {
-  return { name, digest, ...info };
-}
-
 export function modelRoutes(app: App, { models, runner, store }: Backend): void {
   app.put('/models/:name', {
     config: { body: { limit: 'modelBytes', content: { 'application/octet-stream': {} } } },
@@ -42,16 +30,15 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       response: { 200: answer(modelAnswer, 'Replaced.'), 201: answer(modelAnswer, 'Stored.') },
     },
     async handler(request, reply) {
-      const { name } = request.params;
       const { bytes } = request.collected;
       await store.ping();
       const info = await runner.run(
         'inspectModel',
         { bytes, output: request.query.output },
-        { signal: signalOf(request, reply) },
+        { signal: signalOf(reply) },
       );
-      const { created } = await models.put(name, info, bytes);
-      return reply.code(created ? 201 : 200).send(modelAnswerOf({ name, digest: digestOf(bytes), info }));
+      const { created, record } = await models.put(request.params.name, info, bytes);
+      return reply.code(created ? 201 : 200).send(modelAnswerOf(record));
     },
   });
 
@@ -80,11 +67,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       querystring: noQuery,
       response: { 200: answer(modelAnswer, 'The model.') },
     },
-    async handler({ params: { name } }) {
-      const model = await models.get(name);
-      if (model === undefined) throw notStored('model', name);
-      return modelAnswerOf(model);
-    },
+    handler: async ({ params }) => modelAnswerOf(await models.require(params.name)),
   });
 
   app.post('/models/:name/predict', {
@@ -99,7 +82,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     },
     async handler(request, reply) {
       const input = { name: request.params.name, body: request.collected };
-      return sendJson(reply, await runner.run('predict', input, { signal: signalOf(request, reply) }));
+      return sendJson(reply, await runner.run('predict', input, { signal: signalOf(reply) }));
     },
   });
 
@@ -114,7 +97,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       response: noContent,
     },
     async handler({ params: { name } }, reply) {
-      if (!(await models.delete(name))) throw notStored('model', name);
+      if (!(await models.delete(name))) throw models.notFound(name);
       return reply.code(204).send();
     },
   });

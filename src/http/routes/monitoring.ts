@@ -4,7 +4,7 @@ import {
   observationQuery,
   observationRequest,
 } from '../../schemas/outcomes.js';
-import { checkMonitored } from '../../storage/records.js';
+import { monitoredVersion, readMonitor, recordObservations } from '../../coordinators/monitoring.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import {
@@ -21,7 +21,9 @@ import {
 const tags = ['Monitoring'];
 const params = idParameter('commute');
 
-export function monitoringRoutes(app: App, { calibrations, observations, runner, store }: Backend): void {
+export function monitoringRoutes(app: App, backend: Backend): void {
+  const { observations, runner, store } = backend;
+
   app.post('/calibrations/:id/observations', {
     config: {
       access: 'solve',
@@ -41,14 +43,10 @@ export function monitoringRoutes(app: App, { calibrations, observations, runner,
     async handler(request, reply) {
       const { params, query, collected: body } = request;
       await store.ping();
-      const options = { signal: signalOf(request, reply) };
-      const { version, basis, batch, warnings } = await runner.run(
-        'scoreObservations',
-        { reference: params.id, body, query },
-        options,
-      );
-      const reading = await observations.record(version, basis, batch, await idempotencyOf(request));
-      return { calibration: version.id, ...reading, warnings };
+      const options = { signal: signalOf(reply) };
+      const scored = await runner.run('scoreObservations', { reference: params.id, body, query }, options);
+      const reading = await recordObservations(backend, scored, await idempotencyOf(request));
+      return { calibration: scored.version.id, ...reading, warnings: scored.warnings };
     },
   });
 
@@ -63,8 +61,8 @@ export function monitoringRoutes(app: App, { calibrations, observations, runner,
       response: { 200: answer(monitorAnswer, 'The monitor.') },
     },
     async handler(request) {
-      const { id } = checkMonitored(await calibrations.require(request.params.id));
-      return { calibration: id, ...(await observations.read(id)) };
+      const { id } = await monitoredVersion(backend, request.params.id);
+      return { calibration: id, ...(await readMonitor(backend, id)).reading };
     },
   });
 
@@ -78,7 +76,7 @@ export function monitoringRoutes(app: App, { calibrations, observations, runner,
       response: noContent,
     },
     async handler(request, reply) {
-      await observations.clear(checkMonitored(await calibrations.require(request.params.id)).id);
+      await observations.clear((await monitoredVersion(backend, request.params.id)).id);
       return reply.code(204).send();
     },
   });

@@ -1,6 +1,6 @@
 import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../schemas/problems.js';
-import { notStored } from '../../storage/records.js';
+import { problemSummaryOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
 import {
   answer,
@@ -40,14 +40,9 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     async handler(request, reply) {
       const { params, query, collected: body } = request;
       await store.ping();
-      // A small file may be a large one gzipped.
-      const { info, content } = await runner.run(
-        'readProblem',
-        { body, query },
-        { signal: signalOf(request, reply) },
-      );
-      const { created } = await problems.put(params.name, info, content);
-      return reply.code(created ? 201 : 200).send({ name: params.name, ...info });
+      const { info, content } = await runner.run('readProblem', { body, query }, { signal: signalOf(reply) });
+      const { created, record } = await problems.put(params.name, info, content);
+      return reply.code(created ? 201 : 200).send(problemSummaryOf(record));
     },
   });
 
@@ -62,7 +57,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     },
     async handler({ query: { limit = DEFAULT_PAGE_SIZE, after } }) {
       const { items, next } = await problems.list({ limit, after });
-      return { items: items.map(({ name, info }) => ({ name, ...info })), next };
+      return { items: items.map(problemSummaryOf), next };
     },
   });
 
@@ -77,7 +72,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       response: { 200: answer(problemAnswer, 'Its fields.') },
     },
     async handler({ params: { name } }, reply) {
-      if ((await problems.get(name)) === undefined) throw notStored('problem', name);
+      await problems.require(name);
       return sendJson(reply, await runner.run('showProblem', name));
     },
   });
@@ -93,7 +88,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       response: noContent,
     },
     async handler({ params: { name } }, reply) {
-      if (!(await problems.delete(name))) throw notStored('problem', name);
+      if (!(await problems.delete(name))) throw problems.notFound(name);
       return reply.code(204).send();
     },
   });

@@ -1,8 +1,10 @@
 import { z } from 'zod';
-import { calibrationAnswerOf } from '../../coordinators/calibrating.js';
+import { calibrationAnswerOf } from '../../coordinators/answers.js';
+import { readMonitor } from '../../coordinators/monitoring.js';
+import { pointsOf } from '../../core/monitor/history.js';
 import { answer, type App, type Backend, idParameter, noQuery, signalOf } from '../operation.js';
 
-export function reportRoutes(app: App, { calibrations, observations, runner }: Backend): void {
+export function reportRoutes(app: App, backend: Backend): void {
   app.get('/calibrations/:id/report', {
     config: { access: 'solve' },
     schema: {
@@ -16,17 +18,15 @@ export function reportRoutes(app: App, { calibrations, observations, runner }: B
       response: { 200: answer(z.string(), 'The page.', 'text/html') },
     },
     async handler(request, reply) {
-      const version = await calibrations.require(request.params.id);
-      const [reading, history] = await Promise.all([
-        observations.read(version.id),
-        observations.history(version.id),
-      ]);
+      const version = await backend.calibrations.require(request.params.id);
+      const { monitor, reading } = await readMonitor(backend, version.id);
+      const history = monitor ? pointsOf(monitor.state.history) : [];
       // The alarm may have been raised since the version was read, and the page must not contradict itself.
       const calibration = { ...calibrationAnswerOf(version), alarm: reading.drift.alarm };
-      const { page, securityPolicy } = await runner.run(
+      const { page, securityPolicy } = await backend.runner.run(
         'report',
         { calibration, watched: { reading, history } },
-        { signal: signalOf(request, reply) },
+        { signal: signalOf(reply) },
       );
       return reply
         .type('text/html; charset=utf-8')

@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
 import { solveBatch } from '../../coordinators/batching.js';
 import type { RunOptions } from '../../coordinators/runner.js';
@@ -9,14 +9,11 @@ const tags = ['Solve'];
 
 /** A class, because V8 keeps a literal that has a getter, and so the whole request, until a full collection. */
 class SolveOptions implements RunOptions {
-  constructor(
-    private readonly request: FastifyRequest,
-    private readonly reply: FastifyReply,
-  ) {}
+  constructor(private readonly reply: FastifyReply) {}
 
   /** Made only if the solve turns out to be heavy: most are over before a signal could be of use. */
   get signal(): AbortSignal {
-    return signalOf(this.request, this.reply);
+    return signalOf(this.reply);
   }
 }
 
@@ -33,7 +30,7 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
       response: { 200: answer(solveAnswer, 'Every `status` is a 200, infeasible and timeout too.') },
     },
     async handler(request, reply) {
-      const solved = await runner.run('solve', request.collected, new SolveOptions(request, reply));
+      const solved = await runner.run('solve', request.collected, new SolveOptions(reply));
       metrics.countSolve(solved);
       return sendJson(reply, solved.json);
     },
@@ -51,14 +48,7 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
       response: { 200: answer(batchAnswer, 'One result per item.') },
     },
     async handler(request, reply) {
-      const { workers, limits } = config;
-      const tools = {
-        runner,
-        workers,
-        limits,
-        signal: signalOf(request, reply),
-        onSolved: metrics.countSolve.bind(metrics),
-      };
+      const tools = { runner, config, signal: signalOf(reply), onSolved: metrics.countSolve.bind(metrics) };
       return sendJson(reply, await solveBatch(tools, request.collected));
     },
   });

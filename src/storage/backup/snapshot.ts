@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal } from '../../core/refusal.js';
 import { readBlob } from '../blobs.js';
-import { decodeRecord } from '../codec.js';
+import { versionRecord } from '../calibrations.js';
 import { isJobKey, keys } from '../keys.js';
 import { allKeys } from '../pages.js';
 import type { Store } from '../store.js';
@@ -30,7 +30,7 @@ export async function* readSnapshot(store: Store): AsyncGenerator<Entry> {
       if (!blob) throw overtaken(`the content ${digest} was deleted or replaced`);
       yield [keys.blob(digest), blob];
     } else if (key.startsWith(keys.calibrations())) {
-      const { name, version } = decodeRecord<{ name: string; version: number }>(value);
+      const { name, version } = versionRecord.decode(value);
       const id = `${name}@${version}`;
       yield* await whenSteady(`the observations of ${id}`, () => readObservations(store, id, key));
     }
@@ -53,7 +53,7 @@ async function readCatalogue(store: Store): Promise<Entry[] | undefined> {
   return same ? first : undefined;
 }
 
-/** Counting or clearing observations changes the monitor, so an unchanged one vouches for the list. */
+/** Counting or clearing observations changes the monitor, so an unchanged monitor shows that the list is complete. */
 async function readObservations(store: Store, id: string, versionKey: string): Promise<Entry[] | undefined> {
   const [monitor] = await store.get([keys.monitor(id)]);
   const listed = [keys.monitor(id), keys.alarm(id), ...(await allKeys(store, keys.observations(id)))];

@@ -2,10 +2,18 @@ import { Semaphore } from 'async-mutex';
 import { storeUnavailable } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
 import { HEARTBEAT_MS, isAlive, registerOwner, retireOwner } from './owner.js';
-import { EXPIRY_SWEEP_MS, isOpen, JobRecords, toJob, type JobChange, type JobRecord } from './records.js';
+import {
+  EXPIRY_SWEEP_MS,
+  isOpen,
+  JobRecords,
+  toJob,
+  type Job,
+  type JobChange,
+  type JobRecord,
+} from './records.js';
 import { repeat } from './repeat.js';
 import { failure, JobRunner } from './runner.js';
-import type { Job, JobQueue, JobQueueOptions } from './types.js';
+import type { JobQueue, JobQueueOptions } from './types.js';
 
 function cutOff({ committing }: JobRecord): JobChange {
   const cure = committing
@@ -23,16 +31,16 @@ export class LocalJobQueue implements JobQueue {
   private readonly records: JobRecords;
   private readonly runner: JobRunner;
   private readonly slots: Semaphore;
-  /** The jobs that this queue will still see through. */
+  /** The jobs that this queue has yet to finish. */
   private readonly pending = new Set<string>();
-  private readonly stopChores: (() => Promise<void>)[];
+  private readonly stopTimers: (() => Promise<void>)[];
   private closed = false;
 
   constructor(private readonly options: JobQueueOptions) {
     this.records = new JobRecords(options.store);
     this.runner = new JobRunner(this.records, options, cutOff);
     this.slots = new Semaphore(options.concurrency);
-    this.stopChores = [
+    this.stopTimers = [
       repeat(HEARTBEAT_MS, () => this.tendOpenJobs(), options.onError),
       repeat(EXPIRY_SWEEP_MS, () => this.records.removeExpired(), options.onError),
     ];
@@ -76,7 +84,7 @@ export class LocalJobQueue implements JobQueue {
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    await Promise.all([this.runner.close(), ...this.stopChores.map((stop) => stop())]);
+    await Promise.all([this.runner.close(), ...this.stopTimers.map((stop) => stop())]);
     this.pending.clear();
     retireOwner(this.owner);
     await this.tendOpenJobs().catch(this.options.onError);

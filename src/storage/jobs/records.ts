@@ -1,30 +1,43 @@
 import { randomBytes } from 'node:crypto';
-import { counted, Refusal } from '../../core/refusal.js';
+import { z } from 'zod';
+import { counted, Refusal, type RefusalData } from '../../core/refusal.js';
+import { objectWith, RecordKind, type RecordOf } from '../codec.js';
 import { readRecord, transact, type Draft } from '../draft.js';
 import { IdempotencyKeys, type Idempotency } from '../idempotency.js';
 import { keys } from '../keys.js';
 import { allKeys, keyBatches } from '../pages.js';
 import type { Store } from '../store.js';
 import type { Owner } from './owner.js';
-import type { Job } from './types.js';
 
 const RETENTION_MS = 7 * 24 * 60 * 60 * 1000;
 export const EXPIRY_SWEEP_MS = 60 * 60 * 1000;
 const JOB_ID = /^[0-9a-f]{32}$/;
 const idempotencyKeys = new IdempotencyKeys(keys.jobIdempotency);
 
-export interface JobRecord extends Job {
-  /** Names the run that may change the job. An earlier run that wakes up finds another name here. */
-  run: string | null;
-  /** Runs that ended without a word, as when their process was killed. */
-  lostRuns: number;
-  committing: boolean;
-  /** The process that alone can run it, where there is no Redis. */
-  owner: Owner | null;
-  updatedAt: number;
-  idempotency: Idempotency | null;
-}
-
+const jobRecord = new RecordKind(
+  'job',
+  z.object({
+    id: z.string(),
+    status: z.enum(['queued', 'running', 'done', 'failed', 'cancelled']),
+    /** From 0 to 1. */
+    progress: z.number(),
+    /** What the handler returned, or null. */
+    result: z.unknown(),
+    error: objectWith<RefusalData>('kind', 'code', 'message', 'errors').nullable(),
+    createdAt: z.string(),
+    /** The only run that may change the job. An earlier run that resumes finds another name here, and stops. */
+    run: z.string().nullable(),
+    /** Runs that ended without recording an outcome, as when their process was killed. */
+    lostRuns: z.int(),
+    committing: z.boolean(),
+    /** Without Redis, the only process that can run the job. */
+    owner: objectWith<Owner>('host', 'pid', 'queue').nullable(),
+    updatedAt: z.number(),
+    idempotency: objectWith<Idempotency>('key', 'fingerprint').nullable(),
+  }),
+);
+export type JobRecord = RecordOf<typeof jobRecord>;
+export type Job = Pick<JobRecord, 'id' | 'status' | 'progress' | 'result' | 'error' | 'createdAt'>;
 export type JobChange = Partial<JobRecord>;
 
 export function isOpen(status: Job['status']): status is 'queued' | 'running' {
@@ -46,19 +59,15 @@ export class JobRecords {
 
   /** Returns the earlier job instead, if the idempotency key has one. */
   create(
-    {
-      id,
-      payload,
-      owner,
-      idempotency,
-    }: { id: string; payload: Uint8Array; owner: Owner | null; idempotency?: Idempotency },
+    job: { id: string; payload: Uint8Array; owner: Owner | null; idempotency?: Idempotency },
     maxQueued: number,
   ): Promise<JobRecord> {
+    const { id, payload, owner, idempotency } = job;
     return transact(this.store, async (draft) => {
       const earlier = idempotency && (await this.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
-      await draft.read(keys.lastJob);
+      await draft.readBytes(keys.lastJob);
       const waiting = await this.store.list(keys.openJob('queued', ''), undefined, maxQueued + 1);
       if (waiting.length >= maxQueued) {
         const message = `The job queue is full, with ${counted(waiting.length, 'job')} waiting. Try again when one has started, or cancel one.`;
@@ -91,7 +100,7 @@ export class JobRecords {
   }
 
   async read(id: string): Promise<JobRecord | undefined> {
-    return JOB_ID.test(id) ? await readRecord<JobRecord>(this.store, keys.job(id)) : undefined;
+    return JOB_ID.test(id) ? await readRecord(this.store, keys.job(id), jobRecord) : undefined;
   }
 
   async payload(id: string): Promise<Uint8Array | undefined> {
@@ -101,7 +110,7 @@ export class JobRecords {
   /** Applies what `decide` returns to a job that has not ended, and gives the job as it then stands. */
   update(id: string, decide: (record: JobRecord) => JobChange | undefined): Promise<JobRecord | undefined> {
     return transact(this.store, async (draft) => {
-      const record = await draft.read<JobRecord>(keys.job(id));
+      const record = await draft.read(keys.job(id), jobRecord);
       if (!record || !isOpen(record.status)) return record;
       const change = decide(record);
       if (!change) return record;
@@ -136,12 +145,12 @@ export class JobRecords {
   async removeExpired(): Promise<void> {
     for await (const batch of keyBatches(this.store, keys.job(''))) {
       for (const key of batch) {
-        const record = await readRecord<JobRecord>(this.store, key);
+        const record = await readRecord(this.store, key, jobRecord);
         if (record && Date.now() - Date.parse(record.createdAt) <= RETENTION_MS) return;
         if (!record || !hasExpired(record)) continue;
         await transact(this.store, async (draft) => {
           // Another process may have removed it, and its idempotency key may be in use again.
-          if (!(await draft.read(key))) return;
+          if (!(await draft.readBytes(key))) return;
           draft.remove(key);
           if (record.idempotency) draft.remove(idempotencyKeys.storeKey(record.idempotency));
         });

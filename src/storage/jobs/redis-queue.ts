@@ -5,10 +5,10 @@ import { isOutage } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
 import { createClient } from '../redis/client.js';
 import { keyPrefix, safeMessage, type RedisSettings } from '../redis/settings.js';
-import { EXPIRY_SWEEP_MS, isOpen, JobRecords, toJob } from './records.js';
+import { EXPIRY_SWEEP_MS, isOpen, type Job, JobRecords, toJob } from './records.js';
 import { repeat } from './repeat.js';
 import { JobRunner } from './runner.js';
-import type { Job, JobQueue, JobQueueOptions } from './types.js';
+import type { JobQueue, JobQueueOptions } from './types.js';
 
 const QUEUE_NAME = 'jobs';
 /** A dead replica's job is handed out again after its lock runs out and up to two checks. */
@@ -30,7 +30,7 @@ export class RedisJobQueue implements JobQueue {
   private readonly client: Redis;
   private readonly queue: Queue;
   private readonly worker: Worker;
-  private readonly stopChores: (() => Promise<void>)[];
+  private readonly stopTimers: (() => Promise<void>)[];
   private lastReport = -Infinity;
   private closed = false;
 
@@ -67,7 +67,7 @@ export class RedisJobQueue implements JobQueue {
       if (error.name === 'ReplyError') void this.worker.pause(true);
     });
     this.client.on('ready', () => void this.catchUp().catch(report));
-    this.stopChores = [
+    this.stopTimers = [
       repeat(ANNOUNCE_MS, () => this.catchUp(), report),
       repeat(EXPIRY_SWEEP_MS, () => this.records.removeExpired(), report),
     ];
@@ -100,13 +100,13 @@ export class RedisJobQueue implements JobQueue {
     if (this.closed) return;
     this.closed = true;
     await this.worker.pause(true);
-    await Promise.all([this.runner.close(), ...this.stopChores.map((stop) => stop())]);
+    await Promise.all([this.runner.close(), ...this.stopTimers.map((stop) => stop())]);
     // Letting BullMQ release the stopped jobs spares the next replica the wait for their locks.
     if (this.client.status === 'ready') {
       const released = nextTurn().then(() => this.client.ping());
       await Promise.race([released.catch(() => {}), sleep(CLOSE_GRACE_MS, undefined, { ref: false })]);
     }
-    // Unforced, it would wait for as long as Redis is away.
+    // Without `true`, closing would wait for as long as Redis is unreachable.
     await Promise.all([this.worker.close(true), this.queue.close()]);
     this.client.disconnect();
   }
@@ -123,7 +123,7 @@ export class RedisJobQueue implements JobQueue {
     this.queue.addBulk(entries).catch((error: unknown) => this.report(error));
   }
 
-  /** An outage raises several errors a second, and ioredis hangs commands' arguments on them. */
+  /** An outage raises several errors a second, and ioredis attaches commands' arguments to them. */
   private report(error: unknown): void {
     if (this.closed || isOutage(error) || performance.now() - this.lastReport < REPEAT_ERROR_MS) return;
     this.lastReport = performance.now();

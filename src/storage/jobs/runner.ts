@@ -27,7 +27,7 @@ export class JobRunner {
     private readonly whenInterrupted: (record: JobRecord) => JobChange,
   ) {}
 
-  /** Takes the job, from any earlier run too, and sees it through. Never rejects. */
+  /** Takes the job over from any earlier run, and runs it to its end. Never rejects. */
   async run(id: string): Promise<void> {
     if (this.closed) return;
     const run = new Run(id, this.records, this.options, this.whenInterrupted);

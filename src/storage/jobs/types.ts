@@ -1,18 +1,7 @@
-import type { RefusalData } from '../../core/refusal.js';
 import type { Idempotency } from '../idempotency.js';
 import type { RedisSettings } from '../redis/settings.js';
 import type { Store } from '../store.js';
-
-export interface Job {
-  id: string;
-  status: 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
-  /** From 0 to 1. */
-  progress: number;
-  /** What the handler returned, or null. */
-  result: unknown;
-  error: RefusalData | null;
-  createdAt: string;
-}
+import type { Job } from './records.js';
 
 export interface RunningJob {
   id: string;
@@ -25,7 +14,7 @@ export interface RunningJob {
   beginCommit(): Promise<void>;
 }
 
-/** It may run more than once for a job, so its lasting effects must go by the job's `idempotency`. */
+/** It may run more than once for a job, so its writes must use the job's `idempotency`. */
 export type JobHandler = (payload: Uint8Array, job: RunningJob) => Promise<unknown>;
 
 export interface JobQueue {
@@ -47,6 +36,6 @@ export interface JobQueueOptions {
   concurrency: number;
   /** Jobs that may wait, over all processes. */
   maxQueued: number;
-  /** Told of failures that no caller is there to see. */
+  /** Called with failures that happen outside any request. */
   onError: (error: unknown) => void;
 }

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { Calibrations } from '../../../src/storage/calibrations.js';
 import { openJobQueue } from '../../../src/storage/jobs/index.js';
 import { openStore } from '../../../src/storage/open.js';
+import { summary } from './records.js';
 
 const [role, json] = process.argv.slice(2);
 const settings = JSON.parse(json);
@@ -49,7 +50,7 @@ const roles = {
       return calibrations.add({
         name: 'raced',
         activate: true,
-        summary: {},
+        summary,
         content,
         pins: [Buffer.from('model')],
       });

@@ -1,0 +1,55 @@
+// Answers are built from stored records field by field, so that either can gain a field without the other.
+import type { CalibrationAnswer } from '../schemas/calibrations.js';
+import { errorAnswerOf } from '../schemas/common.js';
+import type { JobAnswer } from '../schemas/jobs.js';
+import type { ModelAnswer } from '../schemas/models.js';
+import type { ProblemSummary } from '../schemas/problems.js';
+import type { Job } from '../storage/jobs/records.js';
+import type { Named } from '../storage/named.js';
+import * as records from '../storage/records.js';
+
+export function modelAnswerOf({ name, digest, info }: Named<records.ModelInfo>): ModelAnswer {
+  return { name, digest, output: info.output, featureCount: info.featureCount, costCount: info.costCount };
+}
+
+export function problemSummaryOf({ name, info }: Named<records.ProblemInfo>): ProblemSummary {
+  const { variableCount, constraintCount, costCount, warnings } = info;
+  return { name, variableCount, constraintCount, costCount, warnings };
+}
+
+export function calibrationAnswerOf(version: records.Version): CalibrationAnswer {
+  return snapshotAnswerOf(records.snapshotOf(version));
+}
+
+export function jobAnswerOf({ id, status, progress, result, error, createdAt }: Job): JobAnswer {
+  const calibration = result === null ? null : snapshotAnswerOf(records.versionSnapshot.check(result));
+  return { id, status, progress, createdAt, result: calibration, error: error && errorAnswerOf(error) };
+}
+
+function snapshotAnswerOf(stored: records.VersionSnapshot): CalibrationAnswer {
+  return {
+    id: stored.id,
+    name: stored.name,
+    version: stored.version,
+    active: stored.active,
+    alarm: stored.alarm,
+    createdAt: stored.createdAt,
+    method: stored.method,
+    coverage: stored.coverage,
+    model: stored.model,
+    featureCount: stored.featureCount,
+    costCount: stored.costCount,
+    rowCount: stored.rowCount,
+    featureNames: stored.featureNames,
+    costNames: stored.costNames,
+    eta: stored.eta,
+    certificate: stored.certificate,
+    groups: stored.groups,
+    scale: stored.scale,
+    splitSizes: stored.splitSizes,
+    kernel: stored.kernel,
+    radius: stored.radius,
+    policy: stored.policy,
+    warnings: stored.warnings,
+  };
+}

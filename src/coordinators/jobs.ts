@@ -1,0 +1,36 @@
+import { quoted, Refusal } from '../core/refusal.js';
+import type { Job } from '../storage/jobs/records.js';
+import type { JobHandler, JobQueue } from '../storage/jobs/types.js';
+import { snapshotOf } from '../storage/records.js';
+import { type FitOrder, storeVersion } from './calibrating.js';
+import type { Services } from './services.js';
+
+/** Reads and checks the request in a worker, and queues its fit. */
+export async function submitJob(
+  { jobs, calibrations, runner }: Services & { jobs: JobQueue },
+  { sourceOf, idempotency, signal }: FitOrder,
+): Promise<Job> {
+  const earlier = idempotency && (await jobs.replay(idempotency));
+  if (earlier) return earlier;
+  // Refuses a key that another request has used without a job.
+  if (idempotency) await calibrations.replay(idempotency);
+  const payload = await runner.run('prepareJob', await sourceOf(), { signal });
+  return jobs.submit(payload, idempotency);
+}
+
+/** A job makes one version, even if it runs twice or its request is sent again without a job. */
+export function jobHandlerOf(services: Services): JobHandler {
+  return async (job, { idempotency, signal, onProgress, beginCommit }) => {
+    const earlier = await services.calibrations.replay(idempotency);
+    if (earlier) return snapshotOf(earlier);
+    const fitted = await services.runner.run('fit', { job }, { isPatient: true, signal, onProgress });
+    await beginCommit();
+    return snapshotOf(await storeVersion(services, fitted, idempotency));
+  };
+}
+
+export function requireJob(id: string, job: Job | undefined): Job {
+  if (job) return job;
+  const message = `There is no job ${quoted(id)}. A job is kept for a week after it ends.`;
+  throw new Refusal('not-found', 'job_not_found', message);
+}

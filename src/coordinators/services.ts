@@ -1,0 +1,13 @@
+import type { Limits } from '../core/limits.js';
+import type { Observations } from '../storage/observations.js';
+import type { Repositories } from '../storage/repositories.js';
+import type { Store } from '../storage/store.js';
+import type { Runner } from './runner.js';
+
+/** What coordinators work with. */
+export interface Services extends Repositories {
+  config: { workers: number; limits: Limits };
+  store: Store;
+  observations: Observations;
+  runner: Runner;
+}
