@@ -1,6 +1,6 @@
 // Numbers as people read them, in the report and on the command line.
 
-/** Rounded to significant digits, but never within the whole part. */
+/** Rounds to significant digits, but keeps every digit before the decimal point. */
 export function figure(value: number, digits = 3): string {
   const size = Math.abs(value);
   if (size === 0) return '0';

@@ -6,8 +6,8 @@ const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [...'[]{}'].map((ma
 /** An array or an object takes about this many times the memory of a number. */
 const CONTAINER_WEIGHT = 8;
 
-/** Reads the text's outline only, so that a body too deep or too full is refused before it is built. */
-function checkOutline(text: string, limits: Limits): void {
+/** Counts brackets and commas, so that JSON that is too deep or too large is refused before it is parsed. */
+function checkOutline(text: string, limits: Limits, subject: string): void {
   let depth = 0;
   let values = 0;
   for (let i = 0; i < text.length; i++) {
@@ -18,14 +18,15 @@ function checkOutline(text: string, limits: Limits): void {
         if (text.charCodeAt(i) === BACKSLASH) i++;
     } else if (mark === OPEN_ARRAY || mark === OPEN_OBJECT) {
       values += CONTAINER_WEIGHT;
-      checkLimit(limits, 'nesting', ++depth, 'The body');
+      checkLimit(limits, 'nesting', ++depth, subject);
     } else if (mark === CLOSE_ARRAY || mark === CLOSE_OBJECT) depth--;
   }
-  checkLimit(limits, 'cells', values, 'The body');
+  checkLimit(limits, 'cells', values, subject);
 }
 
-export function parseJson(text: string, limits: Limits): unknown {
-  checkOutline(text, limits);
+/** `subject` is what a refusal calls the text. */
+export function parseJson(text: string, limits: Limits, subject = 'The body'): unknown {
+  checkOutline(text, limits, subject);
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -35,6 +36,6 @@ export function parseJson(text: string, limits: Limits): unknown {
       : text.trim() === ''
         ? 'it is empty. Send a JSON object'
         : (error as Error).message;
-    throw new Refusal('malformed', 'malformed_json', `The body is not valid JSON: ${cause}.`);
+    throw new Refusal('malformed', 'malformed_json', `${subject} is not valid JSON: ${cause}.`);
   }
 }

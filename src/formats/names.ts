@@ -1,6 +1,6 @@
 import { invalid, quoted } from '../core/refusal.js';
 
-const LISTED_NAMES = 8;
+const MAX_LISTED_NAMES = 8;
 
 /** The form in which names are compared: letter case, stray spaces and Unicode spelling do not count. */
 export function nameKey(name: string): string {
@@ -14,8 +14,8 @@ export function nameKey(name: string): string {
 
 /** The first few names, for a message. */
 export function listNames(names: readonly string[]): string {
-  const listed = names.slice(0, LISTED_NAMES).map(quoted).join(', ');
-  return names.length > LISTED_NAMES ? `${listed} and ${names.length - LISTED_NAMES} more` : listed;
+  const listed = names.slice(0, MAX_LISTED_NAMES).map(quoted).join(', ');
+  return names.length > MAX_LISTED_NAMES ? `${listed} and ${names.length - MAX_LISTED_NAMES} more` : listed;
 }
 
 /**
@@ -23,12 +23,17 @@ export function listNames(names: readonly string[]): string {
  * each once. `*` matches any text. A pattern that is a name picks only that name, and one that matches as
  * written does not go on to match in another letter case.
  */
-export function matchNames(patterns: string, names: readonly string[], path: string): number[] {
+export function matchNames(
+  patterns: string,
+  names: readonly string[],
+  path: string,
+  split = (list: string): string[] => list.split(','),
+): number[] {
   const keys = names.map(nameKey);
   const byName = indicesByValue(names);
   const byKey = indicesByValue(keys);
   // Tried whole first, so that a single name may hold a comma.
-  const parts = byKey.has(nameKey(patterns)) ? [patterns] : patterns.split(',');
+  const parts = byKey.has(nameKey(patterns)) ? [patterns] : split(patterns);
   const wanted = parts.filter((part) => part.trim() !== '');
 
   const picked = new Set<number>();
@@ -62,14 +67,11 @@ export function indicesByValue(values: readonly string[]): Map<string, number[]>
 function wildcardMatches(pattern: string, names: readonly string[]): number[] | undefined {
   if (!pattern.includes('*')) return undefined;
   const pieces = pattern.split(/\*+/);
-  const matches: number[] = [];
-  names.forEach((name, index) => {
-    if (holdsInOrder(name, pieces)) matches.push(index);
-  });
+  const matches = [...names.keys()].filter((index) => holdsInOrder(names[index], pieces));
   return matches.length > 0 ? matches : undefined;
 }
 
-/** The leftmost place for each piece is always the best one, so nothing is tried twice. */
+/** Whether the name has the pieces in order. Each is matched as early as it can be, so no backtracking is needed. */
 function holdsInOrder(name: string, pieces: readonly string[]): boolean {
   const last = pieces[pieces.length - 1];
   if (!name.startsWith(pieces[0]) || !name.endsWith(last)) return false;

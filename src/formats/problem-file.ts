@@ -7,7 +7,7 @@ import { readMps } from './problem-file/mps.js';
 import { type RequestedSense, restoreObjective } from './problem-file/objective.js';
 import { toFields } from './problem-file/to-fields.js';
 
-export interface ProblemFileOptions {
+interface ProblemFileOptions {
   format: 'mps' | 'lp';
   /** Comma-separated names or patterns of the variables whose cost is predicted, in cost order. */
   uncertain?: string;

@@ -12,7 +12,7 @@ const BYTE_ORDER_MARKS: readonly (readonly [encoding: string, mark: readonly num
   ['utf-16be', [0xfe, 0xff]],
 ];
 const SNIFFED_BYTES = 256;
-/** Clients send these whatever the file holds, so the bytes decide. */
+/** Clients declare these charsets whatever the file holds, so such a declaration is ignored. */
 const DEFAULT_CHARSET = /^(utf-?8|(us-)?ascii|)$/;
 /** iconv-lite knows these too, but they are ways to write bytes as text. */
 const NOT_A_CHARSET = /^(base64|hex|internal)$/;
@@ -42,11 +42,11 @@ export function decodeOrGuess(bytes: Uint8Array, charset?: string): { text: stri
   if (encoding !== 'utf-8') return { text: iconv().decode(body, encoding), guessed: false };
   if (!isUtf8(body)) return { text: iconv().decode(body, 'windows-1252'), guessed: true };
   const text = body.toString('utf8');
-  // A tool that adds a mark without looking leaves two.
+  // Some tools add a byte-order mark to a file that already has one.
   return { text: text.charCodeAt(0) === 0xfeff ? text.slice(1) : text, guessed: false };
 }
 
-/** For text that was guessed at. It matters only where a name or a label that is kept depends on the guess. */
+/** Warns that the charset was guessed, but only if the guess affects a name or a label that will be stored. */
 export function guessedCharset(keptText: readonly string[]): Warning[] {
   const example = keptText.find((text) => /\P{ASCII}/u.test(text));
   if (example === undefined) return [];

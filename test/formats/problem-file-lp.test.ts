@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { PLAN, PLAN_LP } from './problem-file-samples.js';
-import { edited, read, readDense, refusal } from './problem-file-support.js';
+import { edited, expectRefusal, read, readDense } from './problem-file-support.js';
 
 test.each([
   ['a constant on the left', '- x + y >= -3', '1 - x + y + 2 >= 0'],
@@ -94,7 +94,7 @@ test.each([
   ['a variable that reads as a heading', / ?\bn\b/g, 'bin', 13, 'Rename the variable'],
   ["lp_solve's format", 'Maximize', 'max: 3x;', 2, 'lp_solve'],
 ])('refuses %s', async (_, from, to, line, cause) => {
-  await expect(read('lp', edited(PLAN_LP, from, to))).rejects.toMatchObject(refusal('invalid', line, cause));
+  await expectRefusal('lp', edited(PLAN_LP, from, to), 'invalid', line, cause);
 });
 
 test.each([
@@ -107,7 +107,5 @@ test.each([
   ['piecewise', 'End', 'PWLObj\n x: (0, 0) (1, 1)\nEnd', 17],
   ['several objectives', 'Maximize', 'Maximize multi-objectives', 2],
 ])('refuses by name: %s', async (feature, from, to, line) => {
-  await expect(read('lp', edited(PLAN_LP, from, to))).rejects.toMatchObject(
-    refusal('unsupported', line, feature),
-  );
+  await expectRefusal('lp', edited(PLAN_LP, from, to), 'unsupported', line, feature);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { PLAN, PLAN_FIXED_MPS, PLAN_MPS } from './problem-file-samples.js';
-import { edited, read, readDense, refusal } from './problem-file-support.js';
+import { edited, expectRefusal, read, readDense } from './problem-file-support.js';
 
 test.each([
   ["PuLP's sense comment", 'NAME plan\nOBJSENSE\n MAX', '*SENSE:Maximize\nNAME plan'],
@@ -79,9 +79,7 @@ test.each([
   ['two senses', 'NAME', '*SENSE:Minimize\nNAME', 4, 'both MIN and MAX'],
   ['an OBJNAME that is no row', 'ROWS', 'OBJNAME loss\nROWS', 4, '"loss"'],
 ])('refuses %s', async (_, from, to, line, cause) => {
-  await expect(read('mps', edited(PLAN_MPS, from, to))).rejects.toMatchObject(
-    refusal('invalid', line, cause),
-  );
+  await expectRefusal('mps', edited(PLAN_MPS, from, to), 'invalid', line, cause);
 });
 
 test.each([
@@ -93,9 +91,7 @@ test.each([
   ],
   ['a bad number', '2.5', '2,5', 'not a number'],
 ])('a fixed file with %s is refused at that line', async (_, from, to, cause) => {
-  await expect(read('mps', edited(PLAN_FIXED_MPS, from, to))).rejects.toMatchObject(
-    refusal('invalid', 15, cause),
-  );
+  await expectRefusal('mps', edited(PLAN_FIXED_MPS, from, to), 'invalid', 15, cause);
 });
 
 test.each([
@@ -107,7 +103,5 @@ test.each([
   ['semi-continuous', 'UP BND', 'SC BND', 25],
   ['several objectives', 'N gain', 'N gain 0 1 0 0', 5],
 ])('refuses by name: %s', async (feature, from, to, line) => {
-  await expect(read('mps', edited(PLAN_MPS, from, to))).rejects.toMatchObject(
-    refusal('unsupported', line, feature),
-  );
+  await expectRefusal('mps', edited(PLAN_MPS, from, to), 'unsupported', line, feature);
 });

@@ -64,7 +64,8 @@ export function edited(text, from, to) {
   return result;
 }
 
-export function refusal(code, line, cause) {
+export async function expectRefusal(format, text, code, line, cause) {
   const message = expect.stringMatching(new RegExp(`^Line ${line}: .*${cause}`));
-  return { kind: 'invalid', code: `problem_file_${code}`, message };
+  const refusal = { kind: 'invalid', code: `problem_file_${code}`, message };
+  await expect(read(format, text)).rejects.toMatchObject(refusal);
 }

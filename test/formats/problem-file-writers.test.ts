@@ -1,6 +1,6 @@
 import GLPK from 'glpk.js/node';
 import { describe, expect, test } from 'vitest';
-import { edited, optimum, read, readDense, refusal } from './problem-file-support.js';
+import { edited, expectRefusal, optimum, read, readDense } from './problem-file-support.js';
 
 // One model, as each tool writes it: 5 p − 2 q + k, with 3 ≤ p + q ≤ 8, p ≤ 2 and q ≤ 9.
 // By hand, the maximum is 8 + k at (2, 1), and the minimum is −16 + k at (0, 8).
@@ -106,10 +106,8 @@ describe.each([11, -4.5])("GLPK's constant of %d", (k) => {
 
 test('a constant that is both in the objective and in the comment counts once, and two are refused', async () => {
   expect(await outcome(edited(glpkLp(11), '2 q', '2 q + 11'))).toEqual(['max', 19, []]);
-  await expect(read('lp', edited(glpkLp(11), '2 q', '2 q + 1'))).rejects.toMatchObject(
-    refusal('invalid', 5, 'two constants'),
-  );
-  await expect(read('lp', glpkLp('4,5'))).rejects.toMatchObject(refusal('invalid', 5, 'decimal point'));
+  await expectRefusal('lp', edited(glpkLp(11), '2 q', '2 q + 1'), 'invalid', 5, 'two constants');
+  await expectRefusal('lp', glpkLp('4,5'), 'invalid', 5, 'decimal point');
 });
 
 test('the slacks that GLPK itself writes for ranged rows get no predicted cost', async () => {

@@ -8,6 +8,7 @@ import type { CostRole, CsvOptions } from './types.js';
 
 export const NUMERIC_ROLES = ['z', 'costs', 'residuals', 'predictions', 'bounds', 'realised'] as const;
 type NumericRole = (typeof NUMERIC_ROLES)[number];
+type CostColumns = Pick<Roles, CostRole>;
 
 /** The columns of each role, as indices into the header. */
 export interface Roles extends Partial<Record<NumericRole, number[]>> {
@@ -32,7 +33,7 @@ export function usedColumns(roles: Roles): number[] {
 export function assignRoles(names: readonly string[], line: number, options: CsvOptions): Roles {
   const picker = new ColumnPicker(names, line);
   const roles = explicitRoles(picker, options);
-  if (options.isUndecided) return undecidedRoles(picker, options, roles);
+  if (options.isUndecided) return rolesWithoutCosts(picker, options, roles);
   const taken = new Set(usedColumns(roles));
 
   const { costs, residuals, bounds, realised } = roles;
@@ -52,13 +53,13 @@ export function assignRoles(names: readonly string[], line: number, options: Csv
   return roles;
 }
 
-function undecidedRoles(picker: ColumnPicker, options: CsvOptions, roles: Roles): Roles {
+function rolesWithoutCosts(picker: ColumnPicker, options: CsvOptions, roles: Roles): Roles {
   addContext(picker, options, roles, []);
   if (!roles.z && !roles.predictions) {
     const message = `The header on line ${picker.line} (${listNames(picker.names)}) names no features. Pick them with zColumns, or the predictions with predictionColumns.`;
     throw badCsv('csv_missing_column', message);
   }
-  // With no cost columns to follow, predictions that a wildcard picked follow the calibration's names.
+  // There are no cost columns, so predictions picked by a wildcard are ordered by the calibration's cost names.
   const { predictions } = roles;
   if (predictions && options.costNames && options.predictionColumns?.includes('*')) {
     const order = parallelOrder(picker.namesOf(predictions), options.costNames);
@@ -103,11 +104,7 @@ function explicitRoles(picker: ColumnPicker, options: CsvOptions): Roles {
   };
 }
 
-function defaultCosts(
-  picker: ColumnPicker,
-  options: CsvOptions,
-  taken: ReadonlySet<number>,
-): Partial<Record<CostRole, number[]>> {
+function defaultCosts(picker: ColumnPicker, options: CsvOptions, taken: ReadonlySet<number>): CostColumns {
   if (options.costNames?.length) return keptCosts(picker, options.costNames, options.defaults?.costRole);
   const costs = picker.byPrefix('c', taken);
   const residuals = picker.byPrefix('r', taken);
@@ -121,12 +118,12 @@ function defaultCosts(
   return { costs, residuals };
 }
 
-/** A column of residuals is never passed off as costs, though the calibration kept its name. */
+/** Finds the calibration's cost names in the header, and tells whether those columns hold costs or residuals. */
 function keptCosts(
   picker: ColumnPicker,
   kept: readonly string[],
   keptRole: CostRole = kept.every((name) => prefixOf(name) === 'r') ? 'residuals' : 'costs',
-): Partial<Record<CostRole, number[]>> {
+): CostColumns {
   const finder = (role: CostRole) => (name: string) =>
     (role === keptRole ? picker.index.named(name) : undefined) ??
     picker.index.prefixed(role === 'costs' ? 'c' : 'r', name);
@@ -165,7 +162,7 @@ function addPairs(picker: ColumnPicker, roles: Roles): void {
   throw invalid('csv_missing_column', `${missing}Column`, message);
 }
 
-/** Fills in the roles that go with full costs, where no option named them. */
+/** Finds the features, predictions, group and per-row problem fields that no option has picked. */
 function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, costColumns: number[]): void {
   const { featureNames, defaults = {} } = options;
   const asFeature = (name: string): number[] | undefined =>
@@ -182,7 +179,7 @@ function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, cos
   }
 }
 
-/** A cost that is also a feature or its own prediction would calibrate on the answer. */
+/** A cost column that is also a feature, a prediction or the group would leak the outcome into the calibration. */
 function checkCostsApart(picker: ColumnPicker, roles: Roles, costColumns: number[]): void {
   const costs = new Set(costColumns);
   const others = {
@@ -218,10 +215,8 @@ function alignPredictions(
   if (order) {
     roles.predictions = order.map((position) => predictions[position]);
   } else if (costColumns.some((column, position) => column < costColumns[position - 1])) {
-    roles.warnings.push({
-      code: 'column_order',
-      message: `The predictions ${listNames(names)} are paired, in this order, with ${listNames(picker.namesOf(costColumns))}. If that is wrong, list them in predictionColumns.`,
-    });
+    const message = `The predictions ${listNames(names)} are paired, in this order, with ${listNames(picker.namesOf(costColumns))}. If that is wrong, list them in predictionColumns.`;
+    picker.warnOfOrder(message);
   }
 }
 

@@ -13,7 +13,7 @@ import {
 } from './records.js';
 import type { CsvOptions } from './types.js';
 
-/** In order of preference. A header with none of them gets the first, so that 1,5 under it is a decimal. */
+/** In order of preference. A header of one column gets the tab, so that a cell such as 1,5 is not split. */
 const DELIMITERS = ['\t', ';', ',', '|'];
 const DELIMITER_NAMES = new Map([
   ['tab', '\t'],
@@ -38,7 +38,7 @@ export interface Header {
   titleLines: number[];
 }
 
-/** One line split one way, on trial as the header. */
+/** A line that may be the header, split by one of the delimiters. */
 interface Candidate {
   delimiter: string;
   record: CsvRecord;
@@ -78,7 +78,7 @@ export function findHeader(text: Buffer, options: CsvOptions): Header {
     if (hasNumbersUnder(best)) return accept(text, best, starts, options);
   }
 
-  // No line passed. The likeliest one is taken all the same, so that the refusal is about the real fault.
+  // No line qualifies. The likeliest is used anyway, so that the refusal names what is really wrong with the file.
   const likeliest = bestOf(tried, (one) => [
     Number(one.names.every((name) => !readNumber(name))),
     Math.min(2, one.names.filter((name) => /\p{L}/u.test(name)).length),
@@ -168,10 +168,10 @@ function hasNumbersUnder({ roles, firstRow = [] }: Candidate): boolean {
   );
 }
 
-/** The first of those with the highest merits, which are compared in order. */
-function bestOf(candidates: Candidate[], merits: (candidate: Candidate) => number[]): Candidate | undefined {
-  const ranked = candidates.map((candidate) => ({ candidate, merits: merits(candidate) }));
-  ranked.sort((a, b) => b.merits.map((merit, i) => merit - a.merits[i]).find(Boolean) ?? 0);
+/** The candidate with the highest scores, compared lexicographically. The earliest wins a tie. */
+function bestOf(candidates: Candidate[], scores: (candidate: Candidate) => number[]): Candidate | undefined {
+  const ranked = candidates.map((candidate) => ({ candidate, scores: scores(candidate) }));
+  ranked.sort((a, b) => b.scores.map((score, i) => score - a.scores[i]).find(Boolean) ?? 0);
   return ranked[0]?.candidate;
 }
 

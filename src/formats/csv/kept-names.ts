@@ -53,8 +53,8 @@ export function keptOrder(picked: readonly string[], kept: readonly string[]): n
 }
 
 /**
- * Like keptOrder, for two families of names that differ alike: pred_b, pred_a against c_a, c_b. Tools that write problem
- * files replace spaces and punctuation, so those count only where they tell names apart.
+ * Like keptOrder, but ignores the prefix and suffix that each list shares, so pred_b, pred_a matches c_a, c_b. If that
+ * fails it ignores spaces and punctuation too, which tools that write problem files replace.
  */
 export function parallelOrder(picked: readonly string[], others: readonly string[]): number[] | undefined {
   const bare = (names: readonly string[]): string[] =>

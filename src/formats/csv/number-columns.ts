@@ -23,6 +23,10 @@ export function placeOf(line: number, column: number, names: readonly string[]):
   return `Line ${line}, column ${column + 1}${names[column] ? ` (${quoted(names[column])})` : ''}`;
 }
 
+export function blankCell(line: number, column: number, names: readonly string[]): Refusal {
+  return badCsv('csv_blank_cell', `${placeOf(line, column, names)} is blank. Fill it in, or remove the row.`);
+}
+
 /**
  * Fills tables from the numeric columns, in one pass. A file has one decimal mark, which any of its numbers may
  * reveal, so cells like 1,234 get their value only at the end.
@@ -52,7 +56,7 @@ export class NumberColumns {
         const spelling = readNumber(text);
         if (!spelling) throw this.notANumber({ text, line, column });
         const { value, mark, ambiguous, currency } = spelling;
-        if (mark && mark !== this.mark) this.note(spelling, mark, { text, line, column });
+        if (mark && mark !== this.mark) this.noteMark(spelling, mark, { text, line, column });
         if (currency) this.checkCurrency(currency, { text, line, column });
         if (mark && ambiguous && mark !== this.mark) {
           (block.ambiguousMarks ??= new Uint8Array(values.length))[index] = mark.charCodeAt(0);
@@ -63,7 +67,7 @@ export class NumberColumns {
     this.rowCount++;
   }
 
-  /** One table per list of columns. `pointIsUsual` lets 1.234 pass as a decimal where nothing says otherwise. */
+  /** One table per list of columns. */
   finish(pointIsUsual: boolean): Table[] {
     const doubtful =
       this.firstAmbiguous.get(',') ?? (pointIsUsual ? undefined : this.firstAmbiguous.get('.'));
@@ -89,8 +93,8 @@ export class NumberColumns {
     });
   }
 
-  /** Takes in a cell whose mark is not known to be the file's. */
-  private note({ ambiguous }: Spelling, mark: DecimalMark, cell: Cell): void {
+  /** Remembers an ambiguous cell, learns the decimal mark from a clear one, or refuses one that contradicts it. */
+  private noteMark({ ambiguous }: Spelling, mark: DecimalMark, cell: Cell): void {
     if (ambiguous) {
       if (!this.firstAmbiguous.has(mark)) this.firstAmbiguous.set(mark, cell);
     } else if (!this.mark) {
@@ -118,10 +122,7 @@ export class NumberColumns {
   }
 
   private notANumber(cell: Cell): Refusal {
-    if (cell.text.trim() === '') {
-      const place = placeOf(cell.line, cell.column, this.names);
-      return badCsv('csv_blank_cell', `${place} is blank. Fill it in, or remove the row.`);
-    }
+    if (cell.text.trim() === '') return blankCell(cell.line, cell.column, this.names);
     const fault =
       cell.text.trim() === this.names[cell.column]
         ? 'repeats the header. Remove this line.'

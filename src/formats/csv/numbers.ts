@@ -11,14 +11,14 @@ export interface Spelling {
   currency?: string;
 }
 
-/** No float needs more, and it bounds the work of the expressions below. */
+/** No number needs more characters, and the limit keeps the regular expressions below fast. */
 const MAX_LENGTH = 400;
 const PLAIN = /^-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 const AMBIGUOUS = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 const CURRENCY = /^([-+(]?)\s?(\p{Sc})\s?(.+)$|^(.+?)\s?(\p{Sc})(\)?)$/u;
 const SIGNED = /^(?:\((?<bracketed>.+)\)|-(?<leading>.+)|(?<trailing>.+)-|\+?(?<positive>.+))$/;
 
-/** Thousands come in threes, or in India in twos before the last three. */
+/** Digits are grouped in threes, or the Indian way, as in 12,34,567. */
 function grammar(decimal: DecimalMark, separator: DecimalMark): RegExp {
   const grouped = String.raw`[1-9]\d{0,2}(?<gap>[${separator}\s'’])(?:\d{3}\k<gap>)*\d{3}`;
   const indian = decimal === '.' ? String.raw`|[1-9]\d?(?:,\d{2})+,\d{3}` : '';

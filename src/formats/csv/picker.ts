@@ -22,7 +22,11 @@ export class ColumnPicker {
     return columns.map((column) => this.names[column]);
   }
 
-  /** What an option picks, in the order of the kept names where it picks just those. */
+  warnOfOrder(message: string): void {
+    this.warnings.push({ code: 'column_order', message });
+  }
+
+  /** The columns that an option's patterns pick. If they are the calibration's `kept` names, they come in its order. */
   byPatterns(patterns: string | undefined, path: string, kept?: string[] | null): number[] | undefined {
     if (patterns === undefined) return undefined;
     const spelledOut = new Set(patterns.split(',').map(nameKey).filter(Boolean));
@@ -30,14 +34,9 @@ export class ColumnPicker {
       const key = nameKey(this.names[column]);
       return !INDEX_HEADER.test(key) || spelledOut.has(key);
     });
-    if (columns.length === 0) {
-      throw invalid(
-        'no_such_name',
-        path,
-        `${path} picks no named column. Name one of ${listNames(this.names)}.`,
-      );
-    }
-    return kept ? this.inKeptOrder(columns, kept, path) : columns;
+    if (columns.length > 0) return kept ? this.inKeptOrder(columns, kept, path) : columns;
+    const message = `${path} picks no named column. Name one of ${listNames(this.names)}.`;
+    throw invalid('no_such_name', path, message);
   }
 
   oneByPattern(pattern: string | undefined, path: string): number | undefined {
@@ -51,18 +50,16 @@ export class ColumnPicker {
     const columns = [...this.names.keys()].filter(
       (column) => !taken.has(column) && prefixOf(this.names[column]) === prefix,
     );
-    // Sorting by name gives z1, z10, z2, which is hardly the order that a model or a problem has.
+    // A file whose columns were sorted by name has z1, z10, z2, which is unlikely to be the model's order.
     const numbers = this.namesOf(columns).map((name) => Number(/^._?(\d+)$/.exec(name)?.[1]));
     if (numbers.some((number, position) => number < numbers[position - 1])) {
-      this.warnings.push({
-        code: 'column_order',
-        message: `The columns ${listNames(this.namesOf(columns))} are used in the file's order, not by their numbers. To change that, list them in the query.`,
-      });
+      const message = `The columns ${listNames(this.namesOf(columns))} are used in the file's order, not by their numbers. To change that, list them in the query.`;
+      this.warnOfOrder(message);
     }
     return columns.length > 0 ? columns : undefined;
   }
 
-  /** These very names, if the file has them all. */
+  /** The columns with these names, or undefined if any is missing. */
   ifAllPresent(names: readonly string[] | undefined): number[] | undefined {
     if (!names?.length || !names.every((name) => this.index.named(name))) return undefined;
     return this.byKeptNames(names, (name) => this.index.named(name), 'body');
@@ -83,7 +80,7 @@ export class ColumnPicker {
     const claimed = new Map<number, string>();
     kept.forEach((name, position) => {
       const [column, rival] = found[position] ?? [];
-      if (rival !== undefined) throw this.twins(column, rival, name);
+      if (rival !== undefined) throw this.duplicateColumns(column, rival, name);
       const earlier = claimed.get(column);
       if (earlier !== undefined) {
         const message = `Line ${this.line}, column ${column + 1} fits both ${quoted(earlier)} and ${quoted(name)}. Give each its own column, with that very name.`;
@@ -98,11 +95,11 @@ export class ColumnPicker {
   checkUnique(columns: readonly number[]): void {
     for (const name of this.namesOf(columns)) {
       const [column, rival] = this.index.named(name) ?? [];
-      if (rival !== undefined) throw this.twins(column, rival, name);
+      if (rival !== undefined) throw this.duplicateColumns(column, rival, name);
     }
   }
 
-  private twins(column: number, rival: number, name: string): Error {
+  private duplicateColumns(column: number, rival: number, name: string): Error {
     const message = `Line ${this.line}, columns ${column + 1} and ${rival + 1} both stand for ${quoted(name)}. Rename or remove one.`;
     return badCsv('csv_ambiguous_column', message);
   }
@@ -113,10 +110,8 @@ export class ColumnPicker {
     if (order) return order.map((position) => columns[position]);
     const misplaced = misplacedName(picked, kept);
     if (misplaced !== undefined) {
-      this.warnings.push({
-        code: 'column_order',
-        message: `${path} is used in the order given, but the calibration has ${quoted(misplaced)} at another position: ${listNames(kept)}.`,
-      });
+      const message = `${path} is used in the order given, but the calibration has ${quoted(misplaced)} at another position: ${listNames(kept)}.`;
+      this.warnOfOrder(message);
     }
     return columns;
   }

@@ -6,7 +6,7 @@ export const NEWLINE = 0x0a;
 const RETURN = 0x0d;
 const END_OF_FILE_MARK = 0x1a;
 export const MAX_RECORD_BYTES = 16 * 1024 * 1024;
-/** A spreadsheet's width, allowed on top of the columns that can be used. */
+/** Unused columns are allowed beyond the limits on features and costs, up to the width of a spreadsheet. */
 const SPARE_COLUMNS = 16_384;
 
 /** A place in the text: its byte offset, and its line counted from 1. */
@@ -40,7 +40,7 @@ export function normalisedBytes(text: string): Buffer {
   return bytes.subarray(0, length);
 }
 
-/** A table that was copied from Markdown. Its opening fence is skipped as a title. */
+/** Drops the last ``` of a table copied from Markdown. The first is skipped later, as a title line. */
 function withoutClosingFence(text: string): string {
   return text.startsWith('```') ? text.trimEnd().replace(/[\r\n]```$/, '') : text;
 }
@@ -49,7 +49,7 @@ export function isBlank(cells: readonly string[]): boolean {
   return cells.every((cell) => cell.trim() === '');
 }
 
-/** Hands over each record from `start` on, until `visit` returns false. Nothing is kept. */
+/** Passes each record from `start` on to `visit`, until it returns false. Records are not kept in memory. */
 export function readRecords(
   text: Buffer,
   start: Position,
@@ -84,14 +84,14 @@ export function readRecords(
   } catch (error) {
     if (error === enough) return;
     if (!(error instanceof CsvError)) throw error;
-    throw unreadable(error, skipEmptyLines(text, next).line);
+    throw unreadable(error, firstFilledLine(text, next));
   }
 }
 
-export function skipEmptyLines(text: Buffer, { offset, line }: Position): Position {
+function firstFilledLine(text: Buffer, { offset, line }: Position): number {
   let end = offset;
   while (text[end] === NEWLINE) end++;
-  return { offset: end, line: line + end - offset };
+  return line + end - offset;
 }
 
 function lineBreaksIn(cells: readonly string[]): number {

@@ -1,20 +1,22 @@
 import { checkLimit, type Limits } from '../../core/limits.js';
 import { counted, quoted } from '../../core/refusal.js';
-import { usedColumns } from './columns.js';
+import { numericColumns, usedColumns } from './columns.js';
 import type { Header } from './header.js';
 import { placeOf } from './number-columns.js';
 import { badCsv, type CsvRecord, isBlank, NEWLINE, readRecords } from './records.js';
+import type { RowSource } from './samples.js';
 
 const QUOTE = 0x22;
 const SPACE = 0x20;
-/** A spreadsheet's height. */
+/** A spreadsheet can save this many empty rows under its data. */
 const MAX_BLANK_ROWS = 2 ** 20;
 const SUMMARY_LABEL = /^((grand |sub)?totals?|sum|average|mean|summe|gesamt|totaal|totale|somme):?$/i;
 
 /** The rows under a header, each checked to line up with it. */
-export class Rows {
-  /** At least the number of rows, and within the limits. */
+export class Rows implements RowSource {
   readonly capacity: number;
+  readonly pointIsUsual: boolean;
+  private readonly valuesPerRow: number;
   private readonly text: Buffer;
   private readonly used: Set<number>;
   /** The header's width without trailing unnamed columns. */
@@ -22,18 +24,20 @@ export class Rows {
 
   constructor(
     text: Buffer,
-    private readonly header: Header,
-    private readonly valuesPerRow: number,
+    readonly header: Header,
     private readonly limits: Limits,
   ) {
+    // Tabs and semicolons are what spreadsheets write where the decimal mark is a comma.
+    this.pointIsUsual = header.names.length === 1 || !';\t'.includes(header.delimiter);
+    this.valuesPerRow = numericColumns(header.roles).length;
     this.used = new Set(usedColumns(header.roles));
     this.namedWidth = header.names.findLastIndex(Boolean) + 1;
-    const { rowCount, end } = survey(text, header);
+    const { minRows, maxRows, end } = countLines(text, header);
     this.text = text.subarray(0, end);
-    this.checkSize(rowCount.atLeast);
-    // A value takes a digit and a delimiter, so a small file never earns a large table.
-    const fitting = Math.min((end + 1) / (2 * this.used.size), limits.cells / valuesPerRow, limits.rows);
-    this.capacity = Math.min(rowCount.atMost, Math.floor(fitting));
+    this.checkSize(minRows);
+    // Each value takes at least two bytes, so the file's size limits how much is allocated.
+    const fitting = Math.min((end + 1) / (2 * this.used.size), limits.cells / this.valuesPerRow, limits.rows);
+    this.capacity = Math.min(maxRows, Math.floor(fitting));
   }
 
   forEach(visit: (cells: string[], line: number) => void): void {
@@ -73,8 +77,8 @@ export class Rows {
   }
 
   /**
-   * A stray or missing delimiter moves every later cell to the wrong column. Extra empty cells are harmless only
-   * if that cannot be their cause: all rows have them, or the last column is one that may not be blank.
+   * A stray or missing delimiter shifts every later cell to the wrong column. So a row may end in extra empty cells
+   * only if all rows do, or if the last named column is in use, where a shift would be caught as a blank cell.
    */
   private checkWidth({ cells, line }: CsvRecord, first: CsvRecord): void {
     const { names, delimiter } = this.header;
@@ -120,17 +124,14 @@ export class Rows {
   }
 }
 
-/** From a column of one row to the same column of the next, there are width − 1 delimiters and some numbers. */
+/** Whether a quoted cell holds a whole row: it splits into more pieces than there are columns, and one is a number. */
 function swallowsRow(cell: string, delimiter: string, width: number): boolean {
   const pieces = cell.split(delimiter === ',' ? /[,\n]/ : new RegExp(`[\\n\\${delimiter}]`), 4 * width);
   return pieces.length > width && pieces.some((piece) => /^\s*[-+]?[\d.,]*\d\s*$/.test(piece.slice(0, 40)));
 }
 
 /** Counts the lines that hold something, without parsing them, and finds where the last one ends. */
-function survey(
-  text: Buffer,
-  header: Header,
-): { rowCount: { atLeast: number; atMost: number }; end: number } {
+function countLines(text: Buffer, header: Header): { minRows: number; maxRows: number; end: number } {
   const delimiter = header.delimiter.charCodeAt(0);
   let lineCount = 0;
   let linesWithDigit = 0;
@@ -144,7 +145,7 @@ function survey(
     if (at < end) linesWithDigit++;
     at = end;
   }
-  // With quotes a row may span lines, and only parsing tells.
-  const atLeast = text.includes(QUOTE, header.body.offset) ? 0 : linesWithDigit;
-  return { rowCount: { atLeast, atMost: lineCount }, end };
+  // With quotes a row may span lines, so no lower bound is known without parsing.
+  const minRows = text.includes(QUOTE, header.body.offset) ? 0 : linesWithDigit;
+  return { minRows, maxRows: lineCount, end };
 }

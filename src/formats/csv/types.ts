@@ -30,7 +30,7 @@ export interface CsvOptions {
     /** What the columns named by `costNames` held. Without it, names like `r_x` are taken for residuals. */
     costRole?: CostRole;
   };
-  /** The rows are cases still to be decided, and so have no costs. */
+  /** The rows are cases to solve, so they have features or predictions but no costs. */
   isUndecided?: boolean;
   limits: Limits;
 }

@@ -3,7 +3,7 @@ import { indicesByValue, nameKey } from '../names.js';
 import type { Header } from './header.js';
 import type { CsvSamples } from './types.js';
 
-const NAMED_COLUMNS = 50;
+const MAX_LISTED_COLUMNS = 50;
 
 export function skippedTitle({ titleLines, line }: Header): Warning[] {
   if (titleLines.length === 0) return [];
@@ -14,9 +14,9 @@ export function skippedTitle({ titleLines, line }: Header): Warning[] {
 export function ignoredColumns(names: readonly string[], ignored: readonly number[]): Warning[] {
   if (ignored.length === 0) return [];
   const listed = ignored
-    .slice(0, NAMED_COLUMNS)
+    .slice(0, MAX_LISTED_COLUMNS)
     .map((column) => (names[column] ? quoted(names[column]) : `column ${column + 1} (no name)`));
-  const rest = ignored.length > NAMED_COLUMNS ? ` and ${ignored.length - NAMED_COLUMNS} more` : '';
+  const rest = ignored.length > MAX_LISTED_COLUMNS ? ` and ${ignored.length - MAX_LISTED_COLUMNS} more` : '';
   return [{ code: 'ignored_columns', message: `These columns were not used: ${listed.join(', ')}${rest}.` }];
 }
 
@@ -27,7 +27,7 @@ export function similarGroups(labels: readonly string[]): Warning[] {
   return [{ code: 'similar_groups', message }];
 }
 
-/** A row of totals that has no label to give it away. */
+/** Warns if the last row is the sum of the others, as an unlabelled row of totals is. */
 export function summedLastRow({ costs, residuals, lines }: CsvSamples): Warning[] {
   const table = costs ?? residuals;
   if (!table || table.rowCount < 5) return [];

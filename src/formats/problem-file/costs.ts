@@ -1,12 +1,9 @@
 import { checkLimit } from '../../core/limits.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { fromTriplets } from '../../core/problem/sparse.js';
-import { invalid, Refusal } from '../../core/refusal.js';
 import { matchNames } from '../names.js';
 import type { Draft, Variable } from './draft.js';
-
-/** Stands for a comma inside brackets while patterns are matched. It is a noncharacter, so no name has it. */
-const INNER_COMMA = '\ufdd0';
+import { emptyModel } from './source.js';
 
 /** Divides the file's objective into the costs that are predicted and those that are known. */
 export function splitObjective(
@@ -15,15 +12,18 @@ export function splitObjective(
   keepCosts: boolean,
 ): Pick<ProblemFields, 'costMap' | 'knownCosts'> {
   const variables = [...draft.variables.values()];
+  const names = variables.map(({ name }) => name);
   const columns =
-    uncertain === undefined ? modelledColumns(draft, variables) : matchColumns(uncertain, variables);
+    uncertain === undefined
+      ? modelledColumns(draft, variables)
+      : matchNames(uncertain, names, 'uncertain', splitOutsideBrackets);
   checkLimit(draft.limits, 'costs', columns.length, 'uncertain');
 
   const knownCosts = variables.map(({ cost }) => cost);
   if (!keepCosts) {
-    draft.warn(
+    draft.warnOfNames(
       'costs_dropped',
-      columns.filter((column) => knownCosts[column] !== 0).map((column) => variables[column].name),
+      columns.filter((column) => knownCosts[column] !== 0).map((column) => names[column]),
       (list) =>
         `The file's objective coefficients of ${list} were dropped, as their costs are predicted. Use ?keepCosts=true to add the prediction to them, or ?uncertain= to predict fewer.`,
     );
@@ -41,18 +41,12 @@ export function splitObjective(
   return { knownCosts, costMap };
 }
 
-/** Every variable that the user wrote. */
+/** The variables of the user's model, without those that the tool which wrote the file added. */
 function modelledColumns(draft: Draft, variables: Variable[]): number[] {
   const isHelper = (variable: Variable): boolean => isWritersHelper(draft, variable);
   const columns = variables.filter((variable) => !isHelper(variable)).map(({ index }) => index);
-  if (columns.length === 0) {
-    throw invalid(
-      'problem_file_invalid',
-      'body',
-      'The file has only constants. Write it after the model is built.',
-    );
-  }
-  draft.warn(
+  if (columns.length === 0) throw emptyModel('only constants');
+  draft.warnOfNames(
     'helper_variables',
     variables.filter(isHelper).map(({ name }) => name),
     (list) =>
@@ -70,21 +64,14 @@ function isWritersHelper(draft: Draft, { name, cost, lower, upper }: Variable): 
 }
 
 /** Indexed names such as `ship[1,2]` hold commas, which must not separate patterns. */
-function matchColumns(patterns: string, variables: Variable[]): number[] {
-  try {
-    const names = variables.map(({ name }) => hideInnerCommas(name));
-    return matchNames(hideInnerCommas(patterns), names, 'uncertain');
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    throw invalid(error.code, 'uncertain', error.message.replaceAll(INNER_COMMA, ','));
-  }
-}
-
-function hideInnerCommas(text: string): string {
+function splitOutsideBrackets(patterns: string): string[] {
+  const parts = [''];
   let depth = 0;
-  return text.replace(/[[\](),]/g, (mark) => {
-    if (mark === ',') return depth > 0 ? INNER_COMMA : mark;
-    depth = Math.max(0, depth + ('[('.includes(mark) ? 1 : -1));
-    return mark;
-  });
+  for (const character of patterns) {
+    if ('[('.includes(character)) depth++;
+    if ('])'.includes(character) && depth > 0) depth--;
+    if (character === ',' && depth === 0) parts.push('');
+    else parts[parts.length - 1] += character;
+  }
+  return parts;
 }

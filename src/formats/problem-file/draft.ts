@@ -30,7 +30,7 @@ export interface Row {
 
 /** A problem as a file states it, collected while reading. Limits are checked as it grows. */
 export class Draft {
-  /** Undefined where the file gives none, or one that its writer gives every problem. */
+  /** Undefined if the file states none, or if the tool that wrote it states the same sense for every problem. */
   sense?: 'min' | 'max';
   writer?: Writer;
   offset = 0;
@@ -83,13 +83,17 @@ export class Draft {
     variable.line = line;
   }
 
-  doubtConstant(cause: string): void {
+  warn(code: string, message: string): void {
+    this.warnings.push({ code, message });
+  }
+
+  warnOfConstantSign(cause: string): void {
     const message = `The objective's constant was read as ${this.offset}, but ${cause}. If yours is ${-this.offset}, give that as offset.`;
-    this.warnings.push({ code: 'constant_unknown', message });
+    this.warn('constant_unknown', message);
   }
 
   /** Warns once about all the names, if there are any. */
-  warn(code: string, names: readonly string[], describe: (list: string) => string): void {
-    if (names.length > 0) this.warnings.push({ code, message: describe(listNames(names)) });
+  warnOfNames(code: string, names: readonly string[], describe: (list: string) => string): void {
+    if (names.length > 0) this.warn(code, describe(listNames(names)));
   }
 }

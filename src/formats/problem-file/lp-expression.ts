@@ -3,7 +3,7 @@ import type { Draft, Variable } from './draft.js';
 import type { Token, Tokens } from './lp-tokens.js';
 import { isInfinity, malformed, readCoefficient, readLimit, unsupported } from './source.js';
 
-export interface Expression {
+interface Expression {
   /** The terms of one variable are summed. */
   terms: Map<Variable, number>;
   constant: number;
@@ -55,7 +55,7 @@ export function readConstant(tokens: Tokens): { value: number; line: number } {
 
 /** Whether a number and a relation come next, as in `-5 <= x`. */
 export function startsWithLimit(tokens: Tokens): boolean {
-  // A tool that puts a plus before whatever is not below zero writes `+-0.0`.
+  // There may be two signs, since some tools write negative zero as `+-0.0`.
   let signs = 0;
   while (signs < 2 && tokens.peek(signs).kind === 'sign') signs++;
   return isConstant(tokens.peek(signs)) && tokens.peek(signs + 1).kind === 'relation';

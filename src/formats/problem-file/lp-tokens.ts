@@ -28,12 +28,12 @@ export interface Token {
   line: number;
 }
 
-const LONGEST_NAME = 1000;
+const MAX_NAME_LENGTH = 1000;
 const NUMBER = /(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?/iy;
 const RELATION = /<=?|>=?|=[<>=]?/y;
 /** An index in brackets may hold what would otherwise be an operator, as in `flow[a-b]`. */
 const NAME = new RegExp(
-  String.raw`(?![\d.,;/()[\]])(?:\[[^\s[\]]{0,255}\]|\([^\s()]{0,255}\)|[^\s\p{Cc}\p{Pd}+*^<>=:[\]]){1,${LONGEST_NAME + 1}}`,
+  String.raw`(?![\d.,;/()[\]])(?:\[[^\s[\]]{0,255}\]|\([^\s()]{0,255}\)|[^\s\p{Cc}\p{Pd}+*^<>=:[\]]){1,${MAX_NAME_LENGTH + 1}}`,
   'uy',
 );
 const SPACE = /\s*/y;
@@ -109,7 +109,7 @@ export class Tokens {
       this.headingIndent ??= indent;
       if (this.isVariable(word)) {
         if (indent > this.headingIndent) return undefined;
-        // A misread `end` is caught by what follows it.
+        // If this `end` was meant as a variable, the text after it gets the file refused.
         if (section !== 'end')
           throw malformed(number, `${quoted(word)} is both a variable and a heading. Rename the variable.`);
       }
@@ -142,8 +142,8 @@ function* tokensOf({ text, number: line }: Line): Generator<Token> {
     } else if ((match = read(NUMBER))) {
       yield { kind: read(/\s*:/y) ? 'label' : 'number', text: match, line };
     } else if ((match = read(NAME))) {
-      if (match.length > LONGEST_NAME)
-        throw malformed(line, `a name is longer than ${LONGEST_NAME} characters. Shorten it.`);
+      if (match.length > MAX_NAME_LENGTH)
+        throw malformed(line, `a name is longer than ${MAX_NAME_LENGTH} characters. Shorten it.`);
       if (/[,;]$/.test(match)) throw strayCharacter(match.slice(-1), line);
       if (read(/\s*::/y)) throw unsupported(line, 'SOS constraints');
       yield { kind: read(/\s*:/y) ? 'label' : 'name', text: match, line };

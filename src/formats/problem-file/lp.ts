@@ -13,7 +13,7 @@ import { Tokens, type Section } from './lp-tokens.js';
 import { malformed, readCoefficient, unsupported, type Line } from './source.js';
 import { lpWriter } from './writers.js';
 
-/** A relation and a number, read with the expression on its left. */
+/** One side of a row or a bound: `expression relation value`. */
 interface Limit {
   relation: Relation;
   value: number;
@@ -50,7 +50,7 @@ export function readLp(text: string, limits: Limits): Draft {
     );
   }
 
-  draft.warn(
+  draft.warnOfNames(
     'unused_variables',
     [...draft.variables.keys()].slice(usedCount),
     (list) =>

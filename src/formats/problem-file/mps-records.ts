@@ -14,6 +14,9 @@ const VALUED_BOUNDS = ['LO', 'UP', 'FX', 'LI', 'UI'];
 const BARE_BOUNDS = ['FR', 'MI', 'PL', 'BV'];
 const MAX_HEADER_LINES = 100;
 
+/** A row and the text of its number. The objective's row is undefined. */
+type Pair = [Row | undefined, string];
+
 /** Gives each record of an MPS file its meaning. */
 export class MpsRecords {
   private readonly draft: Draft;
@@ -153,7 +156,7 @@ export class MpsRecords {
       ({ integer, binary, lower, upper }) => integer && !binary && lower === undefined && upper === undefined,
     );
     for (const variable of unbounded) variable.binary = true;
-    this.draft.warn(
+    this.draft.warnOfNames(
       'integers_read_as_binary',
       unbounded.map(({ name }) => name),
       (list) =>
@@ -168,9 +171,10 @@ export class MpsRecords {
     draft.writer = mpsWriter({ header, objectiveName, boundSetName: this.setNames.get('BOUNDS') });
     const isGlpk = hasGlpkHeader(header);
     if (draft.offset === 0 || (!isGlpk && objectiveName !== GLPK_OBJECTIVE)) return;
-    // To GLPK, the objective's right-hand side is the constant itself.
+    // GLPK writes the constant itself as the objective's right-hand side, where other tools write its negative.
     draft.offset = -draft.offset;
-    if (!isGlpk) draft.doubtConstant("only the objective's name suggests GLPK, whose sign for it this is");
+    if (!isGlpk)
+      draft.warnOfConstantSign("only the objective's name suggests GLPK, whose sign for it this is");
   }
 
   private readMarker(kind: string, line: number): void {
@@ -194,11 +198,7 @@ export class MpsRecords {
     return this.column;
   }
 
-  private readSetPairs(
-    section: 'RHS' | 'RANGES',
-    fields: string[],
-    line: number,
-  ): [Row | undefined, string][] {
+  private readSetPairs(section: 'RHS' | 'RANGES', fields: string[], line: number): Pair[] {
     if (fields.length < 2 || fields.length > 5) {
       throw misshapen(fields, line, 'a set name, and one or two pairs of a row and a number');
     }
@@ -207,13 +207,8 @@ export class MpsRecords {
     return this.readPairs(section, fields.slice(hasSetName ? 1 : 0), line);
   }
 
-  /** Each row with the text of its number. The objective's row is undefined. */
-  private readPairs(
-    section: keyof typeof this.rowsGiven,
-    fields: string[],
-    line: number,
-  ): [Row | undefined, string][] {
-    const pairs: [Row | undefined, string][] = [];
+  private readPairs(section: keyof typeof this.rowsGiven, fields: string[], line: number): Pair[] {
+    const pairs: Pair[] = [];
     for (let field = 0; field < fields.length; field += 2) {
       const name = fields[field];
       if (!this.hasRow(name))
@@ -226,7 +221,7 @@ export class MpsRecords {
     return pairs;
   }
 
-  /** Solvers read the first set and skip the others. */
+  /** A second set is refused, since solvers would read the first and silently skip the others. */
   private checkOneSet(section: string, name: string, line: number): void {
     const first = this.setNames.get(section) ?? name;
     if (first !== name)

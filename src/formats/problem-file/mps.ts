@@ -4,7 +4,18 @@ import type { Draft } from './draft.js';
 import { MpsRecords } from './mps-records.js';
 import { LineRefusal, linesOf, malformed, unsupported, type Line } from './source.js';
 
-const DATA_SECTIONS = ['ROWS', 'LAZYCONS', 'USERCUTS', 'COLUMNS', 'RHS', 'RANGES', 'BOUNDS'];
+/** The method of MpsRecords that reads each section's records. */
+const DATA_SECTIONS = new Map<string, 'readRow' | 'readColumn' | 'readRightSide' | 'readRange' | 'readBound'>(
+  [
+    ['ROWS', 'readRow'],
+    ['LAZYCONS', 'readRow'],
+    ['USERCUTS', 'readRow'],
+    ['COLUMNS', 'readColumn'],
+    ['RHS', 'readRightSide'],
+    ['RANGES', 'readRange'],
+    ['BOUNDS', 'readBound'],
+  ],
+);
 /** These may have their value on the same line. */
 const SETTINGS = ['NAME', 'OBJSENSE', 'OBJSENS', 'OBJNAME'];
 const UNSUPPORTED_SECTIONS = new Map([
@@ -58,7 +69,7 @@ function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): M
   for (const line of linesOf(text)) {
     const { number } = line;
     lastLine = number;
-    const inData = section !== undefined && DATA_SECTIONS.includes(section);
+    const inData = section !== undefined && DATA_SECTIONS.has(section);
     if ((inData ? line.text : line.text.trimStart()).startsWith('*')) {
       records.readComment(line.text.trimStart(), number);
       continue;
@@ -68,14 +79,14 @@ function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): M
 
     const words = splitAtSpaces(line);
     const keyword = words[0].toUpperCase();
-    const standsOut = words.length === 1 || !/^\s/.test(line.text);
-    if (standsOut && UNSUPPORTED_SECTIONS.has(keyword)) {
+    const mayBeHeading = words.length === 1 || !/^\s/.test(line.text);
+    if (mayBeHeading && UNSUPPORTED_SECTIONS.has(keyword)) {
       // A bare heading is refused only at its first record, since some tools write every heading.
       if (words.length > 1) readRecord(records, keyword, words, number);
       section = keyword;
-    } else if (words.length === 1 && (keyword === 'ENDATA' || DATA_SECTIONS.includes(keyword))) {
+    } else if (words.length === 1 && (keyword === 'ENDATA' || DATA_SECTIONS.has(keyword))) {
       section = keyword;
-    } else if (SETTINGS.includes(keyword) && (!inData || (standsOut && words.length <= 2))) {
+    } else if (SETTINGS.includes(keyword) && (!inData || (mayBeHeading && words.length <= 2))) {
       section = keyword;
       if (words.length > 1 && keyword !== 'NAME') readRecord(records, section, words.slice(1), number);
     } else if (section === undefined || section === 'NAME') {
@@ -91,27 +102,11 @@ function readSections(text: string, limits: Limits, layout: 'free' | 'fixed'): M
 }
 
 function readRecord(records: MpsRecords, section: string, fields: string[], line: number): void {
-  switch (section) {
-    case 'OBJSENSE':
-    case 'OBJSENS':
-      return records.readSense(fields.join(' '), line);
-    case 'OBJNAME':
-      return records.readObjectiveName(fields.join(' '), line);
-    case 'ROWS':
-    case 'LAZYCONS':
-    case 'USERCUTS':
-      return records.readRow(fields, line);
-    case 'COLUMNS':
-      return records.readColumn(fields, line);
-    case 'RHS':
-      return records.readRightSide(fields, line);
-    case 'RANGES':
-      return records.readRange(fields, line);
-    case 'BOUNDS':
-      return records.readBound(fields, line);
-    default:
-      throw unsupported(line, UNSUPPORTED_SECTIONS.get(section) ?? section);
-  }
+  const method = DATA_SECTIONS.get(section);
+  if (method) records[method](fields, line);
+  else if (section === 'OBJNAME') records.readObjectiveName(fields.join(' '), line);
+  else if (section === 'OBJSENSE' || section === 'OBJSENS') records.readSense(fields.join(' '), line);
+  else throw unsupported(line, UNSUPPORTED_SECTIONS.get(section) ?? section);
 }
 
 /** A `$` on its own starts a comment. */

@@ -18,14 +18,12 @@ export function restoreObjective(draft: Draft, requested: RequestedSense | undef
     else if (requested === 'max' && stated === undefined) maximiseUnmarked(draft);
   }
   if (writer?.constant === 'dropped' && draft.offset === 0) {
-    draft.warnings.push({
-      code: 'constant_unknown',
-      message: `The file looks written by ${writer.name}, which leaves out the objective's constant. If yours has one, bounds are off by that much until you give it as offset.`,
-    });
+    const message = `The file looks written by ${writer.name}, which leaves out the objective's constant. If yours has one, bounds are off by that much until you give it as offset.`;
+    draft.warn('constant_unknown', message);
   }
 }
 
-/** Overruling the file would need a guess at whether its coefficients change sign too. */
+/** A sense that contradicts the file is refused, since we cannot know whether the coefficients should change sign. */
 function checkAgreement(stated: Draft['sense'], requested: RequestedSense): void {
   if (stated === undefined || stated === (requested === 'max' ? 'max' : 'min')) return;
   const cure = stated === 'min' ? ' If it holds the negative of your objective, use ?sense=max-negated.' : '';
@@ -33,42 +31,36 @@ function checkAgreement(stated: Draft['sense'], requested: RequestedSense): void
   throw invalid('sense_conflict', 'sense', message);
 }
 
-function warnOfUnknownSense({ writer, warnings }: Draft): void {
+function warnOfUnknownSense(draft: Draft): void {
+  const { writer } = draft;
   if (writer?.maximisation === undefined) return;
   const habit =
     writer.maximisation === 'negated'
       ? 'writes a maximisation as the minimisation of its negative'
       : 'does not write whether to minimise or maximise';
-  warnings.push({
-    code: 'sense_unknown',
-    message: `The file looks written by ${writer.name}, which ${habit}. It was read as a minimisation. Say which your model is, with ?sense=min or ?sense=max.`,
-  });
+  const message = `The file looks written by ${writer.name}, which ${habit}. It was read as a minimisation. Say which your model is, with ?sense=min or ?sense=max.`;
+  draft.warn('sense_unknown', message);
 }
 
 function maximiseUnmarked(draft: Draft): void {
-  const { writer, warnings } = draft;
+  const { writer } = draft;
   if (writer?.maximisation === 'unmarked') return;
   if (writer?.maximisation === 'negated') negate(draft);
   if (draft.offset === 0 && [...draft.variables.values()].every(({ cost }) => cost === 0)) return;
-  warnings.push(
-    writer?.maximisation === 'negated'
-      ? {
-          code: 'objective_negated',
-          message: `The file looks written by ${writer.name}, which negates an objective to be maximised, so its coefficients were negated back. To keep their signs, state the maximisation in the file.`,
-        }
-      : {
-          code: 'objective_as_written',
-          message:
-            "The file states no sense, and its objective is maximised with the signs that it has. If the file's writer negated them, use ?sense=max-negated.",
-        },
-  );
+  if (writer?.maximisation === 'negated') {
+    const message = `The file looks written by ${writer.name}, which negates an objective to be maximised, so its coefficients were negated back. To keep their signs, state the maximisation in the file.`;
+    draft.warn('objective_negated', message);
+  } else {
+    const message = `The file states no sense, and its objective is maximised with the signs that it has. If the file's writer negated them, use ?sense=max-negated.`;
+    draft.warn('objective_as_written', message);
+  }
 }
 
-/** Subtracting from 0 leaves no −0. */
+/** Uses 0 − x, since −x would turn 0 into −0. */
 function negate(draft: Draft): void {
   for (const variable of draft.variables.values()) variable.cost = 0 - variable.cost;
   if (draft.writer?.constant === 'never negated') return;
   draft.offset = 0 - draft.offset;
   if (draft.writer?.constant === 'sometimes negated' && draft.offset !== 0)
-    draft.doubtConstant(`${draft.writer.name} may or may not have negated it with the coefficients`);
+    draft.warnOfConstantSign(`${draft.writer.name} may or may not have negated it with the coefficients`);
 }

@@ -1,4 +1,4 @@
-import { quoted, Refusal } from '../../core/refusal.js';
+import { invalid, quoted, Refusal } from '../../core/refusal.js';
 
 /** Solvers write infinity as 1e20 or 1e30. */
 const INFINITE = 1e20;
@@ -23,6 +23,11 @@ export class LineRefusal extends Refusal {
 
 export function malformed(line: number, cause: string): LineRefusal {
   return new LineRefusal('problem_file_invalid', line, cause);
+}
+
+/** `lack` completes the sentence "The file has …". */
+export function emptyModel(lack: string): Refusal {
+  return invalid('problem_file_invalid', 'body', `The file has ${lack}. Write it after the model is built.`);
 }
 
 export function unsupported(line: number, feature: string): LineRefusal {
@@ -70,7 +75,7 @@ export function isInfinity(text: string): boolean {
   return /^[+-]?inf(inity)?$/i.test(text);
 }
 
-/** Word processors change signs; invisible characters and two spellings of an accent would split a name in two. */
+/** Undoes a word processor's signs, and makes names that look the same compare as equal. */
 function normalised(line: string): string {
   if (!/[\u0080-\uffff]/.test(line)) return line;
   return line

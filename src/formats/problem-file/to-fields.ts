@@ -1,19 +1,13 @@
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { fromTriplets } from '../../core/problem/sparse.js';
-import { invalid, quoted } from '../../core/refusal.js';
+import { quoted } from '../../core/refusal.js';
 import type { Draft, Row, Variable } from './draft.js';
-import { malformed } from './source.js';
+import { emptyModel, malformed } from './source.js';
 
 /** Every field but the costs. */
 export function toFields(draft: Draft): ProblemFields {
   const variables = [...draft.variables.values()];
-  if (variables.length === 0) {
-    throw invalid(
-      'problem_file_invalid',
-      'body',
-      'The file has no variables. Write it after the model is built.',
-    );
-  }
+  if (variables.length === 0) throw emptyModel('no variables');
   const bounds = variables.map(boundsOf);
   return {
     ...constraintFields(draft),
@@ -44,7 +38,7 @@ function boundsOf(variable: Variable): { lower: number; upper: number } {
 function constraintFields(draft: Draft): ProblemFields {
   const nameOf = (row: Row): string => row.name ?? unusedRowName(draft, row);
   const rows = draft.rows.filter(constrains);
-  draft.warn(
+  draft.warnOfNames(
     'free_rows_dropped',
     draft.rows.filter((row) => !constrains(row)).map(nameOf),
     (list) => `These rows constrain nothing, and were left out: ${list}.`,

@@ -1,24 +1,21 @@
-/** How a tool departs from the usual reading of the format. A file from an unknown tool is taken at its word. */
+/** How a tool departs from the usual reading of the format. A file from an unknown tool is read as written. */
 export interface Writer {
   name: string;
-  /** What becomes of a maximisation: the same objective with no sense, or a minimisation of its negative, or either. */
+  /** How it writes a maximisation: with no sense (`unmarked`), as the minimisation of its negative, or either way. */
   maximisation?: 'unmarked' | 'negated' | 'either';
-  /**
-   * What becomes of the objective's constant: left out, kept as it is while the coefficients are negated, or either
-   * kept or negated with them.
-   */
+  /** Whether it leaves out the objective's constant, or else negates it when it negates the coefficients. */
   constant?: 'dropped' | 'never negated' | 'sometimes negated';
 }
 
 /** What tells one tool's file from another's. */
-export interface Marks {
+interface Marks {
   /** The comments before the data, one a line. */
   header: string;
   objectiveName: string | undefined;
   boundSetName?: string;
 }
 
-/** GLPK's name for an objective that is not one of the model's rows. Only this one is given the constant. */
+/** GLPK's name for an objective that is not one of the model's rows. GLPK writes the constant only for such an objective. */
 export const GLPK_OBJECTIVE = 'R0000000';
 
 const CBC: Writer = { name: 'Python-MIP or CBC', constant: 'dropped' };
@@ -36,7 +33,7 @@ export function mpsWriter({ header, objectiveName, boundSetName }: Marks): Write
   if (/^\*\s*Max problem is converted into Min/im.test(header))
     return { name: 'Gurobi', maximisation: 'negated', constant: 'sometimes negated' };
   if (/^\*\s*SENSE:/im.test(header)) return PULP;
-  // Python-MIP keeps the signs here, but other programs share the writer, which can negate.
+  // Python-MIP keeps the signs, but other programs that write through CBC may negate them.
   if (objectiveName === 'OBJROW') return { ...CBC, maximisation: 'either' };
   if (objectiveName === 'OBJ' && boundSetName === 'bounds')
     return { name: 'JuMP', maximisation: 'negated', constant: 'sometimes negated' };
