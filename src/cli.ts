@@ -1,10 +1,16 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { addCalibrateCommand } from './commands/calibrate.js';
-import { addEvaluateCommand } from './commands/evaluate.js';
-import { addReportCommand } from './commands/report.js';
-import { addSolveCommand } from './commands/solve.js';
 import { VERSION } from './package.js';
+
+/** Each command's module is loaded only when it is needed, so that `ptc solve` starts quickly. */
+const MODULES: [names: string[], load: () => Promise<{ addTo: (program: Command) => void }>][] = [
+  [['calibrate'], () => import('./commands/calibrate.js')],
+  [['solve'], () => import('./commands/solve.js')],
+  [['evaluate'], () => import('./commands/evaluate.js')],
+  [['report'], () => import('./commands/report.js')],
+  [['serve'], () => import('./commands/serve.js')],
+  [['export', 'import'], () => import('./commands/backup.js')],
+];
 
 const program = new Command('ptc')
   .description('Turns a cost predictor into decisions with a certified risk.')
@@ -16,15 +22,8 @@ From your own files to a decision, with \`ptc serve\` running:
   ptc calibrate history.csv --name plan --model model.onnx
   ptc solve plan --problem problem.mps --z 4,0.8`,
   );
-addCalibrateCommand(program);
-addSolveCommand(program);
-addEvaluateCommand(program);
-addReportCommand(program);
-// The service's own commands load its settings and its store, which those above should not wait for.
-if (!program.commands.some((command) => command.name() === process.argv[2])) {
-  (await import('./commands/serve.js')).addServeCommand(program);
-  (await import('./commands/backup.js')).addBackupCommands(program);
-}
+const named = MODULES.find(([names]) => names.includes(process.argv[2]));
+for (const [, load] of named ? [named] : MODULES) (await load()).addTo(program);
 
 try {
   await program.parseAsync();

@@ -25,7 +25,7 @@ async function withStore(
   }
 }
 
-/** Written beside its place and then moved in, so that a failed export never spoils an earlier backup. */
+/** Writes a temporary file and then renames it, so that a failed export never spoils an earlier backup. */
 async function exportToFile(store: Store, path: string): Promise<{ records: number }> {
   const partial = `${path}.${process.pid}.partial`;
   try {
@@ -37,7 +37,7 @@ async function exportToFile(store: Store, path: string): Promise<{ records: numb
   }
 }
 
-export function addBackupCommands(program: Command): void {
+export function addTo(program: Command): void {
   const exporting = program
     .command('export')
     .description('Back up the store, which may be in use')

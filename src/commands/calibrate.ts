@@ -11,11 +11,11 @@ import { addProblemFlags, modelNameOf, type ProblemFlags, problemNameOf, tableBo
 import { runFit } from './client/job.js';
 import { aligned } from './client/terminal.js';
 
-interface Flags extends ProblemFlags, Record<string, unknown> {
-  model?: string;
-  modelOutput?: string;
-  set?: Record<string, string>;
-}
+type Flags = ProblemFlags & { model?: string; modelOutput?: string };
+
+const CURES = [
+  { code: 'missing_field', path: 'predictions', advice: 'Give --model, or --prediction-columns.' },
+];
 
 const EXAMPLES = `
   Columns named z_… are features, and those named c_… are costs:
@@ -53,7 +53,7 @@ function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   ];
 }
 
-export function addCalibrateCommand(program: Command): void {
+export function addTo(program: Command): void {
   const command = program
     .command('calibrate')
     .summary('Learn how wrong a predictor is, from a CSV file')
@@ -83,8 +83,8 @@ export function addCalibrateCommand(program: Command): void {
   addProblemFlags(command, 'The one problem to calibrate for, with the method decision');
   addColumnFlags(command, { z: 'z1, z_rain and the like', costs: 'c1, c_toll and the like' });
 
-  asClient(command, { examples: EXAMPLES, exits: ['cancelled'] }, async (connection) => {
-    const flags = command.opts<Flags>();
+  const description = { examples: EXAMPLES, exits: ['cancelled'], cures: CURES } as const;
+  asClient<Flags>(command, description, async (connection, flags) => {
     const { name, method, coverage, confidence } = flags;
     const table = await tableBody(command.args[0]);
     const query = {

@@ -8,10 +8,7 @@ import { Failure } from './client/failure.js';
 import { addProblemFlags, type ProblemFlags, problemNameOf, tableBody } from './client/files.js';
 import { aligned } from './client/terminal.js';
 
-interface Flags extends ProblemFlags, Record<string, unknown> {
-  atLeast?: number;
-  set?: Record<string, string>;
-}
+type Flags = ProblemFlags & { atLeast?: number };
 
 const EXAMPLES = `
   The demo, beside simply trusting its prediction:
@@ -53,7 +50,7 @@ function linesOf(answer: EvaluationAnswer): string[] {
   ];
 }
 
-/** An unsolved case counts against it, and so does having nothing to measure. */
+/** Checks --at-least. An unsolved case counts as a miss, and a backtest with no rate to check fails too. */
 function shortfallOf(answer: EvaluationAnswer, least: number): Failure | undefined {
   for (const figures of [answer, ...(answer.groups ?? [])]) {
     const { rowCount, unsolved, boundHeld, setCoverage, nominal } = figures;
@@ -68,7 +65,7 @@ function shortfallOf(answer: EvaluationAnswer, least: number): Failure | undefin
   return undefined;
 }
 
-export function addEvaluateCommand(program: Command): void {
+export function addTo(program: Command): void {
   const command = program
     .command('evaluate')
     .description('Backtest a calibration on held-out cases')
@@ -86,22 +83,15 @@ export function addEvaluateCommand(program: Command): void {
   addProblemFlags(command, 'What to solve for each case');
   addColumnFlags(command, { z: "the calibration's", costs: "the calibration's" });
 
-  asClient(command, { examples: EXAMPLES, exits: ['shortfall'] }, async (connection) => {
-    const flags = command.opts<Flags>();
+  asClient<Flags>(command, { examples: EXAMPLES, exits: ['shortfall'] }, async (connection, flags) => {
     const [calibration, file] = command.args;
     const { coverage, timeLimit, atLeast } = flags;
     const table = await tableBody(file);
     const problem = await problemNameOf(connection, flags);
     const query = { coverage, timeLimit, problem, ...columnQuery(flags), ...flags.set };
-    const answer = await connection.json<EvaluationAnswer>(
-      'POST',
-      ['calibrations', calibration, 'evaluate'],
-      { ...table, query },
-    );
-    return {
-      answer,
-      lines: linesOf(answer),
-      failure: atLeast === undefined ? undefined : shortfallOf(answer, atLeast),
-    };
+    const route = ['calibrations', calibration, 'evaluate'];
+    const answer = await connection.json<EvaluationAnswer>('POST', route, { ...table, query });
+    const failure = atLeast === undefined ? undefined : shortfallOf(answer, atLeast);
+    return { answer, lines: linesOf(answer), failure };
   });
 }

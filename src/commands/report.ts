@@ -4,7 +4,7 @@ import { asClient } from './client/command.js';
 import { fileFailure } from './client/files.js';
 
 /** A browser cannot send a bearer key, so this is the way to the report of a service that has keys. */
-export function addReportCommand(program: Command): void {
+export function addTo(program: Command): void {
   const command = program
     .command('report')
     .description("Save a calibration's report as a page that needs no network")

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { WET_RUSH_HOUR } from '../http/examples.js';
 import { addSettings } from './settings.js';
 
-/** Off the event loop, and many lines to a write. If nobody reads them, lines are dropped before memory fills. */
+/** Logs are written asynchronously, in batches. If nobody reads them, lines are dropped before memory fills. */
 const LOG_WRITING = {
   sync: false,
   minLength: 16 * 1024,
@@ -22,7 +22,7 @@ The demo chooses between the motorway, the back roads and the train, given rain 
 `;
 }
 
-export function addServeCommand(program: Command): void {
+export function addTo(program: Command): void {
   const command = program
     .command('serve')
     .description('Start the service')

@@ -2,8 +2,9 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { SolveAnswer } from '../schemas/solve.js';
 import { exactPercent, figure, promisedPercent } from '../formats/figures.js';
 import { addSpellingFlags, columnQuery } from './client/columns.js';
-import { asClient, assignments, number, share } from './client/command.js';
-import { Failure } from './client/failure.js';
+import { asClient, assignments, type CommonFlags, number, share } from './client/command.js';
+import { type Connection, jsonOrText } from './client/connection.js';
+import { Failure, misuse } from './client/failure.js';
 import {
   addProblemFlags,
   checkFinite,
@@ -13,15 +14,10 @@ import {
 } from './client/files.js';
 import { aligned, tell } from './client/terminal.js';
 
-interface Flags extends ProblemFlags, Record<string, unknown> {
-  case?: string;
-  request?: string;
-  set?: Record<string, string>;
-}
-
+type Flags = CommonFlags & ProblemFlags & { case?: string; request?: string };
 type Features = number[] | Record<string, number>;
 
-const LISTED_VARIABLES = 200;
+const MAX_LISTED_VARIABLES = 200;
 const DIGITS = 6;
 
 const EXAMPLES = `
@@ -58,15 +54,6 @@ function features(text: string, earlier?: Features): Features {
   return Object.fromEntries(pairs);
 }
 
-/** JSON, or else the text itself, so that sense=max needs no quotes. */
-function valueOf(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text;
-  }
-}
-
 function promiseOf({ certificate, boundKind }: SolveAnswer): string {
   if (!certificate || certificate.certified === null) {
     const subject = boundKind === 'cvar' ? ' of the CVaR' : boundKind === 'mean' ? ' of the worst mean' : '';
@@ -92,10 +79,10 @@ function linesOf(answer: SolveAnswer): string[] {
   const nonzero = variables
     ? Object.entries(variables)
     : x.flatMap((value, column) => (value === 0 ? [] : [[`x[${column}]`, value] as const]));
-  const unlisted = nonzero.length - LISTED_VARIABLES;
+  const unlisted = nonzero.length - MAX_LISTED_VARIABLES;
   return [
     status === 'feasible' ? `${title}, stopped early${gap ? ` at a gap of ${figure(gap)}` : ''}` : title,
-    ...aligned(nonzero.slice(0, LISTED_VARIABLES).map(([name, value]) => [name, figure(value, DIGITS)])),
+    ...aligned(nonzero.slice(0, MAX_LISTED_VARIABLES).map(([name, value]) => [name, figure(value, DIGITS)])),
     ...(unlisted > 0 ? [`  and ${unlisted} more, which --json lists`] : []),
     ...(nonzero.length < x.length
       ? [`  (${nonzero.length > 0 ? 'the rest are' : 'every variable is'} 0)`]
@@ -113,7 +100,35 @@ function failureOf({ x, status, certificate }: SolveAnswer, needsCertificate: bo
     : undefined;
 }
 
-export function addSolveCommand(program: Command): void {
+/** The body of the solve. Each layer overrides those before it. */
+async function requestOf(
+  connection: Connection,
+  calibration: string,
+  flags: Flags,
+): Promise<Record<string, unknown>> {
+  const { z, prediction, group, coverage, timeLimit, gap, problem = '' } = flags;
+  const columns = columnQuery(flags);
+  const [stray] = Object.keys(columns);
+  if (stray && flags.case === undefined) throw misuse(`${stray} is for a table. Name one with --case.`);
+  // Text that is not JSON stands for itself, so that sense=max needs no quotes.
+  const set = Object.entries(flags.set ?? {}).map(([field, text]) => [field, jsonOrText(text)] as const);
+  checkFinite(set, '--set');
+  const isInline =
+    /\.json$/i.test(problem) && (flags.uncertain ?? flags.keepCosts ?? flags.sense) === undefined;
+  const layers = [flags.request === undefined ? {} : await readJsonObject(flags.request), { calibration }];
+  if (flags.case !== undefined) {
+    const { caseFields } = await import('./client/case-file.js');
+    layers.push(await caseFields(connection, calibration, flags.case, columns));
+  }
+  layers.push(
+    { z, prediction, group, coverage, timeLimit, gap },
+    { problem: await (isInline ? readJsonObject(problem) : problemNameOf(connection, flags)) },
+  );
+  const given = layers.flatMap(Object.entries<unknown>).filter(([, value]) => value !== undefined);
+  return Object.fromEntries([...given, ...set]);
+}
+
+export function addTo(program: Command): void {
   const command = program
     .command('solve')
     .description('Make a decision for one case, with a bound on its cost')
@@ -148,42 +163,12 @@ export function addSolveCommand(program: Command): void {
     )
     .option('--request <file>', 'Fields of the request as a JSON file, which flags override');
 
-  asClient(command, { examples: EXAMPLES, exits: ['noDecision', 'shortfall'] }, async (connection) => {
-    const flags = command.opts<Flags>();
-    const [calibration] = command.args;
-    const { z, prediction, group, coverage, timeLimit, gap } = flags;
-    const columns = columnQuery(flags);
-    const [stray] = Object.keys(columns);
-    if (stray && flags.case === undefined)
-      throw new Failure('usage', `${stray} is for a table. Name one with --case.`);
-    const set = Object.fromEntries(
-      Object.entries(flags.set ?? {}).map(([field, text]) => [field, valueOf(text)]),
-    );
-    checkFinite(set, '--set');
-    const isInline =
-      /\.json$/i.test(flags.problem ?? '') &&
-      (flags.uncertain ?? flags.keepCosts ?? flags.sense) === undefined;
-    const layers = [
-      flags.request === undefined ? {} : await readJsonObject(flags.request),
-      { calibration },
-      flags.case === undefined
-        ? {}
-        : await (
-            await import('./client/case-file.js')
-          ).caseFields(connection, calibration, flags.case, columns),
-      { z, prediction, group, coverage, timeLimit, gap },
-      { problem: await (isInline ? readJsonObject(flags.problem ?? '') : problemNameOf(connection, flags)) },
-      set,
-    ];
-    const body = Object.fromEntries(
-      layers.flatMap(Object.entries<unknown>).filter(([, value]) => value !== undefined),
-    );
+  const description = { examples: EXAMPLES, exits: ['noDecision', 'shortfall'] } as const;
+  asClient<Flags>(command, description, async (connection, flags) => {
+    const body = await requestOf(connection, command.args[0], flags);
     const answer = await connection.json<SolveAnswer>('POST', ['solve'], { body });
-    if (
-      !('problem' in body || 'A' in body || 'upper' in body) &&
-      answer.worstCase &&
-      answer.x?.every((value) => value === 0)
-    )
+    const hasProblem = 'problem' in body || 'A' in body || 'upper' in body;
+    if (!hasProblem && answer.worstCase && answer.x?.every((value) => value === 0))
       tell('No problem was given, so nothing stops every variable from being 0. Name one with --problem.');
     return { answer, lines: linesOf(answer), failure: failureOf(answer, flags.certified === true) };
   });

@@ -3,7 +3,7 @@ import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { toArray } from '../../core/vector.js';
 import { readSampleCsv } from '../../formats/csv/index.js';
 import type { Connection } from './connection.js';
-import { Failure } from './failure.js';
+import { misuse } from './failure.js';
 import { readBytes } from './files.js';
 import { warn } from './terminal.js';
 
@@ -15,18 +15,16 @@ export async function caseFields(
   columnOptions: Record<string, unknown>,
 ): Promise<Record<string, unknown>> {
   const bytes = await readBytes(path);
-  const { id, featureNames, costNames } = await connection.json<CalibrationAnswer>('GET', [
-    'calibrations',
-    reference,
-  ]);
+  const calibration = await connection.json<CalibrationAnswer>('GET', ['calibrations', reference]);
+  const { id, featureNames, costNames } = calibration;
   const options = { ...columnOptions, featureNames, costNames, isUndecided: true, limits: DEFAULT_LIMITS };
   const { z, predictions, lines, warnings } = readSampleCsv(bytes, options);
   if (lines.length > 1) {
     const message = `${JSON.stringify(path)} has ${lines.length} rows, and a solve is for one. Keep one row; POST /solve/batch takes many.`;
-    throw new Failure('usage', message);
+    throw misuse(message);
   }
   warn(warnings.filter(({ code }) => code !== 'ignored_columns'));
-  // The features are in this version's order, so no other may answer.
+  // The features were put in this version's order, so the solve names that exact version.
   return {
     calibration: id,
     z: z && toArray(z.values),

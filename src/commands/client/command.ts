@@ -4,21 +4,38 @@ import { Connection } from './connection.js';
 import { type Exit, EXITS, Failure } from './failure.js';
 import { inFlags, show, tell, warn } from './terminal.js';
 
-/** What a command came to. */
-export interface Result {
+/** The flags of a command, by their camel-case names. */
+export type CommonFlags = Record<string, unknown> & { set?: Record<string, string> };
+
+interface Result {
   /** What --json prints. */
   answer: { warnings?: Warning[]; [field: string]: unknown };
   lines: string[];
-  /** For an answer that is printed, but is not what was hoped for. */
+  /** Sets the exit code for an answer that is printed all the same, such as an infeasible solve. */
   failure?: Failure;
 }
 
+/** A refusal's message ends with a sentence of advice. This one replaces it, for a refusal of this code and field. */
+interface Cure {
+  code: string;
+  path: string;
+  advice: string;
+}
+
 interface Description {
-  /** Those beyond the ones that every command has. */
-  exits?: Exit[];
+  /** The exit codes that only this command has. */
+  exits?: readonly Exit[];
+  /** Advice that fits this command better than the service's own. */
+  cures?: Cure[];
   examples: string;
 }
 
+const DECIMAL_MARK_CURE: Cure = {
+  code: 'csv_ambiguous_number',
+  path: 'body',
+  advice: 'Add --decimal . or --decimal ,, to name the decimal mark.',
+};
+const KEY_HELP = 'Its bearer key. Other users can see a flag, so prefer the variable';
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 /** Stricter than Number, which reads a blank as 0. */
@@ -42,16 +59,23 @@ export function assignments(text: string, earlier: Record<string, string> = {}):
 
 function failureFrom(error: unknown): Failure {
   if (error instanceof Failure) return error;
-  return new Failure(error instanceof Refusal ? 'usage' : 'fault', (error as Error).message);
+  if (error instanceof Refusal) return new Failure('usage', error.message, undefined, error);
+  return new Failure('fault', (error as Error).message);
 }
 
-/** Makes a command one that talks to a service: gives it the flags, the help and the endings that they all share. */
-export function asClient(
+function withCure({ message, refusal }: Failure, cures: Cure[]): string {
+  const cure = cures.find(({ code, path }) => code === refusal?.code && path === refusal.errors[0]?.path);
+  const sentences = message.split(/(?<=\. )(?=\p{Lu})/u);
+  return cure ? sentences.with(-1, cure.advice).join('') : message;
+}
+
+/** Gives a command the flags, the help and the exit codes that all clients of a service share. */
+export function asClient<Own>(
   command: Command,
-  { exits = [], examples }: Description,
-  run: (connection: Connection) => Promise<Result>,
+  { exits = [], cures = [], examples }: Description,
+  run: (connection: Connection, flags: CommonFlags & Own) => Promise<Result>,
 ): void {
-  const endings = [...(['fault', 'usage', 'refused', 'unavailable'] as const), ...exits].map(
+  const exitLines = [...(['fault', 'usage', 'refused', 'unavailable'] as const), ...exits].map(
     (exit) => `  ${String(EXITS[exit].code).padEnd(5)}${EXITS[exit].meaning}`,
   );
   command
@@ -60,14 +84,10 @@ export function asClient(
     .addOption(
       new Option('--url <url>', 'Where the service is').env('PTC_URL').default('http://127.0.0.1:8080'),
     )
-    .addOption(
-      new Option('--key <key>', 'Its bearer key. Other users can see a flag, so prefer the variable').env(
-        'PTC_KEY',
-      ),
-    )
+    .addOption(new Option('--key <key>', KEY_HELP).env('PTC_KEY'))
     .option('--json', "Print the service's answer, or its error, as JSON")
     .helpOption('-h, --help', 'Show this help')
-    .addHelpText('after', `\nExamples:${examples}\n\nExit codes:\n  0    Done\n${endings.join('\n')}`)
+    .addHelpText('after', `\nExamples:${examples}\n\nExit codes:\n  0    Done\n${exitLines.join('\n')}`)
     .showHelpAfterError(`See ptc ${command.name()} --help.`)
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXITS.usage.code))
     .action(async () => {
@@ -78,7 +98,7 @@ export function asClient(
       });
       let failure;
       try {
-        const result = await run(new Connection(url, key?.trim()));
+        const result = await run(new Connection(url, key?.trim()), command.opts<CommonFlags & Own>());
         failure = result.failure;
         if (json) console.log(JSON.stringify(result.answer));
         else {
@@ -87,13 +107,11 @@ export function asClient(
         }
       } catch (error) {
         failure = failureFrom(error);
-        if (json)
-          console.log(
-            JSON.stringify({ error: failure.answer ?? { code: failure.exit, detail: failure.message } }),
-          );
+        const answer = failure.answer ?? { code: failure.exit, detail: failure.message };
+        if (json) console.log(JSON.stringify({ error: answer }));
       }
       if (failure === undefined) return;
-      tell(`ptc: ${inFlags(failure.message)}`);
+      tell(`ptc: ${inFlags(withCure(failure, [DECIMAL_MARK_CURE, ...cures]))}`);
       process.exitCode = EXITS[failure.exit].code;
     });
 }

@@ -1,16 +1,16 @@
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import type { ErrorAnswer } from '../../schemas/common.js';
-import { Failure } from './failure.js';
+import { Failure, misuse } from './failure.js';
 
-export interface Sending {
+export interface RequestOptions {
   query?: Record<string, unknown>;
   /** Bytes go as they are, under `mediaType`, and anything else as JSON. */
   body?: Uint8Array | object;
   mediaType?: string;
   headers?: Record<string, string>;
   /** How long the service may stay silent. Without it, as long as the work takes. */
-  patienceSeconds?: number;
+  timeoutSeconds?: number;
 }
 
 export function failureOf(answer: ErrorAnswer): Failure {
@@ -21,15 +21,15 @@ export function failureOf(answer: ErrorAnswer): Failure {
   return new Failure(exit, message, answer);
 }
 
-function parsed(body: string): unknown {
+export function jsonOrText(source: string): unknown {
   try {
-    return JSON.parse(body);
+    return JSON.parse(source);
   } catch {
-    return undefined;
+    return source;
   }
 }
 
-/** A running service. On node:http, because fetch gives up on an answer after five minutes, and a backtest may take more. */
+/** A running service. It uses node:http, because fetch gives up after five minutes and a backtest may take longer. */
 export class Connection {
   /** With no slash at its end, and no password. */
   readonly address: string;
@@ -40,24 +40,21 @@ export class Connection {
   ) {
     const base = URL.parse(url.includes('://') ? url : `http://${url}`);
     if (base === null || !/^https?:$/.test(base.protocol) || base.username || base.password)
-      throw new Failure(
-        'usage',
-        '--url or PTC_URL must be an address such as http://127.0.0.1:8080, with no password.',
-      );
+      throw misuse('--url or PTC_URL must be an address such as http://127.0.0.1:8080, with no password.');
     if (key && !/^[\x21-\x7e]+$/.test(key))
-      throw new Failure('usage', '--key or PTC_KEY must be printable ASCII without spaces.');
+      throw misuse('--key or PTC_KEY must be printable ASCII without spaces.');
     this.address = base.origin + base.pathname.replace(/\/+$/, '');
   }
 
   /** `path` is in segments, so that no name can reach another route. */
-  async json<Answer>(method: string, path: string[], sending: Sending = {}): Promise<Answer> {
-    const answer = parsed(await this.text(method, path, sending));
-    if (typeof answer !== 'object' || answer === null) throw this.notOurs(200);
+  async json<Answer>(method: string, path: string[], request: RequestOptions = {}): Promise<Answer> {
+    const answer = jsonOrText(await this.text(method, path, request));
+    if (typeof answer !== 'object' || answer === null) throw this.notTheService(200);
     return answer as Answer;
   }
 
-  async text(method: string, path: string[], sending: Sending = {}): Promise<string> {
-    const { status, body } = await this.exchange(method, path, sending).catch(
+  async text(method: string, path: string[], request: RequestOptions = {}): Promise<string> {
+    const { status, body } = await this.exchange(method, path, request).catch(
       (error: NodeJS.ErrnoException) => {
         const cause = error.code ?? error.message;
         const cure =
@@ -66,13 +63,13 @@ export class Connection {
       },
     );
     if (status < 300) return body;
-    const answer = parsed(body) as ErrorAnswer | null | undefined;
+    const answer = jsonOrText(body) as ErrorAnswer | null;
     throw typeof answer?.detail === 'string' && answer.status === status
       ? failureOf(answer)
-      : this.notOurs(status);
+      : this.notTheService(status);
   }
 
-  private notOurs(status: number): Failure {
+  private notTheService(status: number): Failure {
     const message = `${this.address} answered with status ${status}, and not as this service does. Check --url or PTC_URL.`;
     return new Failure('unavailable', message);
   }
@@ -80,34 +77,32 @@ export class Connection {
   private async exchange(
     method: string,
     path: string[],
-    sending: Sending,
+    request: RequestOptions,
   ): Promise<{ status: number; body: string }> {
-    const { query = {}, body, mediaType = 'application/json', patienceSeconds = 0 } = sending;
+    const { query = {}, body, mediaType = 'application/json', timeoutSeconds = 0 } = request;
     const url = new URL(this.address);
-    const search = new URLSearchParams(
-      Object.entries(query).flatMap(([name, value]): [string, string][] =>
-        value === undefined ? [] : [[name, String(value)]],
-      ),
-    );
-    const { request } = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
+    const search = new URLSearchParams();
+    for (const [name, value] of Object.entries(query))
+      if (value !== undefined) search.set(name, String(value));
+    const http = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
     const options = {
       method,
       path: `${url.pathname.replace(/\/$/, '')}/${path.map(encodeURIComponent).join('/')}${search.size > 0 ? `?${search}` : ''}`,
       agent: false,
-      timeout: 1000 * patienceSeconds,
+      timeout: 1000 * timeoutSeconds,
       headers: {
-        // Asked to close, the service would hang up on a large body before its refusal could be read.
+        // With `close`, a service that refuses a large body would hang up before we could read the refusal.
         connection: 'keep-alive',
         ...(this.key && { authorization: `Bearer ${this.key}` }),
         ...(body && { 'content-type': mediaType }),
-        ...sending.headers,
+        ...request.headers,
       },
     };
-    const outgoing = request(url, options);
+    const outgoing = http.request(url, options);
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         outgoing.on('response', resolve).on('error', reject);
-        outgoing.on('timeout', () => outgoing.destroy(new Error(`silent for ${patienceSeconds} s`)));
+        outgoing.on('timeout', () => outgoing.destroy(new Error(`silent for ${timeoutSeconds} s`)));
         outgoing.end(body instanceof Uint8Array ? body : JSON.stringify(body));
       });
       return { status: response.statusCode ?? 0, body: await text(response) };

@@ -1,3 +1,5 @@
+import type { ErrorAnswer } from '../../schemas/common.js';
+
 /** How a command that talks to a service can end. */
 export const EXITS = {
   fault: { code: 1, meaning: 'A fault in the service, or in ptc' },
@@ -16,8 +18,12 @@ export class Failure extends Error {
     readonly exit: Exit,
     message: string,
     /** The service's own error, where it gave one. */
-    readonly answer?: { status: number; code: string },
+    readonly answer?: ErrorAnswer,
+    /** The refusal behind it, from the service or from reading a file here. */
+    readonly refusal: Pick<ErrorAnswer, 'code' | 'errors'> | undefined = answer,
   ) {
     super(message);
   }
 }
+
+export const misuse = (message: string): Failure => new Failure('usage', message);

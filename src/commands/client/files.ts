@@ -7,8 +7,8 @@ import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { quoted, type Warning } from '../../core/refusal.js';
 import { parseJson } from '../../formats/json.js';
 import { decodeOrGuess } from '../../formats/text.js';
-import type { Connection } from './connection.js';
-import { Failure } from './failure.js';
+import type { Connection, RequestOptions } from './connection.js';
+import { Failure, misuse } from './failure.js';
 import { warn } from './terminal.js';
 
 const CAUSES: Record<string, string> = {
@@ -19,7 +19,7 @@ const CAUSES: Record<string, string> = {
 
 export function fileFailure(verb: string, path: string, error: unknown): Failure {
   const { code = '', message } = error as NodeJS.ErrnoException;
-  return new Failure('usage', `Cannot ${verb} ${JSON.stringify(path)}: ${CAUSES[code] ?? message}.`);
+  return misuse(`Cannot ${verb} ${JSON.stringify(path)}: ${CAUSES[code] ?? message}.`);
 }
 
 /** `-` is standard input. */
@@ -29,40 +29,28 @@ export function readBytes(path: string): Promise<Buffer> {
   });
 }
 
-/** JSON.stringify would send a number that overflowed as null, which in a bound means something else. */
+/** JSON.stringify would send a number that overflowed as null, which the service reads as no bound. */
 export function checkFinite(value: unknown, source: string): void {
   if (typeof value === 'number' && !Number.isFinite(value))
-    throw new Failure(
-      'usage',
-      `${source} has a number that is too large. Use smaller units, or null for no bound.`,
-    );
+    throw misuse(`${source} has a number that is too large. Use smaller units, or null for no bound.`);
   if (typeof value === 'object' && value !== null)
     for (const part of Object.values(value)) checkFinite(part, source);
 }
 
 export async function readJsonObject(path: string): Promise<Record<string, unknown>> {
+  const subject = JSON.stringify(path);
   const { text, guessed } = decodeOrGuess(await readBytes(path));
-  const message = `${JSON.stringify(path)} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as UTF-8.`;
+  const message = `${subject} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as UTF-8.`;
   if (guessed) warn([{ code: 'charset_guessed', message }]);
-  let value;
-  try {
-    value = parseJson(text, DEFAULT_LIMITS);
-  } catch (error) {
-    throw new Failure(
-      'usage',
-      (error as Error).message.replace('The body', () => JSON.stringify(path)),
-    );
-  }
+  const value = parseJson(text, DEFAULT_LIMITS, subject);
   if (typeof value !== 'object' || value === null || Array.isArray(value))
-    throw new Failure('usage', `${JSON.stringify(path)} must hold a JSON object.`);
-  checkFinite(value, JSON.stringify(path));
+    throw misuse(`${subject} must hold a JSON object.`);
+  checkFinite(value, subject);
   return value as Record<string, unknown>;
 }
 
-/** A table goes as it is: the service knows how people save them. */
-export async function tableBody(
-  path: string,
-): Promise<{ body: Buffer; mediaType: string; headers?: Record<string, string> }> {
+/** A table is sent unchanged, since the service detects its charset and delimiter. */
+export async function tableBody(path: string): Promise<RequestOptions> {
   const body = await readBytes(path);
   const isGzipped = body[0] === 0x1f && body[1] === 0x8b;
   return { body, mediaType: 'text/csv', ...(isGzipped && { headers: { 'content-encoding': 'gzip' } }) };
@@ -84,37 +72,29 @@ async function upload(
     .slice(0, 40);
   const name = `${stem || 'file'}-${hash.slice(0, 12)}`;
   const mediaType = query.format === 'json' ? 'application/json' : 'application/octet-stream';
+  const request = { query, body, mediaType };
   try {
-    warn(
-      (await connection.json<{ warnings?: Warning[] }>('PUT', [route, name], { query, body, mediaType }))
-        .warnings ?? [],
-    );
+    const stored = await connection.json<{ warnings?: Warning[] }>('PUT', [route, name], request);
+    warn(stored.warnings ?? []);
   } catch (error) {
     if (!(error instanceof Failure) || error.exit !== 'refused' || error.answer?.status === 401) throw error;
-    const named = new Failure(
-      error.exit,
-      `Cannot store ${JSON.stringify(path)}. ${error.message}`,
-      error.answer,
-    );
-    if (error.answer?.status !== 403) throw named;
+    error.message = `Cannot store ${JSON.stringify(path)}. ${error.message}`;
+    if (error.answer?.status !== 403) throw error;
     // A solve key cannot store a file, but may use one that is stored already.
-    await connection.text('GET', [route, name]).catch(() => Promise.reject(named));
+    await connection.text('GET', [route, name]).catch(() => Promise.reject(error));
   }
   return name;
 }
 
 function storedName(value: string, flag: string, endings: string): string {
   if (/[\\/]/.test(value))
-    throw new Failure(
-      'usage',
-      `${flag} ${quoted(value)} is no stored name, and a file's name must end in ${endings}.`,
-    );
+    throw misuse(`${flag} ${quoted(value)} is no stored name, and a file's name must end in ${endings}.`);
   return value;
 }
 
 function checkUnused(flags: Record<string, unknown>, purpose: string): void {
   const flag = Object.keys(flags).find((name) => flags[name] !== undefined);
-  if (flag) throw new Failure('usage', `${flag} is for ${purpose}. Leave it out.`);
+  if (flag) throw misuse(`${flag} is for ${purpose}. Leave it out.`);
 }
 
 export async function modelNameOf(

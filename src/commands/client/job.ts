@@ -6,11 +6,11 @@ import { type Connection, failureOf } from './connection.js';
 import { EXITS, Failure } from './failure.js';
 import { tell } from './terminal.js';
 
-/** A fit that ends sooner shows nothing but its result. */
+/** The progress bar appears only after this long. */
 const QUIET_MILLISECONDS = 1_000;
 /** A job outlives a restart of the service, so an outage this long is waited out. */
 const OUTAGE_MILLISECONDS = 30_000;
-const POLL = { patienceSeconds: 15 };
+const POLL = { timeoutSeconds: 15 };
 const SIGNALS = ['SIGINT', 'SIGTERM'];
 
 const isUnderWay = ({ status }: JobAnswer): boolean => status === 'queued' || status === 'running';
@@ -33,7 +33,7 @@ async function cancel(connection: Connection, { id }: JobAnswer): Promise<JobAns
     return await connection.json<JobAnswer>('DELETE', ['jobs', id], POLL);
   } catch (error) {
     if (!(error instanceof Failure) || error.answer?.status !== 409) throw error;
-    // Too late: whatever it came to must still be told.
+    // The job ended before it could be cancelled, so its result is fetched.
     return connection.json<JobAnswer>('GET', ['jobs', id], POLL);
   }
 }
@@ -59,11 +59,8 @@ async function follow(
       } catch (error) {
         if (!(error instanceof Failure) || error.exit !== 'unavailable') throw error;
         if (!isInterrupted() && performance.now() - lastHeard < OUTAGE_MILLISECONDS) continue;
-        throw new Failure(
-          'unavailable',
-          `${error.message} The fit may still end: see /jobs/${job.id}.`,
-          error.answer,
-        );
+        const message = `${error.message} The fit may still end: see /jobs/${job.id}.`;
+        throw new Failure('unavailable', message, error.answer);
       }
     }
     return job;

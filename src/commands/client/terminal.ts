@@ -18,7 +18,7 @@ export function tell(line: string): void {
   console.error(printable(line));
 }
 
-/** The service's words for what is a flag here. */
+/** The flag for each field or query parameter that the service's messages name. */
 const FLAGS = new Map([
   ...['z', 'cost', 'residual', 'prediction'].map((role) => [`${role}Columns`, `--${role}-columns`] as const),
   ['groupColumn', '--group-column'],
@@ -27,16 +27,14 @@ const FLAGS = new Map([
   ['?uncertain=', '--uncertain'],
   ['?sense=', '--sense '],
   ['?output=', '--model-output'],
-  ['Add decimal=. or decimal=, to the query', 'Add --decimal . or --decimal ,'],
-  ['Send model, or predictions', 'Give --model, or --prediction-columns'],
 ]);
 
-/** What stands in quotes is the user's own text, and is left alone. */
+/** Puts flags in place of the API's names. Text in quotes is the user's own, and is left alone. */
 export function inFlags(message: string): string {
   return message.replace(
     /("(?:[^"\\]|\\.)*")|[^"]+/g,
     (part, quoted?: string) =>
-      quoted ?? [...FLAGS].reduce((text, [words, flag]) => text.replaceAll(words, flag), part),
+      quoted ?? [...FLAGS].reduce((text, [name, flag]) => text.replaceAll(name, flag), part),
   );
 }
 

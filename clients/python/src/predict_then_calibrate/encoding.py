@@ -1,6 +1,6 @@
 """Turns numpy, pandas and scipy values into JSON, without importing the last two.
 
-Nothing is checked here. What the service cannot use reaches it in a form that it refuses by field and row.
+Nothing is checked here. A bad value is sent as text, so that the service refuses it by field and row.
 """
 
 import math
@@ -40,7 +40,7 @@ class Labelled(Protocol):
 
 
 def names_of(value: object, ndim: int | None = None) -> list[str] | None:
-    """The keys of a pandas value, unless they are mere positions."""
+    """The keys of a pandas value, or None unless all are strings."""
     if not isinstance(value, Labelled) or ndim not in (None, value.ndim):
         return None
     keys = list(value.keys())
@@ -56,7 +56,7 @@ def plain(value: object, field: str) -> Json:
         return {key: plain(part, key) for key, part in indices.items()} | {
             "values": plain(matrix.data, field)
         }
-    # Labels go one by one, so that a date reads the same from a Series as from a list.
+    # Labels are converted one by one, so that a date reads the same from a Series as from a list.
     if hasattr(value, "__array__") and not (field in LABELS and np.ndim(value) == 1):
         return plain_array(value, field)
     if isinstance(value, Mapping):
@@ -83,7 +83,7 @@ def plain_scalar(value: object, field: str) -> Json:
         is_missing = value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))
         return None if is_missing else str(value)
     if isinstance(value, float) and not math.isfinite(value):
-        # As text it is refused. A NaN must never become the null that means no bound.
+        # Sent as text, which the service refuses. A NaN must never become the null that means no bound.
         return None if value == NO_LIMIT.get(field) else str(value)
     if isinstance(value, bool) and field in NUMBERS:
         return float(value)

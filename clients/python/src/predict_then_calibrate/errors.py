@@ -7,7 +7,7 @@ class ServiceError(Exception):
     """The service refused a request. The message is its own, and gives the cause and the cure."""
 
     def __init__(self, detail: str, status: int, code: str, errors: Sequence[FieldError] = ()) -> None:
-        # All go to the base class, so that the error can be pickled across a process pool.
+        # The base class gets every argument, so that the error can be pickled across a process pool.
         super().__init__(detail, status, code, errors)
         self.detail = detail
         self.status = status

@@ -52,7 +52,7 @@ class Transport:
         self.session = requests.Session()
         if key is not None:
             self.session.auth = BearerKey(key)
-        # Any method may be sent again: those that would count twice carry an Idempotency-Key.
+        # Any method may be retried, since a request that must not run twice has an Idempotency-Key.
         retry = Retry(
             retries,
             allowed_methods=None,
