@@ -48,24 +48,13 @@ function inwardOnly(path, paths) {
   return { files: [filesOf(path)], rules: forbid(`[source.value=/${source}/]`, message) };
 }
 
+const unlisted = forbid('Program', 'Add this folder or file to the layers in eslint.config.js.');
+const pureCore = { patterns: [{ group: outsideCore, message: 'core/ has no I/O and no solver.' }] };
 const importRules = [
-  {
-    files: ['src/**'],
-    rules: forbid('Program', 'Add this folder or file to the layers in eslint.config.js.'),
-  },
-  ...layers.map((layer, index) =>
-    inwardOnly(`src/${layer}`, [...layers.slice(index + 1), ...folders.slice(1)]),
-  ),
-  ...folders.slice(1, -1).map((folder, index) => inwardOnly(folder, folders.slice(index + 2))),
-  {
-    files: ['src/core/**'],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: [{ group: outsideCore, message: 'core/ has no I/O and no solver.' }] },
-      ],
-    },
-  },
+  { files: ['src/**'], rules: unlisted },
+  ...layers.map((layer, at) => inwardOnly(`src/${layer}`, [...layers.slice(at + 1), ...folders.slice(1)])),
+  ...folders.slice(1, -1).map((folder, at) => inwardOnly(folder, folders.slice(at + 2))),
+  { files: ['src/core/**'], rules: { 'no-restricted-imports': ['error', pureCore] } },
 ];
 
 export default defineConfig(

@@ -49,18 +49,17 @@ const scale = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('onnx').describe('Your own scale model.'), model: scaleModel }),
 ]);
 
-const split = z.strictObject({
-  fraction: probability
-    .describe('The share of rows that fits the shape; the rest set η. Default 0.5.')
-    .optional(),
-  seed: z
-    .int()
-    .min(0)
-    .max(2 ** 32 - 1)
-    .describe('Seeds the shuffle and the fit. Default 0.')
-    .optional(),
-  shuffle: z.boolean().describe('False fits the shape on the first rows. Default true.').optional(),
-});
+const split = z
+  .strictObject({
+    fraction: probability.describe('The share of rows that fits the shape; the rest set η. Default 0.5.'),
+    seed: z
+      .int()
+      .min(0)
+      .max(2 ** 32 - 1)
+      .describe('Seeds the shuffle and the fit. Default 0.'),
+    shuffle: z.boolean().describe('False fits the shape on the first rows. Default true.'),
+  })
+  .partial();
 
 const bandwidth = positive
   .describe('In standard deviations of the features. By default chosen by cross-validation.')
@@ -84,85 +83,62 @@ export const activate = z
   .optional();
 
 const plainSettings = {
-  name: name.describe('Posting a name again makes its next version. By default one is generated.').optional(),
+  name: name.describe('Posting a name again makes its next version. By default one is generated.'),
   activate,
-  method: method
-    .describe(
-      '`box` and `ellipsoid` certify any problem. `decision` certifies one problem, far more tightly. `local`, `cvar` and `dro` give estimates from nearby rows. Default `decision` with a `problem` or `instances`, and otherwise `box`.',
-    )
-    .optional(),
-  coverage: probability.describe('The probability with which the bound is to hold. Default 0.9.').optional(),
-  confidence: probability
-    .describe(
-      'Ask that this very calibration, not only the average one, reach `coverage` with this probability.',
-    )
-    .optional(),
-  model: name
-    .describe('The stored predictor. Without one, each solve brings its own `prediction`.')
-    .optional(),
+  method: method.describe(
+    '`box` and `ellipsoid` certify any problem. `decision` certifies one problem, far more tightly. `local`, `cvar` and `dro` give estimates from nearby rows. Default `decision` with a `problem` or `instances`, and otherwise `box`.',
+  ),
+  coverage: probability.describe('The probability with which the bound is to hold. Default 0.9.'),
+  confidence: probability.describe(
+    'Ask that this very calibration, not only the average one, reach `coverage` with this probability.',
+  ),
+  model: name.describe('The stored predictor. Without one, each solve brings its own `prediction`.'),
   radius: z
     .number()
     .min(0)
     .max(1e100)
-    .describe('For `dro`: ε. By default a bootstrap finds it for each context.')
-    .optional(),
-  gap: gap
-    .describe(
-      "For `decision`: the relative gap of each row's solve, which is part of the policy. Default 1e-4.",
-    )
-    .optional(),
-  timeLimit: timeLimit.describe("For `decision`: seconds for each row's solve. Default 10.").optional(),
+    .describe('For `dro`: ε. By default a bootstrap finds it for each context.'),
+  gap: gap.describe(
+    "For `decision`: the relative gap of each row's solve, which is part of the policy. Default 1e-4.",
+  ),
+  timeLimit: timeLimit.describe("For `decision`: seconds for each row's solve. Default 10."),
   biasCorrection: z
     .boolean()
     .describe(
       'For `decision`: take out what the shape rows show to be predictable in the residuals. Default true.',
-    )
-    .optional(),
+    ),
 };
 
 export const calibrationRequest = z
   .strictObject({
     ...plainSettings,
-    z: table
-      .describe('One row of features per sample. Needed by a model, and by anything that depends on context.')
-      .optional(),
-    residuals: costTable
-      .describe(
-        'Actual minus predicted costs, one row per sample, on data that the predictor was not trained on. Give these or `costs`.',
-      )
-      .optional(),
-    costs: costTable
-      .describe('The actual costs, one row per sample. They need `model` or `predictions`.')
-      .optional(),
-    predictions: costTable
-      .describe('The predicted costs, one row per sample, where there is no `model`.')
-      .optional(),
-    groups: textList.describe('One label per row. Each group gets its own η and certificate.').optional(),
-    featureNames: textList.describe('With these, `z` may later be sent by name.').optional(),
-    costNames: textList.describe('With these, costs may later be sent by name.').optional(),
-    scale: scale
-      .describe(
-        'How the size of the errors follows the context. Default `{"kind": "auto"}`. A given scale must not come from the rows posted.',
-      )
-      .optional(),
-    covariance: table
-      .describe(
-        'For `ellipsoid` and `decision`: a given Σ̂, which must not come from the rows posted. By default it is fitted.',
-      )
-      .optional(),
-    split: split
-      .describe('How the rows are divided. Where the whole shape is given, every row sets η.')
-      .optional(),
-    kernel: kernel
-      .describe('For `local`, `cvar` and `dro`. By default chosen by cross-validation.')
-      .optional(),
-    problem: problemOrName
-      .describe("For `decision`: a stored problem's name, or a problem. Its content is pinned.")
-      .optional(),
-    instances: instances
-      .describe('For `decision`: one object per row, with the problem fields that vary from case to case.')
-      .optional(),
+    z: table.describe(
+      'One row of features per sample. Needed by a model, and by anything that depends on context.',
+    ),
+    residuals: costTable.describe(
+      'Actual minus predicted costs, one row per sample, on data that the predictor was not trained on. Give these or `costs`.',
+    ),
+    costs: costTable.describe('The actual costs, one row per sample. They need `model` or `predictions`.'),
+    predictions: costTable.describe('The predicted costs, one row per sample, where there is no `model`.'),
+    groups: textList.describe('One label per row. Each group gets its own η and certificate.'),
+    featureNames: textList.describe('With these, `z` may later be sent by name.'),
+    costNames: textList.describe('With these, costs may later be sent by name.'),
+    scale: scale.describe(
+      'How the size of the errors follows the context. Default `{"kind": "auto"}`. A given scale must not come from the rows posted.',
+    ),
+    covariance: table.describe(
+      'For `ellipsoid` and `decision`: a given Σ̂, which must not come from the rows posted. By default it is fitted.',
+    ),
+    split: split.describe('How the rows are divided. Where the whole shape is given, every row sets η.'),
+    kernel: kernel.describe('For `local`, `cvar` and `dro`. By default chosen by cross-validation.'),
+    problem: problemOrName.describe(
+      "For `decision`: a stored problem's name, or a problem. Its content is pinned.",
+    ),
+    instances: instances.describe(
+      'For `decision`: one object per row, with the problem fields that vary from case to case.',
+    ),
   })
+  .partial()
   .meta({ id: 'NewCalibration' });
 export type CalibrationRequest = z.infer<typeof calibrationRequest>;
 
@@ -291,20 +267,16 @@ export const includeQuery = z.strictObject({
     .optional(),
 });
 
-export const caseShape = {
-  z: numbersOrNamed
-    .describe("The context: features in order, or by the calibration's `featureNames`.")
-    .optional(),
-  prediction: numbersOrNamed
-    .describe(
-      'The predicted costs, in order or by `costNames`, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
-    )
-    .optional(),
+const caseFields = z.strictObject({
+  z: numbersOrNamed.describe("The context: features in order, or by the calibration's `featureNames`."),
+  prediction: numbersOrNamed.describe(
+    'The predicted costs, in order or by `costNames`, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
+  ),
   coverage: otherCoverage,
-  group: z.string().describe("The case's group, for a calibration with groups.").optional(),
-};
+  group: z.string().describe("The case's group, for a calibration with groups."),
+});
 
-export const setRequest = z.strictObject(caseShape).meta({ id: 'Context' });
+export const setRequest = caseFields.partial().meta({ id: 'Context' });
 export type CaseRequest = z.infer<typeof setRequest>;
 
 export const setAnswer = z

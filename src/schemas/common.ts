@@ -14,9 +14,9 @@ export const name = z
     'must be 1 to 64 letters, digits, dots, dashes or underscores, and start with a letter or a digit.',
   );
 export const probability = z.number().gt(0).lt(1);
-export const otherCoverage = probability
-  .describe("Another level from the same calibration. Default: the calibration's own.")
-  .optional();
+export const otherCoverage = probability.describe(
+  "Another level from the same calibration. Default: the calibration's own.",
+);
 export const numberList = readBy(readers.numberList);
 export const textList = readBy(readers.textList);
 export const table = readBy(readers.table);

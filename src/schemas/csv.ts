@@ -2,13 +2,11 @@ import { z } from 'zod';
 import { PROBLEM_FIELD_LIST } from './problem-fields.js';
 import { fromText } from './validate.js';
 
-const columns = (what: string): z.ZodOptional<z.ZodString> =>
-  z
-    .string()
-    .describe(`CSV only: the columns of ${what}, comma-separated, with \`*\` as wildcard.`)
-    .optional();
-const column = (what: string): z.ZodOptional<z.ZodString> =>
-  z.string().describe(`CSV only: the column of ${what}.`).optional();
+const csvOnly = (description: string): z.ZodOptional<z.ZodString> =>
+  z.string().describe(`CSV only: ${description}.`).optional();
+const columns: typeof csvOnly = (what) =>
+  csvOnly(`the columns of ${what}, comma-separated, with \`*\` as wildcard`);
+const column: typeof csvOnly = (what) => csvOnly(`the column of ${what}`);
 
 const perRowFields = PROBLEM_FIELD_LIST.filter(([, field]) => field.columns);
 /** The problem fields that a table can give per row. */
@@ -28,7 +26,7 @@ export const csvShape = {
   groupColumn: column('group labels'),
   idColumn: column('ids'),
   ...instanceColumns,
-  delimiter: z.string().describe('CSV only: the field separator. By default it is detected.').optional(),
+  delimiter: csvOnly('the field separator. By default it is detected'),
   decimal: z
     .enum(['.', ','])
     .describe('CSV only: the decimal mark, for a file that leaves it in doubt.')

@@ -17,36 +17,33 @@ import { instances, problemOrName } from './problems.js';
 // Cases whose real costs are known: held-out rows for a backtest, and observations for the monitor.
 
 const knownCases = {
-  z: featureRows.describe('One context per case: rows in order, or objects by name.').optional(),
-  costs: costTable.describe('The actual costs, one row per case.').optional(),
-  residuals: costTable.describe('Actual minus predicted, in place of `costs`.').optional(),
-  predictions: costTable.describe('The predicted costs, for a calibration without a model.').optional(),
-  featureNames: textList
-    .describe("The columns of `z`, which are then put in the order of the calibration's `featureNames`.")
-    .optional(),
-  costNames: textList
-    .describe(
-      "The columns of `costs`, `residuals` and `predictions`, which are then put in the order of the calibration's `costNames`.",
-    )
-    .optional(),
-  groups: textList.describe('One label per case.').optional(),
-  problem: problemOrName
-    .describe(
-      "A stored problem's name, or a problem, to solve for each case. A `decision` calibration has its own.",
-    )
-    .optional(),
-  instances: instances.describe('One object per case, with the problem fields that vary.').optional(),
+  z: featureRows.describe('One context per case: rows in order, or objects by name.'),
+  costs: costTable.describe('The actual costs, one row per case.'),
+  residuals: costTable.describe('Actual minus predicted, in place of `costs`.'),
+  predictions: costTable.describe('The predicted costs, for a calibration without a model.'),
+  featureNames: textList.describe(
+    "The columns of `z`, which are then put in the order of the calibration's `featureNames`.",
+  ),
+  costNames: textList.describe(
+    "The columns of `costs`, `residuals` and `predictions`, which are then put in the order of the calibration's `costNames`.",
+  ),
+  groups: textList.describe('One label per case.'),
+  problem: problemOrName.describe(
+    "A stored problem's name, or a problem, to solve for each case. A `decision` calibration has its own.",
+  ),
+  instances: instances.describe('One object per case, with the problem fields that vary.'),
 };
 const storedProblem = name.describe("A stored problem's name.");
 
 const evaluationSettings = {
   coverage: otherCoverage,
-  gap: gap.describe("The relative gap of each case's solve. Default 1e-4.").optional(),
-  timeLimit: timeLimit.describe("Seconds for each case's solve. Default 10.").optional(),
+  gap: gap.describe("The relative gap of each case's solve. Default 1e-4."),
+  timeLimit: timeLimit.describe("Seconds for each case's solve. Default 10."),
 };
 
 export const evaluationRequest = z
   .strictObject({ ...knownCases, ...evaluationSettings })
+  .partial()
   .meta({ id: 'Backtest' });
 export type KnownCasesRequest = z.infer<typeof evaluationRequest>;
 export const evaluationQuery = z.strictObject({
@@ -94,21 +91,19 @@ const sense = z
   .enum(['min', 'max'])
   .describe(
     'For `bounds`: with `max` each is a floor. Default: that of a `decision` calibration, which it may not contradict; else that of `problem`; else `min`.',
-  )
-  .optional();
+  );
 
 export const observationRequest = z
   .strictObject({
     ...knownCases,
-    bounds: numberList
-      .describe(
-        "The bounds that solves gave at the calibration's own level, where only the decision's cost is ever seen.",
-      )
-      .optional(),
-    realised: numberList.describe('The real objective of each of those decisions.').optional(),
+    bounds: numberList.describe(
+      "The bounds that solves gave at the calibration's own level, where only the decision's cost is ever seen.",
+    ),
+    realised: numberList.describe('The real objective of each of those decisions.'),
     sense,
-    ids: textList.describe('One per case. An id seen before is not counted twice.').optional(),
+    ids: textList.describe('One per case. An id seen before is not counted twice.'),
   })
+  .partial()
   .meta({ id: 'Observations' });
 export type ObservationRequest = z.infer<typeof observationRequest>;
 export const observationQuery = z.strictObject({

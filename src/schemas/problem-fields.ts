@@ -14,7 +14,7 @@ import {
   satisfying,
 } from './readers.js';
 
-export interface ProblemField<Value = unknown> {
+interface ProblemField<Value = unknown> {
   reader: Reader<Value>;
   description: string;
   /** Marks a matrix, and names the limit on its number of rows. */

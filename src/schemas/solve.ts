@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { caseShape } from './calibrations.js';
+import { setRequest } from './calibrations.js';
 import { certificate, errorAnswer, gap, numbers, timeLimit, warnings } from './common.js';
 import { problemOrName, problemShape } from './problems.js';
 
 export const solveRequest = z
   .strictObject({
     calibration: z.string().describe('A name, for its active version, or `name@version`.'),
-    ...caseShape,
+    ...setRequest.shape,
     problem: problemOrName
       .describe("A stored problem's name, or a problem. The problem fields given beside it override its own.")
       .optional(),
