@@ -11,7 +11,7 @@ test.each([
   ['src/schemas/a.ts', "export type { A } from '../storage/a.js';", 0],
   ['src/tasks/a.ts', "export type A = import('../workers/a.js').A;", 1],
   ['src/http/a.ts', "await import('../server.js');", 1],
-  ['src/config.ts', "import './http/a.js';", 1],
+  ['src/config.ts', "import './server.js';", 1],
   ['src/core/a.ts', "import 'node:fs';", 1],
   ['src/cli.ts', "import '../scripts/a.js';", 1],
   ['bench/a.ts', "import '../test/a.js';", 1],
