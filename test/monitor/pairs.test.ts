@@ -155,6 +155,20 @@ test("a set's misses may crowd into its risky cases, and raise no alarm while th
   }
 });
 
+test('a riskless season does not excuse the broken bounds of the next', async () => {
+  const { id } = await api.ok('POST /calibrations', {
+    scale: { kind: 'fixed', value: 1 },
+    residuals: range(500).map((row) => row / 500),
+  });
+  const idle = range(2000).map(() => 0);
+  await observe(id, { bounds: idle, realised: idle, sense: 'min' });
+  const risky = {
+    bounds: range(250).map(() => 10),
+    realised: range(250).map((row) => (row % 5 < 2 ? 11 : 9)),
+  };
+  expect((await observe(id, { ...risky, sense: 'min' })).drift.alarm).toBe(true);
+});
+
 describe('a risky pair', () => {
   const box = (residuals) => api.ok('POST /calibrations', { scale: { kind: 'fixed', value: 1 }, residuals });
 

@@ -15,7 +15,7 @@
  * 3. Uncovered scores, 0.1%, and broken bounds, 0.3%. Where 2 did not happen, the payoffs on misses have
  *    expectation at most 1, since a bound can break only when its case is not covered. These pools need no epochs.
  *    Pairs that lie on their bound are left out (pairs.ts). A set's coverage is over all cases, so its misses may
- *    crowd into the other pairs, and `betOnBound` allows for that by their share so far, which is an estimate.
+ *    crowd into the other pairs, and `betOnBound` allows for that by their recent share, which is an estimate.
  *
  * The parts are added as a union bound, which allows any dependence between them. One case may therefore come
  * both as full costs and as a {bound, realised} pair: it then enters no pool twice. For the same reason the
@@ -49,6 +49,8 @@ const MISS_ODDS_RATIOS = [1.2, 1.7, 3, 8];
 
 /** The cap on the miss limit after allowing for crowding: a bound beyond the median breaks at most half the time. */
 const CROWDED_MISS_LIMIT = 0.5;
+/** The count of pairs remembers about the last 50, so that a riskless season does not excuse the misses of the next. */
+const PAIR_DISCOUNT = 0.98;
 
 /** What the monitor needs from a calibration. */
 export interface MonitorBasis {
@@ -65,7 +67,7 @@ export interface DriftState {
   ranks: TestMartingale;
   uncovered: TestMartingale;
   brokenBounds: TestMartingale;
-  /** How many pairs lay on their bound, and off it. Release 0.1.0 did not count them. */
+  /** How many recent pairs lay on their bound, and off it. Release 0.1.0 did not count them. */
   pairs?: { on: number; off: number };
 }
 
@@ -112,16 +114,18 @@ export function betOnScore(drift: DriftState, ranked: RankedScore, covered: bool
 
 export function betOnBound(drift: DriftState, trial: BoundTrial): void {
   const { held, missLimit = drift.missLimit, coversRiskless } = trial;
-  const pairs = (drift.pairs ??= { on: 0, off: 0 });
-  pairs.off++;
+  const pairs = countPair(drift, 'off');
   const crowded = coversRiskless
     ? Math.min(CROWDED_MISS_LIMIT, drift.missLimit * (1 + pairs.on / pairs.off))
     : 0;
   advanceMartingale(drift.brokenBounds, logMissPayoffs(Math.max(missLimit, crowded), !held));
 }
 
-export function countPairOnBound(drift: DriftState): void {
-  (drift.pairs ??= { on: 0, off: 0 }).on++;
+export function countPair(drift: DriftState, place: 'on' | 'off'): { on: number; off: number } {
+  const { on, off } = drift.pairs ?? { on: 0, off: 0 };
+  drift.pairs = { on: PAIR_DISCOUNT * on, off: PAIR_DISCOUNT * off };
+  drift.pairs[place]++;
+  return drift.pairs;
 }
 
 /** log₁₀ of the largest weighted capital. Below 1 there is no evidence, and it reads 0. */

@@ -6,7 +6,7 @@ import {
   type DriftState,
   evidenceOf,
   type MonitorBasis,
-  countPairOnBound,
+  countPair,
   startDrift,
 } from './drift.js';
 import { extendHistory, type History } from './history.js';
@@ -80,7 +80,7 @@ export function advanceMonitor(state: MonitorState, outcome: Outcome): void {
     countBound(counts, outcome.held);
     betOnBound(drift, outcome);
   } else if (outcome.kind === 'on-bound') {
-    countPairOnBound(drift);
+    countPair(drift, 'on');
   } else {
     countBound(counts, true);
   }
