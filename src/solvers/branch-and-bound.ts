@@ -57,22 +57,35 @@ export function childrenAround({ lower, upper }: Constraints, column: number, va
   return whole > value ? [below, range(whole, upper[column])] : [above, range(lower[column], whole)];
 }
 
-/** The free integer with the largest coefficient in the row that the rounded point breaks most, or −1. */
-function culpritOf(constraints: Constraints, point: Float64Array): number {
-  const { matrix, lower, upper, integer } = constraints;
+/** For each row that the rounded point breaks, its free integer with the largest coefficient. The worst row is first. */
+function culpritsOf(constraints: Constraints, point: Float64Array): { column: number; cure: number }[] {
+  const { matrix, rowUpper, lower, upper, integer } = constraints;
   const x = snapped(constraints, point, 1e-12);
-  let [culprit, worst] = [-1, 0];
+  const culprits = [];
   for (let row = 0; row < matrix.rowCount; row++) {
     const violation = violationOf(constraints, x, row);
-    let largest = 0;
-    for (let entry = matrix.rowStarts[row]; violation > worst && entry < matrix.rowStarts[row + 1]; entry++) {
-      const [column, size] = [matrix.columns[entry], Math.abs(matrix.values[entry])];
-      if (integer?.[column] && lower[column] < upper[column] && size > largest)
-        [culprit, largest] = [column, size];
+    let [column, largest, activity] = [-1, 0, 0];
+    for (let entry = matrix.rowStarts[row]; violation > 0 && entry < matrix.rowStarts[row + 1]; entry++) {
+      const [other, value] = [matrix.columns[entry], matrix.values[entry]];
+      activity += value * x[other];
+      if (integer?.[other] && lower[other] < upper[other] && Math.abs(value) > Math.abs(largest))
+        [column, largest] = [other, value];
     }
-    if (largest > 0) worst = violation;
+    if (column >= 0)
+      culprits.push({
+        column,
+        violation,
+        cure: x[column] + Math.sign(largest) * (activity > rowUpper[row] ? -1 : 1),
+      });
   }
-  return culprit;
+  return culprits.sort((one, other) => other.violation - one.violation);
+}
+
+/** The point with each integer that let a row leak moved one step, to the side that keeps the row. */
+export function withSwitchesThrown(constraints: Constraints, point: Float64Array): Float64Array {
+  const x = point.slice();
+  for (const { column, cure } of culpritsOf(constraints, point)) x[column] = cure;
+  return x;
 }
 
 /** The free integer that is furthest from a whole value, or −1 where all are whole. */
@@ -93,7 +106,7 @@ export function isNearlyWhole(constraints: Constraints, x: Float64Array): boolea
 
 /** The branches that rule out a relaxation's point, if it is fractional or breaks a row. */
 export function childrenAt(constraints: Constraints, x: Float64Array): Range[] | undefined {
-  const culprit = isNearlyWhole(constraints, x) ? culpritOf(constraints, x) : -1;
+  const culprit = isNearlyWhole(constraints, x) ? (culpritsOf(constraints, x).at(0)?.column ?? -1) : -1;
   const column = culprit >= 0 ? culprit : mostFractional(constraints, x);
   return column < 0 ? undefined : childrenAround(constraints, column, x[column]);
 }

@@ -2,7 +2,6 @@ import {
   freeSwitchOf,
   type Indicator,
   indicatorsOf,
-  tightened,
   withModestIndicators,
   withoutIndicators,
 } from '../core/problem/big-m.js';
@@ -10,6 +9,7 @@ import { type LinearProgram, lossAt, withoutCosts } from '../core/problem/progra
 import { FAR_LIMIT, limitSizes, withoutLimitsBeyond } from '../core/problem/far-limits.js';
 import type { Inequality } from '../core/problem/propagation.js';
 import { translated, withIntegersFixed } from '../core/problem/reshape.js';
+import { tightened } from '../core/problem/tightening.js';
 import { isFeasible, verified } from '../core/problem/verify.js';
 import { added, maxAbs, range, subtract, zeros } from '../core/vector.js';
 import {
@@ -19,6 +19,7 @@ import {
   type Explored,
   Incumbent,
   mostFractional,
+  withSwitchesThrown,
 } from './branch-and-bound.js';
 import { librariesFor, solveOn } from './libraries.js';
 import { provenVertex, solveLp, VERTEX_PRECISION, withGrace } from './lp.js';
@@ -48,12 +49,11 @@ class MilpSearch {
     for (const gap of [Math.max(ROUGH_GAP, budget.gap), budget.gap]) {
       const [root, indicators] = this.presolved(program);
       if (!indicators.some(({ modest }) => modest)) break;
-      const deadline = budget.deadline - 500 * secondsLeft(budget);
+      // A repeatable solve must not move on because of the clock, so it may spend all of its time here.
+      const deadline = budget.deadline - (budget.repeatable ? 0 : 500 * secondsLeft(budget));
       const restriction = withModestIndicators(root, indicators);
       const restricted = await solveLinear(restriction, { ...budget, gap, deadline });
       if (restricted.status === 'found') await this.offer(restricted.x);
-      // Any later point would depend on timing, so a repeatable solve stops here, with no claim to be optimal.
-      if (budget.repeatable && performance.now() >= deadline) return incumbent.outcome(-Infinity, budget);
     }
     const dualBound = await branchAndBound(program, -Infinity, incumbent, budget, (branch) =>
       this.explore(branch),
@@ -93,8 +93,11 @@ class MilpSearch {
     const [tight, indicators] = this.presolved(branch);
     const outcome = await this.solveRelaxation(withoutIndicators(tight, indicators), indicators.length > 0);
     if (outcome.status === 'infeasible') return { dualBound: Infinity };
-    if (outcome.status === 'found')
-      return { dualBound: outcome.dualBound, children: childrenAt(branch, outcome.x) };
+    if (outcome.status === 'found') {
+      const { x, dualBound } = outcome;
+      if (!this.incumbent.prunes(dualBound)) await this.offer(withSwitchesThrown(branch, x));
+      return { dualBound, children: childrenAt(branch, x) };
+    }
     if (outcome.status !== 'unbounded') return { dualBound: -Infinity };
     const column = freeSwitchOf(branch, indicators);
     if (column >= 0) return { dualBound: -Infinity, children: childrenAround(branch, column, 0) };

@@ -1,4 +1,4 @@
-import { tightened } from '../core/problem/big-m.js';
+import { tightened } from '../core/problem/tightening.js';
 import {
   type ColumnSizes,
   columnSizesOf,

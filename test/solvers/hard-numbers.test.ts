@@ -158,3 +158,53 @@ it.for([1e7, 1e9, 2147483647, 1e12])('an integer reaches a bound of %d', async (
   const { status, x } = await solveRobust(compiled(problem), gains, EXACT);
   expect([status, ...x]).toEqual(['optimal', 3 * Math.floor(far / 3), Math.floor(far / 3)]);
 });
+
+it.for([1e7, 1e9, 1e12])(
+  'a battery limited only by its charge, with a big-M of %d, is proved optimal',
+  async (bigM) => {
+    // Per hour: whether it charges, the charge, the discharge, and the level.
+    const { whole } = drawing(3);
+    const prices = times(24, () => whole(-30, 80));
+    const row = (hour, entries) => times(96, (column) => entries[column - 4 * hour] ?? 0);
+    const problem = {
+      A: prices.flatMap((_, hour) => [
+        row(hour, { [-1]: -1, 1: -0.5, 2: 2, 3: 1 }),
+        row(hour, { 0: -bigM, 1: 1 }),
+        row(hour, { 0: bigM, 2: 1 }),
+      ]),
+      b: prices.flatMap(() => [0, 0, bigM]),
+      relations: prices.flatMap(() => ['=', '<=', '<=']),
+      lower: times(96, () => 0),
+      upper: prices.flatMap(() => [1, null, null, 100]),
+      integer: times(96, (column) => column % 4 === 0),
+      knownCosts: times(96, () => 0),
+      offset: 0,
+    };
+    const set = {
+      kind: 'box',
+      centre: prices.flatMap((price) => [0, price, -price, 0]),
+      widths: times(96, () => 0),
+    };
+    // By dynamic programming: some best schedule leaves it empty or full after every hour.
+    const ends = prices.reduce(
+      ([empty, full], price) => [Math.min(empty, full - 50 * price), Math.min(full, empty + 200 * price)],
+      [0, Infinity],
+    );
+    await expectAnswer(problem, set, Math.min(...ends), '');
+  },
+);
+
+it('a budget for many large items and one small one is filled exactly', async () => {
+  const problem = {
+    A: [[...times(500, () => 1e7), 1]],
+    b: [5e7 + 3],
+    relations: ['<='],
+    lower: times(501, () => 0),
+    upper: [...times(500, () => 1), 5],
+    integer: times(501, () => true),
+    knownCosts: times(501, () => 0),
+    offset: 0,
+  };
+  const set = { kind: 'box', centre: [...times(500, (i) => -10 - i / 500), -1], widths: times(501, () => 0) };
+  await expectAnswer(problem, set, -50 - (499 + 498 + 497 + 496 + 495) / 500 - 3, '');
+});

@@ -1,15 +1,14 @@
 import { maxAbs, powerOfTwoNear } from '../vector.js';
 import type { Constraints } from './problem.js';
 import { RowBuilder } from './program.js';
-import { type Bounds, impliedBounds, inequalitiesOf, type Inequality } from './propagation.js';
-import { equilibrated, withoutFixedIntegers } from './reshape.js';
-import { roundingOfSum } from './verify.js';
+import { type Bounds, inequalitiesOf, type Inequality } from './propagation.js';
+import { equilibrated } from './reshape.js';
 
 // A solver accepts 1e-6 as the integer 0, and times a big-M of 1e9 that is 1,000. So solvers never see a big-M: each is
 // lowered to what the bounds prove enough, or else its row is left out until branching has fixed the integer.
 
-/** A coefficient is lowered only if it is this many times the size needed, or this many times the smallest in its row. */
-const WORTH_LOWERING = 1e3;
+/** A big-M this many times the rest of its row is still safe for solvers. */
+const MODEST_M = 1e3;
 /** An integer's coefficient this many times the rest of its row is a big-M. */
 const BIG_M = 3e6;
 
@@ -22,6 +21,8 @@ export interface Indicator extends Inequality {
   switches: number[];
   /** The row with a big-M that solvers can handle; null where it has no such form. */
   modest: Inequality | null;
+  /** Whether the bounds keep the other terms so small that `modest` has the same integer points. */
+  isModestExact: boolean;
 }
 
 /** Whether some row's coefficients span a factor of about 1,000, in constraints that are equilibrated. */
@@ -29,7 +30,7 @@ export function hasWideRow({ matrix }: Constraints): boolean {
   return maxAbs(matrix.values) > 32;
 }
 
-function raisingBound({ lower, upper }: Bounds, column: number, value: number): number {
+export function raisingBound({ lower, upper }: Bounds, column: number, value: number): number {
   return (value > 0 ? upper : lower)[column];
 }
 
@@ -38,8 +39,27 @@ function limitLeft({ columns, values, limit }: Inequality, bounds: Bounds, switc
   return switches.reduce((left, i) => left - values[i] * raisingBound(bounds, columns[i], values[i]), limit);
 }
 
+/** The most that the terms other than the switches can add up to, or with a `side` of −1 the least. */
+export function restActivity(
+  { columns, values }: Inequality,
+  bounds: Bounds,
+  switches: number[],
+  side: number,
+): number {
+  const isSwitch = new Set(switches);
+  return values.reduce(
+    (sum, value, i) => (isSwitch.has(i) ? sum : sum + value * raisingBound(bounds, columns[i], side * value)),
+    0,
+  );
+}
+
 /** The row with ±`size` as the coefficient of each switch. It is unchanged where the switches make their terms largest. */
-function withBigM(inequality: Inequality, bounds: Bounds, switches: number[], size: number): Inequality {
+export function withBigM(
+  inequality: Inequality,
+  bounds: Bounds,
+  switches: number[],
+  size: number,
+): Inequality {
   const values = [...inequality.values];
   let limit = limitLeft(inequality, bounds, switches);
   for (const i of switches) {
@@ -50,7 +70,7 @@ function withBigM(inequality: Inequality, bounds: Bounds, switches: number[], si
 }
 
 /** Replaces sides of rows. Each old side loses its limit, and the new inequalities become the last rows. */
-function replaced<Given extends Constraints>(
+export function replaced<Given extends Constraints>(
   constraints: Given,
   changes: { old: Inequality; now: Inequality | null }[],
 ): Given {
@@ -74,61 +94,29 @@ function replaced<Given extends Constraints>(
   return equilibrated({ ...constraints, ...builder.buildRows(matrix.columnCount) });
 }
 
-/**
- * Coefficient tightening. Where a row can be exceeded by at most e, an integer with a larger coefficient satisfies it
- * by one step from its bound, and any coefficient above e does the same. The integer points stay as they were, or with
- * a `cutoff`, those that keep it do. The variables must be in units near 1. Ordinary constraints are returned as they are.
- */
-export function tightened<Given extends Constraints>(constraints: Given, cutoff?: Inequality): Given {
-  const { integer } = constraints;
-  if (integer === null) return constraints;
-  const inequalities = inequalitiesOf(constraints);
-  const bounds = impliedBounds(constraints, cutoff ? [cutoff, ...inequalities] : inequalities);
-  const changes = inequalities.flatMap((old) => {
-    const { columns, values, limit } = old;
-    let [excess, size] = [-limit, Math.abs(limit)];
-    columns.forEach((column, i) => {
-      const term = values[i] * raisingBound(bounds, column, values[i]);
-      excess += term;
-      size += Math.abs(term);
-    });
-    const rounding = roundingOfSum(columns.length, size);
-    // A row that cannot be exceeded still stays, since it may be what implies the bounds.
-    const rest = maxAbs(values.filter((_, i) => !integer[columns[i]]));
-    const needed = Math.max(rest, excess < rounding ? 0 : 2 * (excess + rounding));
-    if (!(needed > 0 && needed < Infinity)) return [];
-    const smallest = values.reduce((least, value) => Math.min(least, Math.abs(value)), Infinity);
-    const worthLowering = Math.max(4 * needed, WORTH_LOWERING * Math.min(needed, smallest));
-    const switches = columns.flatMap((column, i) =>
-      integer[column] && Math.abs(values[i]) > worthLowering ? [i] : [],
-    );
-    return switches.length === 0 ? [] : { old, now: withBigM(old, bounds, switches, powerOfTwoNear(needed)) };
-  });
-  if (changes.length === 0 && !hasWideRow(constraints)) return constraints;
-  // The new rows match the old only within the implied bounds of the integers, so those become explicit.
-  const stated = (given: Float64Array, implied: Float64Array): Float64Array =>
-    given.map((bound, column) => (integer[column] ? implied[column] : bound));
-  const [lower, upper] = [stated(constraints.lower, bounds.lower), stated(constraints.upper, bounds.upper)];
-  return withoutFixedIntegers(replaced({ ...constraints, lower, upper }, changes));
-}
-
 /** The row with a smaller M. It exists where the limit is a whole number of Ms plus a remainder far below M. */
 function modestFormOf(
   inequality: Inequality,
   bounds: Bounds,
   switches: number[],
   restCoefficient: number,
-): Inequality | null {
+): Pick<Indicator, 'modest' | 'isModestExact'> {
   const sizes = switches.map((i) => Math.abs(inequality.values[i]));
-  const bigM = Math.min(...sizes);
+  const bigM = sizes.reduce((least, size) => Math.min(least, size));
   const left = limitLeft(inequality, bounds, switches);
   const steps = sizes.every((size) => size === bigM) ? Math.round(left / bigM) : 0;
-  const size = WORTH_LOWERING * Math.max(restCoefficient, Math.abs(left - steps * bigM));
-  if (!(size < bigM)) return null;
+  const size = MODEST_M * Math.max(restCoefficient, Math.abs(left - steps * bigM));
+  if (!(size < bigM)) return { modest: null, isModestExact: false };
   const modestM = powerOfTwoNear(size) / 2;
   const shifted = { ...inequality, limit: inequality.limit - steps * bigM };
   const modest = withBigM(shifted, bounds, switches, modestM);
-  return { ...modest, limit: modest.limit + steps * modestM };
+  const reach = [-1, 1].map(
+    (side) => restActivity(inequality, bounds, switches, side) - (left - steps * bigM),
+  );
+  return {
+    modest: { ...modest, limit: modest.limit + steps * modestM },
+    isModestExact: maxAbs(reach) < modestM / 2,
+  };
 }
 
 /** The rows with a big-M, in constraints that are equilibrated and whose variables are in units near 1. */
@@ -143,9 +131,9 @@ export function indicatorsOf(constraints: Constraints): Indicator[] {
     const count = sizes.findIndex((size, rank) => rank > 0 && sizes[rank - 1] > BIG_M * size);
     const switches = order.slice(0, count);
     if (count < 0 || switches.some((i) => !constraints.integer?.[columns[i]])) return [];
-    const modest = modestFormOf(inequality, constraints, switches, sizes[count]);
-    return modest || sizes[count - 1] > UNRESOLVABLE * sizes[count]
-      ? { ...inequality, switches, modest }
+    const form = modestFormOf(inequality, constraints, switches, sizes[count]);
+    return form.modest || sizes[count - 1] > UNRESOLVABLE * sizes[count]
+      ? { ...inequality, switches, ...form }
       : [];
   });
 }
@@ -157,15 +145,11 @@ export function freeSwitchOf({ lower, upper }: Constraints, indicators: Indicato
 }
 
 /** The row on its switches alone, with the other terms at their least; null if those have no least value. */
-function switchesOnly(
-  { row, columns, values, limit, switches }: Indicator,
-  bounds: Bounds,
-): Inequality | null {
-  const kept = values.map((value, i) => (switches.includes(i) ? value : 0));
-  const least = values.reduce(
-    (sum, value, i) => (kept[i] ? sum : sum + value * raisingBound(bounds, columns[i], -value)),
-    0,
-  );
+function switchesOnly(indicator: Indicator, bounds: Bounds): Inequality | null {
+  const { row, columns, values, limit, switches } = indicator;
+  const kept = values.map(() => 0);
+  for (const i of switches) kept[i] = values[i];
+  const least = restActivity(indicator, bounds, switches, -1);
   return least > -Infinity ? { row, columns, values: kept, limit: limit - least } : null;
 }
 

@@ -2,6 +2,8 @@ import type { Constraints } from './problem.js';
 import { ROW_TOLERANCE, roundingOfSum } from './verify.js';
 
 const PASSES = 10;
+/** The entries that probing may visit in all. */
+const PROBING_WORK = 1e6;
 
 export type Bounds = Pick<Constraints, 'lower' | 'upper'>;
 
@@ -56,15 +58,49 @@ function narrow(
   return hasMoved;
 }
 
-/** Bounds that every x which keeps the inequalities lies within, by bound propagation. */
-export function impliedBounds(constraints: Constraints, inequalities: Inequality[]): Bounds {
-  const bounds = { lower: constraints.lower.slice(), upper: constraints.upper.slice() };
+function propagate(inequalities: Inequality[], bounds: Bounds, integer: Uint8Array | null): void {
   const order = [...inequalities];
   for (let pass = 0, hasMoved = true; pass < PASSES && hasMoved; pass++) {
     hasMoved = false;
-    for (const inequality of order) hasMoved = narrow(inequality, bounds, constraints.integer) || hasMoved;
+    for (const inequality of order) hasMoved = narrow(inequality, bounds, integer) || hasMoved;
     // Alternating the order lets a bound travel along a chain of rows in one pass, in either direction.
     order.reverse();
   }
+}
+
+/** Bounds that every x which keeps the inequalities lies within, by bound propagation. */
+export function impliedBounds(constraints: Constraints, inequalities: Inequality[]): Bounds {
+  const bounds = { lower: constraints.lower.slice(), upper: constraints.upper.slice() };
+  propagate(inequalities, bounds, constraints.integer);
   return bounds;
+}
+
+/** Probing: what the rows around one row imply while a binary of that row is fixed. */
+export class Prober {
+  private readonly byColumn: Inequality[][];
+  private workLeft = PROBING_WORK;
+
+  constructor(
+    inequalities: Inequality[],
+    private readonly bounds: Bounds,
+    private readonly integer: Uint8Array,
+  ) {
+    this.byColumn = Array.from(integer, () => []);
+    for (const inequality of inequalities)
+      for (const column of inequality.columns) this.byColumn[column].push(inequality);
+  }
+
+  /** Calls `read` with the bounds narrowed, and then restores them. Once its work is spent, it only fixes the binary. */
+  probe<Result>({ columns }: Inequality, binary: number, value: number, read: () => Result): Result {
+    const { lower, upper } = this.bounds;
+    const around = this.workLeft > 0 ? [...new Set(columns.flatMap((column) => this.byColumn[column]))] : [];
+    const touched = [binary, ...around.flatMap((inequality) => inequality.columns)];
+    this.workLeft -= touched.length;
+    const saved = touched.map((column) => [lower[column], upper[column]]);
+    lower[binary] = upper[binary] = value;
+    propagate(around, this.bounds, this.integer);
+    const result = read();
+    touched.forEach((column, i) => ([lower[column], upper[column]] = saved[i]));
+    return result;
+  }
 }
