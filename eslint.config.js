@@ -38,17 +38,31 @@ const outsideCore = [
 ];
 
 const filesOf = (path) => (path.endsWith('/') ? `${path}**` : path);
-const forbid = (selector, message) => ({ 'no-restricted-syntax': ['error', { selector, message }] });
+const forbid = (...restrictions) => ({ 'no-restricted-syntax': ['error', ...restrictions] });
+const methodByName = {
+  selector:
+    "BinaryExpression[right.type='Literal'][right.value=/^[a-z]+$/]:matches([left.name='method'], [left.property.name='method'])",
+  message: 'Ask what the method declares, with methodOf, and not for its name.',
+};
 
 /** Forbids a file to import any of `paths`: by import or export, in a type, or through import(). */
 function inwardOnly(path, paths) {
   const upward = path.endsWith('/') ? '([.][.]/)+' : '[.][.]?/';
   const source = `^${upward}(${paths.join('|').replaceAll('.ts', '[.]js')})`.replaceAll('/', '\\x2f');
   const message = 'Imports point inward: see the order in eslint.config.js.';
-  return { files: [filesOf(path)], rules: forbid(`[source.value=/${source}/]`, message) };
+  return {
+    files: [filesOf(path)],
+    rules: forbid(
+      { selector: `[source.value=/${source}/]`, message },
+      ...(path.startsWith('src/') ? [methodByName] : []),
+    ),
+  };
 }
 
-const unlisted = forbid('Program', 'Add this folder or file to the layers in eslint.config.js.');
+const unlisted = forbid({
+  selector: 'Program',
+  message: 'Add this folder or file to the layers in eslint.config.js.',
+});
 const pureCore = { patterns: [{ group: outsideCore, message: 'core/ has no I/O and no solver.' }] };
 const importRules = [
   { files: ['src/**'], rules: unlisted },

@@ -3,7 +3,7 @@ import { methodOf } from '../core/methods/index.js';
 import { exactPercent, promisedPercent } from './figures.js';
 
 /** What the wording needs of a calibration. */
-export interface Promising {
+interface Promising {
   method: string;
   coverage: number;
   alarm: boolean;
@@ -17,7 +17,7 @@ export interface PromiseInWords {
   sentence: [before: string, stressed: string, after: string];
 }
 
-export function certificatesOf({ certificate, groups }: Promising): Certificate[] {
+function certificatesOf({ certificate, groups }: Promising): Certificate[] {
   return groups?.map((group) => group.certificate) ?? (certificate ? [certificate] : []);
 }
 

@@ -1,4 +1,4 @@
-import { hasWideRow } from '../core/problem/big-m.js';
+import { hasWideRow, WIDE_COEFFICIENT } from '../core/problem/big-m.js';
 import type { LinearProgram } from '../core/problem/program.js';
 import { sparseRowOf } from '../core/problem/sparse.js';
 import { maxAbs, range } from '../core/vector.js';
@@ -19,9 +19,8 @@ const GLPK_MAX_COEFFICIENT = 500;
 const GLPK_MIN_COST = 2e-3;
 
 /** Whether a row of integers can be missed by less than 1e-5 of its largest number, which tolerances would blur. */
-function isFineRow({ matrix, rowLower, rowUpper, integer }: LinearProgram, row: number): boolean {
-  const { columns, values } = sparseRowOf(matrix, row);
-  if (columns.some((column) => !integer?.[column])) return false;
+function isFineRow({ matrix, rowLower, rowUpper }: LinearProgram, row: number): boolean {
+  const { values } = sparseRowOf(matrix, row);
   const numbers = [...values, rowLower[row], rowUpper[row]].filter(Number.isFinite);
   const largest = maxAbs(numbers);
   // Euclid's algorithm finds the step that all are multiples of.
@@ -43,12 +42,17 @@ export function librariesFor(program: LinearProgram): Library[] {
   const isSmall = matrix.values.length + matrix.columnCount <= GLPK_MAX_ENTRIES;
   if (integer === null) return isSmall ? ['glpk', 'highs', 'strict'] : ['highs', 'strict'];
   const isWide = hasWideRow(program);
-  const fineRows = range(matrix.rowCount).filter((row) => isFineRow(program, row));
+  const integerRows = range(matrix.rowCount).filter((row) =>
+    sparseRowOf(matrix, row).columns.every((column) => integer[column]),
+  );
+  const fineRows = integerRows.filter((row) => isFineRow(program, row));
   // On such rows HiGHS's presolver can cut off the optimum. Tight tolerances make that rare, and only a small program
   // can do without it.
   let highs: Library[] = isWide || fineRows.length > 0 ? ['strict', 'highs'] : ['highs', 'strict'];
   if (isSmall && fineRows.length > 0) highs = ['unpresolved'];
-  const stallsGlpk = fineRows.some((row) => isWide || rowLower[row] === rowUpper[row]);
+  const stallsGlpk =
+    fineRows.some((row) => isWide || rowLower[row] === rowUpper[row]) ||
+    integerRows.some((row) => maxAbs(sparseRowOf(matrix, row).values) > WIDE_COEFFICIENT);
   return isSmall && !stallsGlpk && suitsGlpkSearch(program) ? ['glpk', ...highs] : highs;
 }
 

@@ -25,9 +25,11 @@ export interface Indicator extends Inequality {
   isModestExact: boolean;
 }
 
-/** Whether some row's coefficients span a factor of about 1,000, in constraints that are equilibrated. */
+/** In an equilibrated row, a coefficient above this is about 1,000 times the smallest. */
+export const WIDE_COEFFICIENT = 32;
+
 export function hasWideRow({ matrix }: Constraints): boolean {
-  return maxAbs(matrix.values) > 32;
+  return maxAbs(matrix.values) > WIDE_COEFFICIENT;
 }
 
 export function raisingBound({ lower, upper }: Bounds, column: number, value: number): number {
