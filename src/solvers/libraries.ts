@@ -52,7 +52,7 @@ export function librariesFor(program: LinearProgram): Library[] {
   if (isSmall && fineRows.length > 0) highs = ['unpresolved'];
   const stallsGlpk =
     fineRows.some((row) => isWide || rowLower[row] === rowUpper[row]) ||
-    integerRows.some((row) => maxAbs(sparseRowOf(matrix, row).values) > WIDE_COEFFICIENT);
+    integerRows.some((row) => maxAbs(sparseRowOf(matrix, row).values) >= WIDE_COEFFICIENT);
   return isSmall && !stallsGlpk && suitsGlpkSearch(program) ? ['glpk', ...highs] : highs;
 }
 

@@ -34,6 +34,8 @@ const HURRIED_SECONDS = 0.002;
 class Stage {
   private readonly sizes: ColumnSizes;
   private last: ScaledProblem | null = null;
+  /** The units, where the limits alone settle them. */
+  private fixedUnits?: Float64Array | null;
 
   constructor(
     readonly problem: Problem,
@@ -47,7 +49,10 @@ class Stage {
   }
 
   unitsFor(uncertainty: Uncertainty, byCost: boolean): Float64Array | null {
-    return columnUnitsOf(this.problem, this.sizes, costSizesOf(this.problem, uncertainty), byCost);
+    if (!byCost && this.fixedUnits !== undefined) return this.fixedUnits;
+    const units = columnUnitsOf(this.problem, this.sizes, costSizesOf(this.problem, uncertainty), byCost);
+    if (!byCost && !this.sizes.components.some(({ isFree }) => isFree)) this.fixedUnits = units;
+    return units;
   }
 
   /** Caches the last result, since nearly every solve uses the same units as the one before. */

@@ -25,11 +25,11 @@ export interface Indicator extends Inequality {
   isModestExact: boolean;
 }
 
-/** In an equilibrated row, a coefficient above this is about 1,000 times the smallest. */
+/** In an equilibrated row, a coefficient this large is about 1,000 times the smallest. */
 export const WIDE_COEFFICIENT = 32;
 
 export function hasWideRow({ matrix }: Constraints): boolean {
-  return maxAbs(matrix.values) > WIDE_COEFFICIENT;
+  return maxAbs(matrix.values) >= WIDE_COEFFICIENT;
 }
 
 export function raisingBound({ lower, upper }: Bounds, column: number, value: number): number {
