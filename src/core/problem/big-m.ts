@@ -21,8 +21,8 @@ export interface Indicator extends Inequality {
   switches: number[];
   /** The row with a big-M that solvers can handle; null where it has no such form. */
   modest: Inequality | null;
-  /** Whether the bounds keep the other terms so small that `modest` has the same integer points. */
-  isModestExact: boolean;
+  /** Where the other terms stay far below M: a limit on the switches, and the row with the least M. Otherwise none. */
+  exact: Inequality[];
 }
 
 /** In an equilibrated row, a coefficient this large is about 1,000 times the smallest. */
@@ -96,28 +96,37 @@ export function replaced<Given extends Constraints>(
   return equilibrated({ ...constraints, ...builder.buildRows(matrix.columnCount) });
 }
 
+function onSwitches(inequality: Inequality, switches: number[]): Inequality {
+  const values = inequality.values.map(() => 0);
+  for (const i of switches) values[i] = inequality.values[i];
+  return { ...inequality, values };
+}
+
 /** The row with a smaller M. It exists where the limit is a whole number of Ms plus a remainder far below M. */
 function modestFormOf(
   inequality: Inequality,
   bounds: Bounds,
   switches: number[],
   restCoefficient: number,
-): Pick<Indicator, 'modest' | 'isModestExact'> {
+): Pick<Indicator, 'modest' | 'exact'> {
   const sizes = switches.map((i) => Math.abs(inequality.values[i]));
   const bigM = sizes.reduce((least, size) => Math.min(least, size));
   const left = limitLeft(inequality, bounds, switches);
   const steps = sizes.every((size) => size === bigM) ? Math.round(left / bigM) : 0;
   const size = MODEST_M * Math.max(restCoefficient, Math.abs(left - steps * bigM));
-  if (!(size < bigM)) return { modest: null, isModestExact: false };
-  const modestM = powerOfTwoNear(size) / 2;
-  const shifted = { ...inequality, limit: inequality.limit - steps * bigM };
-  const modest = withBigM(shifted, bounds, switches, modestM);
-  const reach = [-1, 1].map(
-    (side) => restActivity(inequality, bounds, switches, side) - (left - steps * bigM),
-  );
+  if (!(size < bigM)) return { modest: null, exact: [] };
+  const withM = (row: Inequality, modestM: number): Inequality => {
+    const lowered = withBigM({ ...row, limit: row.limit - steps * bigM }, bounds, switches, modestM);
+    return { ...lowered, limit: lowered.limit + steps * modestM };
+  };
+  const remainder = left - steps * bigM;
+  const [least, most] = [-1, 1].map((side) => restActivity(inequality, bounds, switches, side) - remainder);
+  const modest = withM(inequality, powerOfTwoNear(size) / 2);
+  if (!(Math.max(-least, most) < size / 4)) return { modest, exact: [] };
+  const count = { ...onSwitches(inequality, switches), limit: inequality.limit - remainder };
   return {
-    modest: { ...modest, limit: modest.limit + steps * modestM },
-    isModestExact: maxAbs(reach) < modestM / 2,
+    modest,
+    exact: [withM(count, 1), withM(inequality, 2 ** Math.ceil(Math.log2(Math.max(most, restCoefficient))))],
   };
 }
 
@@ -148,11 +157,10 @@ export function freeSwitchOf({ lower, upper }: Constraints, indicators: Indicato
 
 /** The row on its switches alone, with the other terms at their least; null if those have no least value. */
 function switchesOnly(indicator: Indicator, bounds: Bounds): Inequality | null {
-  const { row, columns, values, limit, switches } = indicator;
-  const kept = values.map(() => 0);
-  for (const i of switches) kept[i] = values[i];
-  const least = restActivity(indicator, bounds, switches, -1);
-  return least > -Infinity ? { row, columns, values: kept, limit: limit - least } : null;
+  const least = restActivity(indicator, bounds, indicator.switches, -1);
+  return least > -Infinity
+    ? { ...onSwitches(indicator, indicator.switches), limit: indicator.limit - least }
+    : null;
 }
 
 /** A relaxation in which no row has both a big-M and small terms, which tolerances would hide. */

@@ -66,6 +66,6 @@ export function tightened<Given extends Constraints>(constraints: Given, cutoff?
   const lowered = withoutFixedIntegers(replaced({ ...constraints, lower, upper }, changes));
   return replaced(
     lowered,
-    indicatorsOf(lowered).flatMap((old) => (old.isModestExact ? { old, now: old.modest } : [])),
+    indicatorsOf(lowered).flatMap((old) => old.exact.map((now) => ({ old, now }))),
   );
 }
