@@ -10,7 +10,7 @@ import { perObject } from '../core/problem/memo.js';
 import type { Problem } from '../core/problem/problem.js';
 import { withoutFixedIntegers, withWholeBounds } from '../core/problem/reshape.js';
 import type { Solution, SolveOptions } from '../core/problem/solution.js';
-import { type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
+import { certain, type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
 import {
   costSizesOf,
   finerUnits,
@@ -158,8 +158,8 @@ export async function solveRobust(
   for (const stage of stages) {
     const isLast = stage === stages.at(-1);
     if (!isLast && original.integer !== null) {
-      // Skip the integer search of a stage whose continuous optimum already breaks a far limit.
-      const { x } = await solveStage(stage.withoutIntegers(), uncertainty, budget);
+      // Skip the integer search of a stage whose LP at the predicted costs already breaks a far limit.
+      const { x } = await solveStage(stage.withoutIntegers(), certain(uncertainty.centre), budget);
       if (x && !isFeasible({ ...original, integer: null }, x)) continue;
     }
     solution = await solveStage(stage, uncertainty, budget);
