@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { fromText, validate } from './schemas/validate.js';
 import { type LimitName, LIMITS } from './core/limits.js';
-import type { HttpSettings } from './http/app.js';
+import type { HttpSettings } from './http/handler.js';
 import type { StoreSettings } from './storage/open.js';
 
 const MEGABYTE = 1024 * 1024;
@@ -90,7 +90,6 @@ export interface Config extends HttpSettings {
   host: string;
   /** Null for the default folder, which need not exist. */
   modelsDir: string | null;
-  workers: number;
   logLevel: string;
   allowUnauthenticated: boolean;
   maxQueue: number;

@@ -5,8 +5,7 @@ import { checkExposure, type Config } from './config.js';
 import { Refusal } from './core/refusal.js';
 import { buildApp } from './http/app.js';
 import { Metrics } from './http/metrics.js';
-import type { Backend } from './http/operation.js';
-import { VERSION } from './package.js';
+import type { Backend } from './http/handler.js';
 import { loadDemo, registerModels } from './preload.js';
 import { jobHandlerOf } from './coordinators/jobs.js';
 import { repositoriesOn } from './storage/repositories.js';
@@ -28,19 +27,13 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-async function openBackend(
-  config: Config,
-  log: FastifyBaseLogger,
-  checkState: () => void,
-): Promise<Backend & { endWork(): Promise<void> }> {
-  const { workers, maxQueue, maxWaitSeconds, cacheBytes, limits } = config;
+type OpenBackend = Omit<Backend, 'checkReady'> & { endWork(): Promise<void> };
+
+async function openBackend(config: Config, log: FastifyBaseLogger): Promise<OpenBackend> {
+  const { workers, maxQueue, cacheBytes } = config;
   const store = new LastSeenStore(await openStore(config.store), cacheBytes);
   const pool = new Pool({
-    workers,
-    maxQueue,
-    maxWaitSeconds,
-    cacheBytes,
-    limits,
+    ...config,
     store,
     onWorkerLost(lane, reason, detail) {
       metrics.countLostWorker(lane, reason);
@@ -68,17 +61,9 @@ async function openBackend(
   });
   await pool.quick.ready;
   let ending: Promise<void> | undefined;
-  return {
-    ...services,
-    jobs,
-    metrics,
-    async checkReady() {
-      await store.ping();
-      checkState();
-    },
-    // Jobs go first, so that they count as interrupted and not as failed.
-    endWork: () => (ending ??= jobs.close().then(() => pool.close())),
-  };
+  // Jobs go first, so that they count as interrupted and not as failed.
+  const endWork = (): Promise<void> => (ending ??= jobs.close().then(() => pool.close()));
+  return { ...services, jobs, metrics, endWork };
 }
 
 export async function startServer(
@@ -90,16 +75,14 @@ export async function startServer(
   if (config.modelsDir !== null && !existsSync(config.modelsDir))
     throw new Error(`PTC_MODELS_DIR is ${config.modelsDir}, which does not exist.`);
   let state: 'loading' | 'serving' | 'stopping' = 'loading';
-  const backend = await openBackend(config, log, () => {
-    if (state === 'stopping') throw stopping();
-    if (state === 'loading')
-      throw new Refusal(
-        'unavailable',
-        'starting',
-        'The service is still registering its models. Try again shortly.',
-      );
-  });
-  const app = await buildApp(backend, { ...config, version: VERSION }, log);
+  const backend = await openBackend(config, log);
+  async function checkReady(): Promise<void> {
+    await backend.store.ping();
+    if (state === 'serving') return;
+    const message = 'The service is still registering its models. Try again shortly.';
+    throw state === 'stopping' ? stopping() : new Refusal('unavailable', 'starting', message);
+  }
+  const app = await buildApp({ ...backend, checkReady }, log);
   // Kept-alive connections would otherwise hold a stop open once their last answer is sent.
   app.addHook('onSend', (_request, reply, _payload, done) => {
     if (state === 'stopping') reply.header('connection', 'close');

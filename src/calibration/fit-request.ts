@@ -2,43 +2,20 @@ import { type CalibrationRequest, calibrationRequest } from '../schemas/calibrat
 import { checkLimit, type Limits } from '../core/limits.js';
 import { defaultMethod, methodNames, methodOf } from '../core/methods/index.js';
 import { type FitSettings, METHOD_OPTIONS } from '../core/methods/types.js';
-import type { ProblemFields } from '../core/problem/fields.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
-import { invalid, quoted, type Warning } from '../core/refusal.js';
-import type { Table } from '../core/table.js';
+import { invalid, quoted } from '../core/refusal.js';
 import type { CsvSamples } from '../formats/csv/index.js';
 import { nameKey } from '../formats/names.js';
-import type { KeptNames, ModelPin } from '../storage/records.js';
+import type { RecordOf } from '../storage/codec.js';
+import type { jobPayload, KeptNames } from '../storage/records.js';
 import { checkNameCount } from './by-name.js';
 import { reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problem.js';
 import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
 
-export interface PinnedModel {
-  pin: ModelPin;
-  bytes: Uint8Array;
-}
-
-/** All that a fit needs, with nothing left to look up, so that a job gives the same result whenever it runs. */
-export interface FitRequest {
-  name: string | null;
-  activate: boolean;
-  settings: FitSettings;
-  model: PinnedModel | null;
-  scaleModel: PinnedModel | null;
-  problem: ProblemFields | null;
-  outcomes: { path: 'costs' | 'residuals'; table: Table };
-  z: Table | null;
-  predictions: Table | null;
-  groups: string[] | null;
-  instances: ProblemFields[] | null;
-  lines: Int32Array | null;
-  /** The rows are a window of observations, which the caller did not send. */
-  isRefit: boolean;
-  names: KeptNames;
-  warnings: Warning[];
-}
+export type FitRequest = RecordOf<typeof jobPayload>;
+export type PinnedModel = NonNullable<FitRequest['model']>;
 
 function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
   const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;

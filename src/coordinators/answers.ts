@@ -4,7 +4,7 @@ import { errorAnswerOf } from '../schemas/common.js';
 import type { JobAnswer } from '../schemas/jobs.js';
 import type { ModelAnswer } from '../schemas/models.js';
 import type { ProblemSummary } from '../schemas/problems.js';
-import type { Job } from '../storage/jobs/records.js';
+import type { Job } from '../storage/jobs/queue.js';
 import type { Named } from '../storage/named.js';
 import * as records from '../storage/records.js';
 

@@ -1,6 +1,6 @@
 import { quoted, Refusal } from '../core/refusal.js';
-import type { Job } from '../storage/jobs/records.js';
-import type { JobHandler, JobQueue } from '../storage/jobs/types.js';
+import type { Job, JobQueue } from '../storage/jobs/queue.js';
+import type { JobHandler } from '../storage/jobs/runner.js';
 import { snapshotOf } from '../storage/records.js';
 import { type FitOrder, storeVersion } from './calibrating.js';
 import type { Services } from './services.js';

@@ -1,6 +1,5 @@
 import type { MonitorReading } from '../core/monitor/monitor.js';
 import type { Idempotency } from '../storage/idempotency.js';
-import type { MonitorRecord } from '../storage/observations.js';
 import { notMonitored, type Version } from '../storage/records.js';
 import type { Scored } from '../tasks/observe.js';
 import type { Services } from './services.js';
@@ -30,11 +29,6 @@ export async function recordObservations(
   return { ...reading, duplicates };
 }
 
-export async function readMonitor(
-  { observations, runner }: Services,
-  id: string,
-): Promise<{ monitor: MonitorRecord | undefined; reading: MonitorReading }> {
-  const monitor = await observations.monitor(id);
-  const [reading] = await runner.run('readMonitors', [monitor]);
-  return { monitor, reading };
+export async function readMonitor({ observations, runner }: Services, id: string): Promise<MonitorReading> {
+  return (await runner.run('readMonitors', [await observations.monitor(id)]))[0];
 }

@@ -44,7 +44,7 @@ function checkKey(request: FastifyRequest, known: Buffer[], adminCount: number):
 function checkNotForeign({ headers, method }: FastifyRequest, allowedHosts: string[]): void {
   const host = (headers.host ?? '').toLowerCase();
   const name = host.replace(/:\d*$/, '').replace(/^\[|\]$/g, '');
-  // DNS rebinding needs a name that the attacker owns, and none of these can be.
+  // DNS rebinding needs a name that the attacker owns, and nobody can own one of these.
   const isOwn =
     !name.includes('.') || isIP(name) !== 0 || name.endsWith('.localhost') || allowedHosts.includes(name);
   if (!isOwn) {

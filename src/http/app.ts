@@ -7,14 +7,13 @@ import Fastify, {
 } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { randomUUID } from 'node:crypto';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { validate } from '../schemas/validate.js';
-import type { Limits } from '../core/limits.js';
-import { type Access, guardAccess } from './access.js';
+import { guardAccess } from './access.js';
 import { collectBodies } from './body.js';
 import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
-import { type Backend, noQuery } from './operation.js';
+import type { Backend } from './handler.js';
 import { calibrationRoutes } from './routes/calibrations.js';
 import { fittingRoutes } from './routes/fitting.js';
 import { jobRoutes } from './routes/jobs.js';
@@ -26,19 +25,19 @@ import { serviceRoutes } from './routes/service.js';
 import { solveRoutes } from './routes/solve.js';
 import { refuseUnmatched } from './unmatched.js';
 
-const ROUTES = [
-  solveRoutes,
-  fittingRoutes,
-  calibrationRoutes,
-  reportRoutes,
-  monitoringRoutes,
-  modelRoutes,
-  problemRoutes,
-  jobRoutes,
-  serviceRoutes,
-];
+/** By their tag in the OpenAPI document, which a route may override. */
+const ROUTES = {
+  Solve: [solveRoutes],
+  Calibrations: [fittingRoutes, calibrationRoutes, reportRoutes],
+  Monitoring: [monitoringRoutes],
+  Models: [modelRoutes],
+  Problems: [problemRoutes],
+  Jobs: [jobRoutes],
+  Service: [serviceRoutes],
+};
 /** How long a whole request may take to arrive. */
 const UPLOAD_MILLISECONDS = 600_000;
+const noQuery = z.strictObject({});
 
 /** One line and one count per request, by its route's pattern: a URL holds users' names and data. */
 function record(request: FastifyRequest, reply: FastifyReply, { metrics }: Backend): void {
@@ -65,19 +64,9 @@ function recordRequests(app: FastifyInstance, backend: Backend): void {
   });
 }
 
-export interface HttpSettings {
-  limits: Limits;
-  access: Access;
-  maxBufferedBytes: number;
-}
-
 /** The HTTP application, not yet listening. */
-export async function buildApp(
-  backend: Backend,
-  settings: HttpSettings & { version: string },
-  log: FastifyBaseLogger,
-): Promise<FastifyInstance> {
-  const { limits, access, maxBufferedBytes } = settings;
+export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promise<FastifyInstance> {
+  const { limits, access, maxBufferedBytes } = backend.config;
   const app = Fastify({
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
@@ -107,7 +96,16 @@ export async function buildApp(
   await guardAccess(app, access);
   refuseUnmatched(app);
   collectBodies(app, limits, maxBufferedBytes);
-  await serveDocs(app, settings.version);
-  for (const addRoutes of ROUTES) addRoutes(app.withTypeProvider<ZodTypeProvider>(), backend);
+  await serveDocs(app);
+  for (const [tag, routes] of Object.entries(ROUTES)) {
+    await app.register(async (scope) => {
+      scope.addHook('onRoute', ({ schema = {} }) => {
+        schema.tags ??= [tag];
+        // A route that declares no query refuses one. Probes and scrapers may add their own.
+        if (tag !== 'Service') schema.querystring ??= noQuery;
+      });
+      for (const addRoutes of routes) addRoutes(scope.withTypeProvider<ZodTypeProvider>(), backend);
+    });
+  }
   return app;
 }

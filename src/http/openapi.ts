@@ -3,6 +3,7 @@ import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyContextConfig, FastifyInstance } from 'fastify';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
+import { VERSION } from '../package.js';
 
 type Json = Record<string, unknown>;
 
@@ -102,7 +103,7 @@ function reachable(paths: unknown, schemas: Json): Json {
 }
 
 /** Register it before the routes, which it collects as they are added. */
-export async function serveDocs(app: FastifyInstance, version: string): Promise<void> {
+export async function serveDocs(app: FastifyInstance): Promise<void> {
   const configs = new Map<string | undefined, FastifyContextConfig>();
   const transform: SwaggerTransform = (route) => {
     configs.set(route.schema?.operationId, route.route.config ?? {});
@@ -125,7 +126,7 @@ export async function serveDocs(app: FastifyInstance, version: string): Promise<
       openapi: '3.1.0',
       info: {
         title: 'predict-then-calibrate',
-        version,
+        version: VERSION,
         description: DESCRIPTION,
         license: { name: 'MIT', identifier: 'MIT' },
       },

@@ -1,29 +1,6 @@
-import type { FastifyBaseLogger, FastifyInstance, FastifyReply, RawServerDefault } from 'fastify';
-import type { ZodTypeProvider } from 'fastify-type-provider-zod';
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import { z } from 'zod';
-import { name } from '../schemas/common.js';
 import type { LimitName } from '../core/limits.js';
-import { Refusal } from '../core/refusal.js';
-import type { Services } from '../coordinators/services.js';
-import type { JobQueue } from '../storage/jobs/types.js';
-import type { Metrics } from './metrics.js';
-
-/** What routes work with. */
-export interface Backend extends Services {
-  jobs: JobQueue;
-  metrics: Metrics;
-  /** Throws while the service should not be sent traffic. */
-  checkReady(): Promise<void>;
-}
-
-export type App = FastifyInstance<
-  RawServerDefault,
-  IncomingMessage,
-  ServerResponse,
-  FastifyBaseLogger,
-  ZodTypeProvider
->;
+import { name } from '../schemas/common.js';
 
 export interface Example {
   summary: string;
@@ -71,7 +48,6 @@ export function answer(
 }
 
 export const noContent = { 204: z.undefined().describe('Done.') };
-export const noQuery = z.strictObject({});
 
 export function nameParameter(example: string): z.ZodObject<{ name: z.ZodString }> {
   return z.object({
@@ -88,19 +64,4 @@ export function idParameter(example: string): z.ZodObject<{ id: z.ZodString }> {
       .string()
       .meta({ description: 'A name, for its active version, or `name@version`.', examples: [example] }),
   });
-}
-
-/** Sends what a worker has already written as JSON. */
-export function sendJson(reply: FastifyReply, json: string): FastifyReply {
-  return reply.type('application/json; charset=utf-8').send(json);
-}
-
-/** Aborted when the caller hangs up, so that no worker is kept for an answer that nobody will read. */
-export function signalOf(reply: FastifyReply): AbortSignal {
-  const controller = new AbortController();
-  const abort = (): void =>
-    controller.abort(new Refusal('malformed', 'caller_gone', 'The caller closed the connection.'));
-  if (reply.request.raw.socket.destroyed) abort();
-  reply.raw.once('close', () => reply.raw.writableEnded || abort());
-  return controller.signal;
 }

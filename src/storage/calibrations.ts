@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { invalid, quoted, Refusal } from '../core/refusal.js';
 import { releaseBlob, retainBlob } from './blobs.js';
 import { digestInBackground, RecordKind, type RecordOf } from './codec.js';
-import { readRecord, transact, type Draft } from './draft.js';
+import { readRecord, transact } from './draft.js';
 import { IdempotencyKeys, type Idempotency } from './idempotency.js';
 import { keys } from './keys.js';
 import { checkName, isName, parseReference } from './names.js';
@@ -45,10 +45,11 @@ const nameRecord = new RecordKind(
 type NameRecord = RecordOf<typeof nameRecord>;
 
 const UNUSED_NAME: NameRecord = { lastVersion: 0, activeVersion: null, versionCount: 0 };
-const idempotencyKeys = new IdempotencyKeys(keys.idempotency);
 
 /** Versions that never change, and for each name a pointer to the active one. */
 export class Calibrations {
+  private readonly idempotencyKeys = new IdempotencyKeys(keys.idempotency, (id) => this.find(id));
+
   constructor(private readonly store: Store) {}
 
   async add(calibration: NewCalibration): Promise<Version> {
@@ -58,7 +59,7 @@ export class Calibrations {
     const digests = await Promise.all(contents.map(digestInBackground));
     const blobs = new Map(digests.map((digest, index) => [digest, contents[index]]));
     return transact(this.store, async (draft) => {
-      const earlier = idempotency && (await this.madeEarlier(draft, idempotency));
+      const earlier = idempotency && (await this.idempotencyKeys.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
       const state = (await draft.read(keys.calibrationName(name), nameRecord)) ?? UNUSED_NAME;
@@ -71,7 +72,7 @@ export class Calibrations {
         summary,
         blobs: [...blobs.keys()],
         idempotencyKey: idempotency
-          ? idempotencyKeys.claim(draft, idempotency, idOf({ name, version }))
+          ? this.idempotencyKeys.claim(draft, idempotency, idOf({ name, version }))
           : null,
       };
       draft.write(keys.calibration(name, version), record);
@@ -87,8 +88,8 @@ export class Calibrations {
 
   /** The version that an earlier request with this key made. */
   async replay(idempotency: Idempotency): Promise<Version | undefined> {
-    const [claim] = await this.store.get([idempotencyKeys.storeKey(idempotency)]);
-    return claim && transact(this.store, (draft) => this.madeEarlier(draft, idempotency));
+    const [claim] = await this.store.get([this.idempotencyKeys.storeKey(idempotency)]);
+    return claim && transact(this.store, (draft) => this.idempotencyKeys.madeEarlier(draft, idempotency));
   }
 
   /** Takes `name@version`, or a bare name for its active version. */
@@ -177,11 +178,6 @@ export class Calibrations {
 
   private readName(name: string): Promise<NameRecord | undefined> {
     return readRecord(this.store, keys.calibrationName(name), nameRecord);
-  }
-
-  private async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<Version | undefined> {
-    const id = await idempotencyKeys.madeEarlier(draft, idempotency);
-    return id === undefined ? undefined : this.find(id);
   }
 
   /** Reads the versions at one moment, and leaves out those that do not exist. */

@@ -15,7 +15,7 @@ export function storageFull(cause: string, cure: string): Refusal {
   return new Refusal('unavailable', 'storage_full', message);
 }
 
-/** Whether the same work may succeed later, with nobody stepping in. */
+/** Whether the same work may succeed later, without an operator's help. */
 export function isOutage(error: unknown): boolean {
   return error instanceof Refusal && ['store_unavailable', 'outcome_unknown'].includes(error.code);
 }

@@ -21,7 +21,7 @@ export const keys = {
   jobIdempotency: (keyHash: string): string => `job-idempotency/${keyHash}`,
   /** Present while the job has that status, so that unfinished jobs can be listed. */
   openJob: (status: 'queued' | 'running', jobId: string): string => `job-${status}/${jobId}`,
-  /** Changed by every submission, which makes racing ones count the queue in turn. */
+  /** Changed by every submission, so that concurrent ones check the queue's length one at a time. */
   lastJob: 'job-last',
 };
 

@@ -119,7 +119,7 @@ export function snapshotOf({
 
 const pinnedModel = z.object({ pin: modelPin, bytes: objectWith<Uint8Array>('byteLength') });
 
-/** A fit that waits to be run, with its rows and its models' bytes. */
+/** All that a fit needs, with nothing left to look up, so that a job gives the same result whenever it runs. */
 export const jobPayload = new RecordKind(
   "job's request",
   z.object({
@@ -135,6 +135,7 @@ export const jobPayload = new RecordKind(
     groups: texts.nullable(),
     instances: z.array(problemFields).nullable(),
     lines: objectWith<Int32Array>('byteLength').nullable(),
+    /** The rows are a window of observations, which the caller did not send. */
     isRefit: z.boolean(),
     names,
     warnings,

@@ -9,12 +9,8 @@ import { counted, invalid } from '../core/refusal.js';
 import type { Contexts } from '../core/samples.js';
 import type { Table } from '../core/table.js';
 import { subtract } from '../core/vector.js';
-import {
-  type CalibrationContent,
-  calibrationContent,
-  type CalibrationSummary,
-  jobPayload,
-} from '../storage/records.js';
+import type { NewCalibration } from '../storage/calibrations.js';
+import { type CalibrationContent, calibrationContent, jobPayload } from '../storage/records.js';
 import { checkInputOrder } from '../calibration/column-order.js';
 import type { TaskContext } from '../calibration/context.js';
 import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
@@ -34,13 +30,7 @@ import { summaryOf } from './summary.js';
 export type FitSource = { rows: RowsInput } | { refit: RefitInput } | { job: Uint8Array };
 
 /** A version, ready to be stored. */
-export interface Fitted {
-  name: string | null;
-  activate: boolean;
-  summary: CalibrationSummary;
-  content: Uint8Array;
-  pins: Uint8Array[];
-}
+export type Fitted = Omit<NewCalibration, 'name'> & { name: string | null };
 
 async function requestOf(context: TaskContext, source: FitSource): Promise<FitRequest> {
   if ('job' in source) return jobPayload.decode(source.job);

@@ -1,5 +1,7 @@
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
-import type { Watched } from '../report/monitor-section.js';
+import { pointsOf } from '../core/monitor/history.js';
+import { readMonitor } from '../core/monitor/monitor.js';
+import type { MonitorRecord } from '../storage/observations.js';
 import { reportPage, SECURITY_POLICY } from '../report/page.js';
 import { widthsOf } from '../report/widths.js';
 import type { TaskContext } from '../calibration/context.js';
@@ -7,8 +9,14 @@ import type { TaskContext } from '../calibration/context.js';
 /** What changes, such as the alarm, comes with the input: a worker's own view of it may be a moment old. */
 export async function report(
   { catalog }: TaskContext,
-  { calibration, watched }: { calibration: CalibrationAnswer; watched: Watched },
+  { calibration, monitor }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined },
 ): Promise<{ page: string; securityPolicy: string }> {
   const { content } = await catalog.calibration(calibration.id);
-  return { page: reportPage(calibration, widthsOf(content), watched), securityPolicy: SECURITY_POLICY };
+  const watched = {
+    reading: readMonitor(monitor?.state),
+    history: monitor ? pointsOf(monitor.state.history) : [],
+  };
+  // The alarm may have been raised since the version was read, and the page must not contradict itself.
+  const current = { ...calibration, alarm: watched.reading.drift.alarm };
+  return { page: reportPage(current, widthsOf(content), watched), securityPolicy: SECURITY_POLICY };
 }

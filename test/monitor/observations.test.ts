@@ -44,7 +44,7 @@ function replicaOn(store, run = runTask) {
   return {
     record: (version, basis, batch, idempotency) =>
       recordObservations(services, { version, basis, batch: batch.map(encodeObservation) }, idempotency),
-    read: async (id) => (await readInWorker(services, id)).reading,
+    read: (id) => readInWorker(services, id),
     history: async (id) => pointsOf((await observations.monitor(id)).state.history),
     keptSamples: async (id, window) => decodeSamples(await observations.keptSamples(id, window)),
     clear: (id) => observations.clear(id),

@@ -9,27 +9,14 @@ import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
 import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
 import { calibrationAnswerOf } from '../../coordinators/answers.js';
 import { DAYS_CSV, examples } from '../examples.js';
-import {
-  answer,
-  type App,
-  type Backend,
-  idParameter,
-  jsonBody,
-  noContent,
-  noQuery,
-  rowsBody,
-  sendJson,
-  signalOf,
-} from '../operation.js';
-
-const tags = ['Calibrations'];
+import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { answer, idParameter, jsonBody, noContent, rowsBody } from '../operation.js';
 
 export function calibrationRoutes(app: App, { calibrations, runner }: Backend): void {
   app.get('/calibrations', {
     config: { access: 'solve' },
     schema: {
       operationId: 'listCalibrations',
-      tags,
       summary: 'List every version',
       querystring: calibrationListQuery,
       response: { 200: answer(pageOf(calibrationAnswer), 'A page.') },
@@ -44,7 +31,6 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     config: { access: 'solve' },
     schema: {
       operationId: 'getCalibration',
-      tags,
       summary: 'Describe a version',
       params: idParameter('commute'),
       querystring: includeQuery,
@@ -53,10 +39,8 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     async handler({ params, query: { include } }) {
       const calibration = calibrationAnswerOf(await calibrations.require(params.id));
       if (include === undefined) return calibration;
-      return {
-        ...calibration,
-        ...(await runner.run('showParts', { id: calibration.id, include: include.split(',') })),
-      };
+      const parts = await runner.run('showParts', { id: calibration.id, include: include.split(',') });
+      return { ...calibration, ...parts };
     },
   });
 
@@ -64,17 +48,14 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     config: { access: 'solve', body: jsonBody(setRequest, examples.set) },
     schema: {
       operationId: 'getSet',
-      tags,
       summary: 'The uncertainty set for a context',
       description: 'For use in another solver. `decision`, `cvar` and `dro` have no set, and answer 409.',
       params: idParameter('commute'),
-      querystring: noQuery,
       response: { 200: answer(setAnswer, 'The set and its certificate.') },
     },
     async handler(request, reply) {
-      const { params, collected: body } = request;
-      const options = { signal: signalOf(reply) };
-      return sendJson(reply, await runner.run('showSet', { reference: params.id, body }, options));
+      const input = { reference: request.params.id, body: request.collected };
+      return sendJson(reply, await runner.run('showSet', input, { signal: signalOf(reply) }));
     },
   });
 
@@ -82,7 +63,6 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     config: { access: 'solve', body: rowsBody(evaluationRequest, examples.evaluate, DAYS_CSV) },
     schema: {
       operationId: 'evaluate',
-      tags,
       summary: 'Backtest on held-out cases',
       description:
         'Solves each case as `/solve` would, beside simply trusting the prediction. Nothing is stored.',
@@ -99,11 +79,9 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
   app.post('/calibrations/:id/activate', {
     schema: {
       operationId: 'activate',
-      tags,
       summary: 'Release a version, or roll back to it',
       description: 'Points the name at this version. The id must have its `@version`.',
       params: idParameter('commute@1'),
-      querystring: noQuery,
       response: { 200: answer(calibrationAnswer, 'The version, now active.') },
     },
     handler: async ({ params }) => calibrationAnswerOf(await calibrations.activate(params.id)),
@@ -112,12 +90,10 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
   app.delete('/calibrations/:id', {
     schema: {
       operationId: 'deleteCalibration',
-      tags,
       summary: 'Delete a version',
       description:
         'With its observations. The id must have its `@version`, and the active version goes last.',
       params: idParameter('my-commute@1'),
-      querystring: noQuery,
       response: noContent,
     },
     async handler({ params }, reply) {

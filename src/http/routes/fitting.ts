@@ -7,16 +7,8 @@ import { calibrate, type FitOrder, recalibrationSource } from '../../coordinator
 import { submitJob } from '../../coordinators/jobs.js';
 import { examples, RESIDUALS_CSV } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
-import {
-  answer,
-  type App,
-  type Backend,
-  idParameter,
-  jsonBody,
-  noQuery,
-  rowsBody,
-  signalOf,
-} from '../operation.js';
+import { type App, type Backend, signalOf } from '../handler.js';
+import { answer, idParameter, jsonBody, rowsBody } from '../operation.js';
 
 const headers = { ...IDEMPOTENCY_HEADER, Prefer: '`respond-async` answers 202 at once, and fits in a job.' };
 const response = {
@@ -45,7 +37,6 @@ export function fittingRoutes(app: App, backend: Backend): void {
     config: { body: rowsBody(calibrationRequest, examples.calibrate, RESIDUALS_CSV), headers },
     schema: {
       operationId: 'calibrate',
-      tags: ['Calibrations'],
       summary: 'Learn how wrong a predictor is',
       description:
         'Send rows that the predictor was not trained on, as JSON, or as CSV with the other fields in the query. Posting a name again makes its next version.',
@@ -65,7 +56,6 @@ export function fittingRoutes(app: App, backend: Backend): void {
       description:
         'With the same settings, model and problem, on the observations with full costs that came after the latest change, or on a given number of the latest. Report some first.',
       params: idParameter('commute'),
-      querystring: noQuery,
       response,
     },
     handler: ({ params, collected }, reply) =>

@@ -2,19 +2,16 @@ import { z } from 'zod';
 import { jobAnswerOf } from '../../coordinators/answers.js';
 import { requireJob } from '../../coordinators/jobs.js';
 import { jobAnswer } from '../../schemas/jobs.js';
-import { answer, type App, type Backend, noQuery } from '../operation.js';
+import { type App, type Backend } from '../handler.js';
+import { answer } from '../operation.js';
 
-const common = {
-  tags: ['Jobs'],
-  params: z.object({ id: z.string().describe('From the 202 of a fit.') }),
-  querystring: noQuery,
-};
+const params = z.object({ id: z.string().describe('From the 202 of a fit.') });
 
 export function jobRoutes(app: App, { jobs }: Backend): void {
   app.get('/jobs/:id', {
     config: { access: 'solve' },
     schema: {
-      ...common,
+      params,
       operationId: 'getJob',
       summary: 'How a long fit stands',
       response: { 200: answer(jobAnswer, 'The job.') },
@@ -24,7 +21,7 @@ export function jobRoutes(app: App, { jobs }: Backend): void {
 
   app.delete('/jobs/:id', {
     schema: {
-      ...common,
+      params,
       operationId: 'cancelJob',
       summary: 'Cancel a fit',
       description: 'A cancelled job leaves no version. One that has ended answers 409.',

@@ -2,26 +2,14 @@ import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { modelAnswer, modelQuery, predictAnswer, predictRequest } from '../../schemas/models.js';
 import { modelAnswerOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
-import {
-  answer,
-  type App,
-  type Backend,
-  jsonBody,
-  nameParameter,
-  noContent,
-  noQuery,
-  sendJson,
-  signalOf,
-} from '../operation.js';
-
-const tags = ['Models'];
+import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { answer, jsonBody, nameParameter, noContent } from '../operation.js';
 
 export function modelRoutes(app: App, { models, runner, store }: Backend): void {
   app.put('/models/:name', {
     config: { body: { limit: 'modelBytes', content: { 'application/octet-stream': {} } } },
     schema: {
       operationId: 'putModel',
-      tags,
       summary: 'Store an ONNX predictor',
       description:
         'It is run once, to find its sizes. Calibrations pin a model by digest, so replacing or deleting the name never changes what they answer.',
@@ -29,15 +17,11 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       querystring: modelQuery,
       response: { 200: answer(modelAnswer, 'Replaced.'), 201: answer(modelAnswer, 'Stored.') },
     },
-    async handler(request, reply) {
-      const { bytes } = request.collected;
+    async handler({ params, query, collected }, reply) {
+      const { bytes } = collected;
       await store.ping();
-      const info = await runner.run(
-        'inspectModel',
-        { bytes, output: request.query.output },
-        { signal: signalOf(reply) },
-      );
-      const { created, record } = await models.put(request.params.name, info, bytes);
+      const info = await runner.run('inspectModel', { bytes, ...query }, { signal: signalOf(reply) });
+      const { created, record } = await models.put(params.name, info, bytes);
       return reply.code(created ? 201 : 200).send(modelAnswerOf(record));
     },
   });
@@ -46,7 +30,6 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     config: { access: 'solve' },
     schema: {
       operationId: 'listModels',
-      tags,
       summary: 'List the models',
       querystring: pageQuery,
       response: { 200: answer(pageOf(modelAnswer), 'A page.') },
@@ -61,10 +44,8 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     config: { access: 'solve' },
     schema: {
       operationId: 'getModel',
-      tags,
       summary: 'Describe a model',
       params: nameParameter('travel-time'),
-      querystring: noQuery,
       response: { 200: answer(modelAnswer, 'The model.') },
     },
     handler: async ({ params }) => modelAnswerOf(await models.require(params.name)),
@@ -74,10 +55,8 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     config: { access: 'solve', body: jsonBody(predictRequest, examples.predict) },
     schema: {
       operationId: 'predict',
-      tags,
       summary: 'Run a model',
       params: nameParameter('travel-time'),
-      querystring: noQuery,
       response: { 200: answer(predictAnswer, 'The predicted costs.') },
     },
     async handler(request, reply) {
@@ -89,11 +68,9 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
   app.delete('/models/:name', {
     schema: {
       operationId: 'deleteModel',
-      tags,
       summary: "Delete a model's name",
       description: 'Calibrations that pin the model go on using it.',
       params: nameParameter('my-model'),
-      querystring: noQuery,
       response: noContent,
     },
     async handler({ params: { name } }, reply) {

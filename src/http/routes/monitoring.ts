@@ -7,18 +7,9 @@ import {
 import { monitoredVersion, readMonitor, recordObservations } from '../../coordinators/monitoring.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
-import {
-  answer,
-  type App,
-  type Backend,
-  idParameter,
-  noContent,
-  noQuery,
-  rowsBody,
-  signalOf,
-} from '../operation.js';
+import { type App, type Backend, signalOf } from '../handler.js';
+import { answer, idParameter, noContent, rowsBody } from '../operation.js';
 
-const tags = ['Monitoring'];
 const params = idParameter('commute');
 
 export function monitoringRoutes(app: App, backend: Backend): void {
@@ -32,7 +23,6 @@ export function monitoringRoutes(app: App, backend: Backend): void {
     },
     schema: {
       operationId: 'observe',
-      tags,
       summary: 'Report what really happened',
       description:
         "Full costs, or only each decision's bound and realised cost. Report all cases or a random sample, in order: picking the bad ones raises a false alarm. Kernel methods answer 409.",
@@ -54,25 +44,21 @@ export function monitoringRoutes(app: App, backend: Backend): void {
     config: { access: 'solve' },
     schema: {
       operationId: 'getMonitor',
-      tags,
       summary: 'Whether the promise is holding',
       params,
-      querystring: noQuery,
       response: { 200: answer(monitorAnswer, 'The monitor.') },
     },
     async handler(request) {
       const { id } = await monitoredVersion(backend, request.params.id);
-      return { calibration: id, ...(await readMonitor(backend, id)).reading };
+      return { calibration: id, ...(await readMonitor(backend, id)) };
     },
   });
 
   app.delete('/calibrations/:id/observations', {
     schema: {
       operationId: 'clearObservations',
-      tags,
       summary: 'Clear the observations and the alarm',
       params,
-      querystring: noQuery,
       response: noContent,
     },
     async handler(request, reply) {

@@ -2,18 +2,8 @@ import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../schemas/problems.js';
 import { problemSummaryOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
-import {
-  answer,
-  type App,
-  type Backend,
-  nameParameter,
-  noContent,
-  noQuery,
-  sendJson,
-  signalOf,
-} from '../operation.js';
-
-const tags = ['Problems'];
+import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { answer, nameParameter, noContent } from '../operation.js';
 
 export function problemRoutes(app: App, { problems, runner, store }: Backend): void {
   app.put('/problems/:name', {
@@ -29,7 +19,6 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     },
     schema: {
       operationId: 'putProblem',
-      tags,
       summary: 'Store a problem',
       description:
         "As JSON, or as an MPS or LP file with `?format=`. A file's objective becomes `knownCosts` and `offset`.",
@@ -37,8 +26,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       querystring: problemQuery,
       response: { 200: answer(problemSummary, 'Replaced.'), 201: answer(problemSummary, 'Stored.') },
     },
-    async handler(request, reply) {
-      const { params, query, collected: body } = request;
+    async handler({ params, query, collected: body }, reply) {
       await store.ping();
       const { info, content } = await runner.run('readProblem', { body, query }, { signal: signalOf(reply) });
       const { created, record } = await problems.put(params.name, info, content);
@@ -50,7 +38,6 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     config: { access: 'solve' },
     schema: {
       operationId: 'listProblems',
-      tags,
       summary: 'List the problems',
       querystring: pageQuery,
       response: { 200: answer(pageOf(problemSummary), 'A page.') },
@@ -65,10 +52,8 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     config: { access: 'solve' },
     schema: {
       operationId: 'getProblem',
-      tags,
       summary: 'Read a problem',
       params: nameParameter('one-route'),
-      querystring: noQuery,
       response: { 200: answer(problemAnswer, 'Its fields.') },
     },
     async handler({ params: { name } }, reply) {
@@ -80,11 +65,9 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
   app.delete('/problems/:name', {
     schema: {
       operationId: 'deleteProblem',
-      tags,
       summary: 'Delete a problem',
       description: 'A `decision` calibration keeps its own copy.',
       params: nameParameter('my-routes'),
-      querystring: noQuery,
       response: noContent,
     },
     async handler({ params: { name } }, reply) {

@@ -1,33 +1,23 @@
 import { z } from 'zod';
 import { calibrationAnswerOf } from '../../coordinators/answers.js';
-import { readMonitor } from '../../coordinators/monitoring.js';
-import { pointsOf } from '../../core/monitor/history.js';
-import { answer, type App, type Backend, idParameter, noQuery, signalOf } from '../operation.js';
+import { type App, type Backend, signalOf } from '../handler.js';
+import { answer, idParameter } from '../operation.js';
 
-export function reportRoutes(app: App, backend: Backend): void {
+export function reportRoutes(app: App, { calibrations, observations, runner }: Backend): void {
   app.get('/calibrations/:id/report', {
     config: { access: 'solve' },
     schema: {
       operationId: 'getReport',
-      tags: ['Calibrations'],
       summary: 'A page with the promise and its plots',
       description:
         'Open this address in a browser, or save the page: it has no script and needs no network. Where the service has keys, `ptc report` fetches it.',
       params: idParameter('commute'),
-      querystring: noQuery,
       response: { 200: answer(z.string(), 'The page.', 'text/html') },
     },
     async handler(request, reply) {
-      const version = await backend.calibrations.require(request.params.id);
-      const { monitor, reading } = await readMonitor(backend, version.id);
-      const history = monitor ? pointsOf(monitor.state.history) : [];
-      // The alarm may have been raised since the version was read, and the page must not contradict itself.
-      const calibration = { ...calibrationAnswerOf(version), alarm: reading.drift.alarm };
-      const { page, securityPolicy } = await backend.runner.run(
-        'report',
-        { calibration, watched: { reading, history } },
-        { signal: signalOf(reply) },
-      );
+      const calibration = calibrationAnswerOf(await calibrations.require(request.params.id));
+      const input = { calibration, monitor: await observations.monitor(calibration.id) };
+      const { page, securityPolicy } = await runner.run('report', input, { signal: signalOf(reply) });
       return reply
         .type('text/html; charset=utf-8')
         .headers({

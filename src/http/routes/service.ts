@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { answer, type App, type Backend } from '../operation.js';
+import { type App, type Backend } from '../handler.js';
+import { answer } from '../operation.js';
 
-const tags = ['Service'];
 const healthy = { 200: answer(z.object({ status: z.literal('ok').describe('Always `ok`.') }), 'It is.') };
 
 export function serviceRoutes(app: App, { metrics, checkReady }: Backend): void {
   app.get('/health/live', {
     config: { access: 'anyone' },
-    schema: { operationId: 'live', tags, summary: 'Whether the process is up', response: healthy },
+    schema: { operationId: 'live', summary: 'Whether the process is up', response: healthy },
     handler: async () => ({ status: 'ok' as const }),
   });
 
@@ -15,7 +15,6 @@ export function serviceRoutes(app: App, { metrics, checkReady }: Backend): void 
     config: { access: 'anyone' },
     schema: {
       operationId: 'ready',
-      tags,
       summary: 'Whether it should be sent traffic',
       description: '503 while the store is out of reach.',
       response: healthy,
@@ -30,7 +29,6 @@ export function serviceRoutes(app: App, { metrics, checkReady }: Backend): void 
     config: { access: 'solve' },
     schema: {
       operationId: 'metrics',
-      tags,
       summary: 'Prometheus metrics',
       response: { 200: answer(z.string(), 'The text format.', 'text/plain') },
     },

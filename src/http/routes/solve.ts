@@ -3,9 +3,8 @@ import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../sche
 import { solveBatch } from '../../coordinators/batching.js';
 import type { RunOptions } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
-import { answer, type App, type Backend, jsonBody, noQuery, sendJson, signalOf } from '../operation.js';
-
-const tags = ['Solve'];
+import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { answer, jsonBody } from '../operation.js';
 
 /** A class, because V8 keeps a literal that has a getter, and so the whole request, until a full collection. */
 class SolveOptions implements RunOptions {
@@ -22,11 +21,9 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
     config: { access: 'solve', body: jsonBody(solveRequest, examples.solve) },
     schema: {
       operationId: 'solve',
-      tags,
       summary: 'A robust decision, with a certified bound on its cost',
       description:
         'Predicts the costs from `z`, builds the uncertainty set for that context, and finds the x whose worst cost in it is least.',
-      querystring: noQuery,
       response: { 200: answer(solveAnswer, 'Every `status` is a 200, infeasible and timeout too.') },
     },
     async handler(request, reply) {
@@ -40,11 +37,9 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
     config: { access: 'solve', body: jsonBody(batchRequest, examples.batch) },
     schema: {
       operationId: 'solveBatch',
-      tags,
       summary: 'Many solves at once',
       description:
         'Takes the fields of `/solve`, and `items` that each override some of them. The items are spread over the workers.',
-      querystring: noQuery,
       response: { 200: answer(batchAnswer, 'One result per item.') },
     },
     async handler(request, reply) {

@@ -1,5 +1,5 @@
 import { LocalJobQueue } from './local-queue.js';
-import type { JobQueue, JobQueueOptions } from './types.js';
+import type { JobQueue, JobQueueOptions } from './queue.js';
 
 export async function openJobQueue(options: JobQueueOptions): Promise<JobQueue> {
   if (!options.redis) return new LocalJobQueue(options);

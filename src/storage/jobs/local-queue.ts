@@ -2,18 +2,10 @@ import { Semaphore } from 'async-mutex';
 import { storeUnavailable } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
 import { HEARTBEAT_MS, isAlive, registerOwner, retireOwner } from './owner.js';
-import {
-  EXPIRY_SWEEP_MS,
-  isOpen,
-  JobRecords,
-  toJob,
-  type Job,
-  type JobChange,
-  type JobRecord,
-} from './records.js';
+import { isOpen, type JobChange, type JobRecord, JobRecords } from './records.js';
 import { repeat } from './repeat.js';
-import { failure, JobRunner } from './runner.js';
-import type { JobQueue, JobQueueOptions } from './types.js';
+import { failure } from './runner.js';
+import { EXPIRY_SWEEP_MS, type Job, JobQueue, type JobQueueOptions } from './queue.js';
 
 function cutOff({ committing }: JobRecord): JobChange {
   const cure = committing
@@ -26,19 +18,15 @@ function cutOff({ committing }: JobRecord): JobChange {
 }
 
 /** Each job runs in the process that it was submitted to, and fails if that stops. */
-export class LocalJobQueue implements JobQueue {
+export class LocalJobQueue extends JobQueue {
   private readonly owner = registerOwner();
-  private readonly records: JobRecords;
-  private readonly runner: JobRunner;
   private readonly slots: Semaphore;
   /** The jobs that this queue has yet to finish. */
   private readonly pending = new Set<string>();
   private readonly stopTimers: (() => Promise<void>)[];
-  private closed = false;
 
-  constructor(private readonly options: JobQueueOptions) {
-    this.records = new JobRecords(options.store);
-    this.runner = new JobRunner(this.records, options, cutOff);
+  constructor(options: JobQueueOptions) {
+    super(options, cutOff);
     this.slots = new Semaphore(options.concurrency);
     this.stopTimers = [
       repeat(HEARTBEAT_MS, () => this.tendOpenJobs(), options.onError),
@@ -59,26 +47,9 @@ export class LocalJobQueue implements JobQueue {
     } finally {
       if (record?.id !== id) this.pending.delete(id);
     }
-    if (record.id !== id) return toJob(await this.failIfAbandoned(record));
+    if (record.id !== id) return this.jobOf(record);
     void this.slots.runExclusive(() => this.runner.run(id)).finally(() => this.pending.delete(id));
-    return toJob(record);
-  }
-
-  async replay(idempotency: Idempotency): Promise<Job | undefined> {
-    const record = await this.records.replay(idempotency);
-    return record && toJob(await this.failIfAbandoned(record));
-  }
-
-  async get(id: string): Promise<Job | undefined> {
-    const record = await this.records.read(id);
-    return record && toJob(await this.failIfAbandoned(record));
-  }
-
-  async cancel(id: string): Promise<Job | undefined> {
-    if (!(await this.get(id))) return undefined;
-    const record = await this.records.cancel(id);
-    this.runner.stop(id);
-    return record && toJob(record);
+    return super.jobOf(record);
   }
 
   async close(): Promise<void> {
@@ -88,6 +59,10 @@ export class LocalJobQueue implements JobQueue {
     this.pending.clear();
     retireOwner(this.owner);
     await this.tendOpenJobs().catch(this.options.onError);
+  }
+
+  protected override async jobOf(record: JobRecord): Promise<Job> {
+    return super.jobOf(await this.failIfAbandoned(record));
   }
 
   private async tendOpenJobs(): Promise<void> {

@@ -10,9 +10,7 @@ import type { Store } from '../store.js';
 import type { Owner } from './owner.js';
 
 const RETENTION_MS = 7 * 24 * 60 * 60 * 1000;
-export const EXPIRY_SWEEP_MS = 60 * 60 * 1000;
 const JOB_ID = /^[0-9a-f]{32}$/;
-const idempotencyKeys = new IdempotencyKeys(keys.jobIdempotency);
 
 const jobRecord = new RecordKind(
   'job',
@@ -37,19 +35,16 @@ const jobRecord = new RecordKind(
   }),
 );
 export type JobRecord = RecordOf<typeof jobRecord>;
-export type Job = Pick<JobRecord, 'id' | 'status' | 'progress' | 'result' | 'error' | 'createdAt'>;
 export type JobChange = Partial<JobRecord>;
 
-export function isOpen(status: Job['status']): status is 'queued' | 'running' {
+export function isOpen(status: JobRecord['status']): status is 'queued' | 'running' {
   return status === 'queued' || status === 'running';
-}
-
-export function toJob({ id, status, progress, result, error, createdAt }: JobRecord): Job {
-  return { id, status, progress, result, error, createdAt };
 }
 
 /** The state of every job. It lives in the store, whichever queue hands the jobs out. */
 export class JobRecords {
+  private readonly idempotencyKeys = new IdempotencyKeys(keys.jobIdempotency, (id) => this.read(id));
+
   constructor(private readonly store: Store) {}
 
   /** Ids sort by age. */
@@ -64,7 +59,7 @@ export class JobRecords {
   ): Promise<JobRecord> {
     const { id, payload, owner, idempotency } = job;
     return transact(this.store, async (draft) => {
-      const earlier = idempotency && (await this.madeEarlier(draft, idempotency));
+      const earlier = idempotency && (await this.idempotencyKeys.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
       await draft.readBytes(keys.lastJob);
@@ -87,7 +82,7 @@ export class JobRecords {
         updatedAt: Date.now(),
         idempotency: idempotency ?? null,
       };
-      if (idempotency) idempotencyKeys.claim(draft, idempotency, id);
+      if (idempotency) this.idempotencyKeys.claim(draft, idempotency, id);
       draft.write(keys.lastJob, id);
       draft.writeBytes(keys.jobPayload(id), payload);
       save(draft, record);
@@ -96,7 +91,7 @@ export class JobRecords {
   }
 
   replay(idempotency: Idempotency): Promise<JobRecord | undefined> {
-    return transact(this.store, (draft) => this.madeEarlier(draft, idempotency));
+    return transact(this.store, (draft) => this.idempotencyKeys.madeEarlier(draft, idempotency));
   }
 
   async read(id: string): Promise<JobRecord | undefined> {
@@ -152,15 +147,10 @@ export class JobRecords {
           // Another process may have removed it, and its idempotency key may be in use again.
           if (!(await draft.readBytes(key))) return;
           draft.remove(key);
-          if (record.idempotency) draft.remove(idempotencyKeys.storeKey(record.idempotency));
+          if (record.idempotency) draft.remove(this.idempotencyKeys.storeKey(record.idempotency));
         });
       }
     }
-  }
-
-  private async madeEarlier(draft: Draft, idempotency: Idempotency): Promise<JobRecord | undefined> {
-    const id = await idempotencyKeys.madeEarlier(draft, idempotency);
-    return id === undefined ? undefined : this.read(id);
   }
 }
 

@@ -5,10 +5,9 @@ import { isOutage } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
 import { createClient } from '../redis/client.js';
 import { keyPrefix, safeMessage, type RedisSettings } from '../redis/settings.js';
-import { EXPIRY_SWEEP_MS, isOpen, type Job, JobRecords, toJob } from './records.js';
+import { isOpen, JobRecords } from './records.js';
 import { repeat } from './repeat.js';
-import { JobRunner } from './runner.js';
-import type { JobQueue, JobQueueOptions } from './types.js';
+import { EXPIRY_SWEEP_MS, type Job, JobQueue, type JobQueueOptions } from './queue.js';
 
 const QUEUE_NAME = 'jobs';
 /** A dead replica's job is handed out again after its lock runs out and up to two checks. */
@@ -24,22 +23,18 @@ const REPEAT_ERROR_MS = 60_000;
  * BullMQ hands each job to one replica, and to another if that one dies. It holds only ids: a job exists once
  * the store has it, and open jobs are announced again and again, so nothing that BullMQ loses is lost.
  */
-export class RedisJobQueue implements JobQueue {
-  private readonly records: JobRecords;
-  private readonly runner: JobRunner;
+export class RedisJobQueue extends JobQueue {
   private readonly client: Redis;
   private readonly queue: Queue;
   private readonly worker: Worker;
   private readonly stopTimers: (() => Promise<void>)[];
   private lastReport = -Infinity;
-  private closed = false;
 
   constructor(
-    private readonly options: JobQueueOptions,
+    options: JobQueueOptions,
     private readonly settings: RedisSettings,
   ) {
-    this.records = new JobRecords(options.store);
-    this.runner = new JobRunner(this.records, options, () => ({ status: 'queued', run: null, progress: 0 }));
+    super(options, () => ({ status: 'queued', run: null, progress: 0 }));
     this.client = createClient(settings, { maxRetriesPerRequest: null, socketTimeout: SILENCE_MS });
 
     const shared = { connection: this.client, prefix: `${keyPrefix(settings)}:bull` };
@@ -77,23 +72,7 @@ export class RedisJobQueue implements JobQueue {
     const job = { id: JobRecords.newId(), payload, owner: null, idempotency };
     const record = await this.records.create(job, this.options.maxQueued);
     if (isOpen(record.status)) this.announce([record.id]);
-    return toJob(record);
-  }
-
-  async replay(idempotency: Idempotency): Promise<Job | undefined> {
-    const record = await this.records.replay(idempotency);
-    return record && toJob(record);
-  }
-
-  async get(id: string): Promise<Job | undefined> {
-    const record = await this.records.read(id);
-    return record && toJob(record);
-  }
-
-  async cancel(id: string): Promise<Job | undefined> {
-    const record = await this.records.cancel(id);
-    this.runner.stop(id);
-    return record && toJob(record);
+    return this.jobOf(record);
   }
 
   async close(): Promise<void> {

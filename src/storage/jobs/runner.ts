@@ -2,14 +2,35 @@ import { randomUUID } from 'node:crypto';
 import { Refusal } from '../../core/refusal.js';
 import { isOutage } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
+import type { Store } from '../store.js';
 import type { JobChange, JobRecord, JobRecords } from './records.js';
 import { repeat } from './repeat.js';
-import type { JobQueueOptions } from './types.js';
 
 /** How often a run saves its progress and looks for a cancellation from another process. */
 const WATCH_MS = 250;
 /** A job that kills its process must not take down one replica after another for ever. */
 const MAX_LOST_RUNS = 5;
+
+export interface RunningJob {
+  id: string;
+  /** The submitter's, or else one made of the job's id. */
+  idempotency: Idempotency;
+  /** Aborted when the job is cancelled or taken over, or the queue closes; never after `beginCommit`. */
+  signal: AbortSignal;
+  onProgress(share: number): void;
+  /** Makes the job uncancellable, or throws if it was cancelled. Call it before any lasting effect. */
+  beginCommit(): Promise<void>;
+}
+
+/** It may run more than once for a job, so its writes must use the job's `idempotency`. */
+export type JobHandler = (payload: Uint8Array, job: RunningJob) => Promise<unknown>;
+
+export interface RunnerOptions {
+  store: Store;
+  handler: JobHandler;
+  /** Called with failures that happen outside any request. */
+  onError: (error: unknown) => void;
+}
 
 export function failure(code: string, message: string): JobChange {
   return { status: 'failed', error: new Refusal('unavailable', code, message).toData() };
@@ -22,7 +43,7 @@ export class JobRunner {
 
   constructor(
     private readonly records: JobRecords,
-    private readonly options: JobQueueOptions,
+    private readonly options: RunnerOptions,
     /** What becomes of a job that is stopped through no fault of its own. */
     private readonly whenInterrupted: (record: JobRecord) => JobChange,
   ) {}
@@ -58,7 +79,7 @@ class Run {
   constructor(
     readonly id: string,
     private readonly records: JobRecords,
-    private readonly options: JobQueueOptions,
+    private readonly options: RunnerOptions,
     private readonly whenInterrupted: (record: JobRecord) => JobChange,
   ) {}
 

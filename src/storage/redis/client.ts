@@ -10,7 +10,7 @@ const MAX_RECONNECT_PAUSE_MS = 500;
 /** The replies of a server that no longer holds our keys as their primary. */
 const DEPOSED = /\b(READONLY|MOVED|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b/;
 
-/** A connection to whichever server is the namespace's primary, which it seeks again for as long as it takes. */
+/** A connection to whichever server is the namespace's primary, which reconnects without limit. */
 export function createClient(settings: RedisSettings, overrides: RedisOptions): Redis {
   const client = new Redis({
     ...primaryOptions(settings),

@@ -24,7 +24,7 @@ export class CommandFailure extends Error {
   }
 }
 
-/** Commands on one socket. Once that is gone they fail, for the next one may lead to another server. */
+/** Commands on one socket. They fail once it closes, since the next socket may lead to another server. */
 export class Session {
   private waitTurn?: Promise<number>;
   private watchdog?: NodeJS.Timeout;
@@ -101,7 +101,7 @@ export class Session {
   }
 }
 
-/** A connection that never holds a command back or sends it twice, and that mends itself. */
+/** A connection that reconnects by itself, and never queues a command or sends it twice. */
 export class Connection {
   private readonly client: Redis;
   private current?: Session;
@@ -132,7 +132,7 @@ export class Connection {
   }
 
   async session(): Promise<Session> {
-    // Enough to ride out the closing of an idle connection.
+    // Long enough to reconnect after the server closed an idle connection.
     if (!this.current?.open) await sleep(RECONNECT_GRACE_MS);
     if (!this.current?.open) throw new CommandFailure(`Redis cannot be reached (${this.lastError})`, false);
     return this.current;

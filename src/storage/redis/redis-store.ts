@@ -6,10 +6,10 @@ import { risksOf } from './risks.js';
 import { COMMIT_SCRIPT, STAGE_SCRIPT } from './scripts.js';
 import { keyPrefix, type RedisSettings } from './settings.js';
 
-/** A larger value goes ahead in pieces, so that it never stalls Redis or floods a replica's buffer. */
+/** A larger value is sent in chunks before its commit, so that it never stalls Redis or floods a replica's buffer. */
 const CHUNK_BYTES = 1024 * 1024;
 const STAGED_LIFETIME_MS = 60_000;
-/** Shorter than the silence after which we give up: a write cannot land after we have said that it failed. */
+/** Shorter than the connection's timeout, so that a write cannot land after it was reported as failed. */
 const COMMIT_DEADLINE_MS = 1300;
 const LATE_ATTEMPTS = 3;
 

@@ -1,0 +1,42 @@
+import type { FastifyBaseLogger, FastifyInstance, FastifyReply, RawServerDefault } from 'fastify';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Refusal } from '../core/refusal.js';
+import type { Services } from '../coordinators/services.js';
+import type { JobQueue } from '../storage/jobs/queue.js';
+import type { Access } from './access.js';
+import type { Metrics } from './metrics.js';
+
+export type HttpSettings = Services['config'] & { access: Access; maxBufferedBytes: number };
+
+/** What routes work with. */
+export interface Backend extends Services {
+  config: HttpSettings;
+  jobs: JobQueue;
+  metrics: Metrics;
+  /** Throws while the service should not be sent traffic. */
+  checkReady(): Promise<void>;
+}
+
+export type App = FastifyInstance<
+  RawServerDefault,
+  IncomingMessage,
+  ServerResponse,
+  FastifyBaseLogger,
+  ZodTypeProvider
+>;
+
+/** Sends what a worker has already written as JSON. */
+export function sendJson(reply: FastifyReply, json: string): FastifyReply {
+  return reply.type('application/json; charset=utf-8').send(json);
+}
+
+/** Aborted when the caller hangs up, so that no worker is kept for an answer that nobody will read. */
+export function signalOf(reply: FastifyReply): AbortSignal {
+  const controller = new AbortController();
+  const abort = (): void =>
+    controller.abort(new Refusal('malformed', 'caller_gone', 'The caller closed the connection.'));
+  if (reply.request.raw.socket.destroyed) abort();
+  reply.raw.once('close', () => reply.raw.writableEnded || abort());
+  return controller.signal;
+}
