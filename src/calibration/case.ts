@@ -4,7 +4,7 @@ import { withdrawn } from '../core/conformal/certificate.js';
 import { unfamiliarContext } from '../core/diagnostics/novelty.js';
 import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
-import { counted, invalid, type Warning } from '../core/refusal.js';
+import { counted, invalid, missingField, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
 import type { CalibrationContent, ModelPin } from '../storage/records.js';
 import { valuesInOrder } from './by-name.js';
@@ -49,11 +49,7 @@ export async function predictCase(
   const { paths = SINGLE_PATHS } = given;
   const z = given.z === undefined ? null : orderedFeatures(content, given.z, paths.z);
   const missingZ = (user: string): Error =>
-    invalid(
-      'missing_field',
-      paths.z,
-      `${paths.z} is missing, and ${user} needs it. Send the case's features.`,
-    );
+    missingField(paths.z, `, and ${user} needs it. Send the case's features.`);
   const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
     if (z === null) throw missingZ(`the calibration's ${role}`);
     const predictor = await context.catalog.predictor(pin);
@@ -69,10 +65,9 @@ export async function predictCase(
     checkCostCount(prediction.length, paths.prediction, content.costCount, 'the calibration');
   } else if (content.model !== null) prediction = await run(content.model, 'model');
   else
-    throw invalid(
-      'missing_field',
+    throw missingField(
       paths.prediction,
-      `${paths.prediction} is missing, and this calibration has no model to make one. Send the predicted costs.`,
+      `, and this calibration has no model to make one. Send the predicted costs.`,
     );
   if (z === null && dependsOnFeatures(content.fit)) throw missingZ('this calibration');
   return { z, prediction, givenScale: content.scaleModel && (await run(content.scaleModel, 'scale model')) };

@@ -3,7 +3,7 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import { defaultMethod, methodNames, methodOf } from '../core/methods/index.js';
 import { type FitSettings, METHOD_OPTIONS } from '../core/methods/types.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
-import { invalid, quoted } from '../core/refusal.js';
+import { invalid, missingField, quoted } from '../core/refusal.js';
 import type { CsvSamples } from '../formats/csv/index.js';
 import { nameKey } from '../formats/names.js';
 import type { RecordOf } from '../storage/codec.js';
@@ -104,11 +104,7 @@ export function checkParts(
   if (predictions)
     checkCostCount(predictions.columnCount, 'predictions[0]', costCount, `${outcomes.path}[0]`);
   if ((model || scaleModel) && !z)
-    throw invalid(
-      'missing_field',
-      'z',
-      'z is missing, and a model needs it. Send one row of features per sample.',
-    );
+    throw missingField('z', ', and a model needs it. Send one row of features per sample.');
   const needsPredictions =
     outcomes.path === 'costs' ? 'costs need' : needsProblem ? `${settings.method} needs` : null;
   if (needsPredictions && !model && !predictions) {
@@ -119,10 +115,9 @@ export function checkParts(
     );
   }
   if (needsProblem && !problem && !instances) {
-    throw invalid(
-      'missing_field',
+    throw missingField(
       'problem',
-      `problem is missing, and ${settings.method} calibrates for one. Send a stored problem's name, or a problem.`,
+      `, and ${settings.method} calibrates for one. Send a stored problem's name, or a problem.`,
     );
   }
 }

@@ -5,7 +5,7 @@ import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/meth
 import type { Case, CalibratedCase } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { objectiveOf, type Problem } from '../core/problem/problem.js';
-import { counted, invalid } from '../core/refusal.js';
+import { counted, missingField } from '../core/refusal.js';
 import { rowOf } from '../core/table.js';
 import { added } from '../core/vector.js';
 import type { CalibrationContent } from '../storage/records.js';
@@ -64,10 +64,9 @@ export async function knownCasesOf(
   checkCostCount(outcomes.table.columnCount, `${outcomes.path}[0]`, costCount, 'the calibration');
   const varying = content.problem?.varying.map(({ name }) => name) ?? [];
   if (varying.length > 0 && instances === null) {
-    throw invalid(
-      'missing_field',
+    throw missingField(
       'instances',
-      `instances is missing, and ${counted(varying.length, 'field')} varied in this calibration: ${varying.join(', ')}. Give them for each case.`,
+      `, and ${counted(varying.length, 'field')} varied in this calibration: ${varying.join(', ')}. Give them for each case.`,
     );
   }
   const base = await namedOrGiven(context, request.problem);

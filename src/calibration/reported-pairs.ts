@@ -4,7 +4,7 @@ import { thresholdOf } from '../core/methods/index.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import type { CalibratedProblem } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { invalid } from '../core/refusal.js';
+import { invalid, missingField } from '../core/refusal.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problem.js';
@@ -67,11 +67,7 @@ export async function reportedPairs(
   if (bounds === undefined && realised === undefined) return null;
   if (bounds === undefined || realised === undefined) {
     const path = bounds === undefined ? 'bounds' : 'realised';
-    throw invalid(
-      'missing_field',
-      path,
-      `${path} is missing. bounds and realised go together, one of each per decision.`,
-    );
+    throw missingField(path, `. bounds and realised go together, one of each per decision.`);
   }
   commonRowCount({ bounds, realised, instances }, context.limits);
   const problem = await namedOrGiven(context, request.problem);

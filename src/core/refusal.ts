@@ -54,6 +54,11 @@ export function invalid(code: string, path: string, message: string): Refusal {
   return new Refusal('invalid', code, message, [{ path, message }]);
 }
 
+/** `rest` continues the sentence "<path> is missing". */
+export function missingField(path: string, rest: string): Refusal {
+  return invalid('missing_field', path, `${path} is missing${rest}`);
+}
+
 /** Its cause and cure are apart, because the rows may be a request's or a recalibration's. */
 export class TooFewRows extends Refusal {
   constructor(

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { batchItem, batchRequest, type SolveRequest } from '../schemas/solve.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
-import { invalid, Refusal, type RefusalData } from '../core/refusal.js';
+import { missingField, Refusal, type RefusalData } from '../core/refusal.js';
 import type { Solved } from './solved.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 import { solveChecked } from './solve.js';
@@ -53,11 +53,7 @@ async function solveItem(
       ...validate(batchItem, JSON.parse(text), ['items', place]),
     };
     if (calibration === undefined)
-      throw invalid(
-        'missing_field',
-        'calibration',
-        'calibration is missing. Give it beside items, or in each item.',
-      );
+      throw missingField('calibration', '. Give it beside items, or in each item.');
     return await solveChecked(context, { calibration, ...request });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;

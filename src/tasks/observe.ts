@@ -7,7 +7,7 @@ import { isConformal, methodOf } from '../core/methods/index.js';
 import { roundingAt } from '../core/methods/score-rounding.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import type { SolveOptions } from '../core/problem/solution.js';
-import { invalid, type Warning } from '../core/refusal.js';
+import { invalid, missingField, type Warning } from '../core/refusal.js';
 import { describeRow } from '../core/samples.js';
 import { type EncodedObservation, encodeObservation, type Observed } from '../storage/observations.js';
 import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
@@ -116,10 +116,9 @@ export async function scoreObservations(
   const { costs, residuals, bounds, realised, ids } = rows.request;
   const pairs = await reportedPairs(context, content, fit, rows);
   if (!costs && !residuals && !pairs)
-    throw invalid(
-      'missing_field',
+    throw missingField(
       'costs',
-      "costs is missing. Send the actual costs, or bounds and realised where only the decision's cost is seen.",
+      ". Send the actual costs, or bounds and realised where only the decision's cost is seen.",
     );
   checkLimit(
     limits,

@@ -1,5 +1,5 @@
 import { Refusal } from '../core/refusal.js';
-import { overloaded, type PoolSettings, stopping, workerSettingsOf } from './lane.js';
+import { overloaded, type PoolSettings, stopping } from './lane.js';
 import type { TaskEnd } from './protocol.js';
 import { type Task, Worker } from './worker.js';
 
@@ -131,7 +131,7 @@ export class HeavyLane {
 
   private add(): Slot {
     const { settings } = this;
-    const worker = new Worker(workerSettingsOf(settings, false), settings.store, {
+    const worker = new Worker(settings, false, {
       onHeard: () => {},
       onAllow: (seconds, fallback) => this.allow(slot, seconds, fallback),
       onEnd: (task, end) => this.finish(slot, task, end),

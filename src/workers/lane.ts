@@ -12,10 +12,6 @@ export interface PoolSettings extends Omit<WorkerSettings, 'isQuick'> {
   onWorkerLost(lane: 'quick' | 'heavy', reason: 'died' | 'overran' | 'crashed', detail: string): void;
 }
 
-export function workerSettingsOf({ limits, cacheBytes }: PoolSettings, isQuick: boolean): WorkerSettings {
-  return { limits, cacheBytes, isQuick };
-}
-
 export function overloaded(cause: string): Refusal {
   return new Refusal(
     'unavailable',

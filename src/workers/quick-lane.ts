@@ -1,5 +1,5 @@
 import { Refusal } from '../core/refusal.js';
-import { overloaded, type PoolSettings, stopping, workerSettingsOf } from './lane.js';
+import { overloaded, type PoolSettings, stopping } from './lane.js';
 import { type Task, Worker } from './worker.js';
 
 /** A quick worker that has work and says nothing for this long is stuck. */
@@ -62,7 +62,7 @@ export class QuickLane {
   private add(onReady?: () => void, onFailed?: (error: Error) => void): void {
     if (this.isClosed) return;
     const { settings } = this;
-    const worker = new Worker(workerSettingsOf(settings, true), settings.store, {
+    const worker = new Worker(settings, true, {
       onHeard: () => {
         slot.lastHeard = performance.now();
         onReady?.();

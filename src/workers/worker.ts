@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { Refusal } from '../core/refusal.js';
 import type { RunOptions, TaskName } from '../coordinators/runner.js';
 import { storeUnavailable } from '../storage/failures.js';
-import type { LastSeenStore } from '../storage/last-seen.js';
+import type { PoolSettings } from './lane.js';
 import type { Lane } from './lane-choice.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
 
@@ -47,12 +47,13 @@ export class Worker {
   private isGone = false;
 
   constructor(
-    settings: WorkerSettings,
-    private readonly store: LastSeenStore,
+    private readonly settings: PoolSettings,
+    isQuick: boolean,
     private readonly events: WorkerEvents,
   ) {
+    const own: WorkerSettings = { limits: settings.limits, cacheBytes: settings.cacheBytes, isQuick };
     // Its output is dropped: solvers print users' numbers, and logs must not hold those.
-    this.child = fork(ENTRY, [JSON.stringify(settings)], {
+    this.child = fork(ENTRY, [JSON.stringify(own)], {
       serialization: 'advanced',
       stdio: 'ignore',
       env: environment(),
@@ -71,7 +72,7 @@ export class Worker {
       this.child.on('error', (error) => onGone(error.message));
     });
     try {
-      if (!settings.isQuick && this.child.pid) setPriority(this.child.pid, HEAVY_NICENESS);
+      if (!isQuick && this.child.pid) setPriority(this.child.pid, HEAVY_NICENESS);
     } catch {
       // The service itself already runs at a lower priority than that.
     }
@@ -84,7 +85,7 @@ export class Worker {
       id: task.id,
       name: task.name,
       input: task.input,
-      revision: this.store.revision,
+      revision: this.settings.store.revision,
     });
   }
 
@@ -118,7 +119,7 @@ export class Worker {
 
   private async recall(id: number, keys: readonly string[]): Promise<void> {
     try {
-      this.outbox.postNow({ type: 'recalled', id, recalled: await this.store.recall(keys) });
+      this.outbox.postNow({ type: 'recalled', id, recalled: await this.settings.store.recall(keys) });
     } catch (error) {
       const refusal = error instanceof Refusal ? error : storeUnavailable('it could not be read');
       this.outbox.postNow({ type: 'not-recalled', id, refusal: refusal.toData() });

@@ -1,6 +1,6 @@
 import { certify, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
-import { invalid, quoted } from '../refusal.js';
+import { invalid, missingField, quoted } from '../refusal.js';
 import { needsFeatures, scalesAt } from '../scales/scale.js';
 import { box } from './box.js';
 import { fitConformal } from './conformal-fit.js';
@@ -77,11 +77,7 @@ export function groupIndexOf(fit: Fit, label: string | null, path: string): numb
       .map((known) => quoted(known ?? ''))
       .join(', ') + (labels.length > 20 ? ', …' : '');
   if (label === null)
-    throw invalid(
-      'missing_field',
-      path,
-      `${path} is missing, and this calibration makes its promise by group. Name one of ${known}.`,
-    );
+    throw missingField(path, `, and this calibration makes its promise by group. Name one of ${known}.`);
   throw invalid(
     'unknown_group',
     path,

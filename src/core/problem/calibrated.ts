@@ -1,5 +1,5 @@
 import { isFarOutside } from '../diagnostics/novelty.js';
-import { invalid, Refusal, type Warning } from '../refusal.js';
+import { missingField, Refusal, type Warning } from '../refusal.js';
 import type { ProblemFields } from './fields.js';
 import { toTriplets } from './sparse.js';
 
@@ -164,11 +164,7 @@ export function matchCalibrated(
   const departures = varying.flatMap((field) => {
     const { name } = field;
     if (given[name] !== undefined) return departuresOf(field, entriesOf(given, name));
-    throw invalid(
-      'missing_field',
-      name,
-      `${name} is missing. It varied in this calibration's instances, so each case must give its own.`,
-    );
+    throw missingField(name, `. It varied in this calibration's instances, so each case must give its own.`);
   });
   return {
     fields: { ...fields, ...Object.fromEntries(varying.map(({ name }) => [name, given[name]])) },

@@ -1,5 +1,5 @@
 import { checkLimit, type Limits } from '../limits.js';
-import { counted, invalid } from '../refusal.js';
+import { counted, invalid, missingField } from '../refusal.js';
 import { dot } from '../vector.js';
 import type { ProblemFields } from './fields.js';
 import { multiply, multiplyTransposed, SparseBuilder, type SparseMatrix } from './sparse.js';
@@ -81,7 +81,7 @@ function checkSizes(fields: ProblemFields, costCount: number): number {
   const rowCount = A?.rowCount ?? 0;
   const rows = A === undefined ? 'there is no A' : `A has ${counted(rowCount, 'row')}`;
   if (rowCount > 0 && fields.b === undefined)
-    throw invalid('missing_field', 'b', `b is missing, and ${rows}. Give one value per row.`);
+    throw missingField('b', `, and ${rows}. Give one value per row.`);
   const expectations = [
     { paths: PER_VARIABLE, count: width.count, reason: `${width.statement}. Give one per variable` },
     { paths: PER_ROW, count: rowCount, reason: `${rows}. Give one per row` },

@@ -1,5 +1,5 @@
 import { estimateAt } from '../../conformal/certificate.js';
-import { counted, invalid } from '../../refusal.js';
+import { counted, invalid, missingField } from '../../refusal.js';
 import type { CalibratedCase, Case, FitInput, KernelFit, KernelMethod } from '../types.js';
 import { neighboursAt } from './neighbours.js';
 import { chooseKernel } from './tuning.js';
@@ -10,10 +10,9 @@ export function fitKernel(
   { samples: { z, residuals }, settings }: FitInput,
 ): KernelFit {
   if (z === null)
-    throw invalid(
-      'missing_field',
+    throw missingField(
       'z',
-      `z is missing, and ${settings.method} finds similar rows by it. Send one row of features per sample.`,
+      `, and ${settings.method} finds similar rows by it. Send one row of features per sample.`,
     );
   const { kernel: requested, coverage, split, radius } = settings;
   const needed = Math.max(2, (requested?.kind === 'nearest' && requested.neighbours) || 0);
