@@ -4,13 +4,13 @@ import { withdrawn } from '../core/conformal/certificate.js';
 import { unfamiliarContext } from '../core/diagnostics/novelty.js';
 import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
-import { counted, invalid, missingField, type Warning } from '../core/refusal.js';
+import { missingField, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
 import type { CalibrationContent, ModelPin } from '../storage/records.js';
 import { valuesInOrder } from './by-name.js';
 import type { LoadedCalibration, TaskContext } from './context.js';
 import { type ModelRole, runOnRow } from './models.js';
-import { checkCostCount } from './rows.js';
+import { checkCount } from './rows.js';
 
 /** One case as a request gives it, with the paths by which a refusal names its parts. */
 export interface GivenCase {
@@ -28,16 +28,9 @@ function orderedFeatures(
 ): Float64Array | null {
   // A calibration whose rows had no z makes no use of one.
   if (featureRanges === null) return null;
-  if (Array.isArray(z) || z instanceof Float64Array) {
-    const count = featureRanges.least.length;
-    if (z.length === count) return copyOf(z);
-    throw invalid(
-      'size_mismatch',
-      path,
-      `${path} has ${counted(z.length, 'value')}, but the calibration has ${counted(count, 'feature')}. Give one value per feature.`,
-    );
-  }
-  return valuesInOrder(z, names, 'feature', path);
+  if (!Array.isArray(z) && !(z instanceof Float64Array)) return valuesInOrder(z, names, 'feature', path);
+  checkCount(z.length, path, featureRanges.least.length, 'the calibration', 'feature');
+  return copyOf(z);
 }
 
 /** Runs the calibration's models on a case. A given prediction stands in for the model's. */
@@ -49,7 +42,7 @@ export async function predictCase(
   const { paths = SINGLE_PATHS } = given;
   const z = given.z === undefined ? null : orderedFeatures(content, given.z, paths.z);
   const missingZ = (user: string): Error =>
-    missingField(paths.z, `, and ${user} needs it. Send the case's features.`);
+    missingField(paths.z, `and ${user} needs it. Send the case's features.`);
   const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
     if (z === null) throw missingZ(`the calibration's ${role}`);
     const predictor = await context.catalog.predictor(pin);
@@ -62,12 +55,12 @@ export async function predictCase(
       Array.isArray(given.prediction) || given.prediction instanceof Float64Array
         ? copyOf(given.prediction)
         : valuesInOrder(given.prediction, content.names, 'cost', paths.prediction);
-    checkCostCount(prediction.length, paths.prediction, content.costCount, 'the calibration');
+    checkCount(prediction.length, paths.prediction, content.costCount, 'the calibration');
   } else if (content.model !== null) prediction = await run(content.model, 'model');
   else
     throw missingField(
       paths.prediction,
-      `, and this calibration has no model to make one. Send the predicted costs.`,
+      `and this calibration has no model to make one. Send the predicted costs.`,
     );
   if (z === null && dependsOnFeatures(content.fit)) throw missingZ('this calibration');
   return { z, prediction, givenScale: content.scaleModel && (await run(content.scaleModel, 'scale model')) };

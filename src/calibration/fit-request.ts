@@ -12,7 +12,7 @@ import { checkNameCount } from './by-name.js';
 import { reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problem.js';
-import { checkCostCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
+import { checkCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
 
 export type FitRequest = RecordOf<typeof jobPayload>;
 export type PinnedModel = NonNullable<FitRequest['model']>;
@@ -101,10 +101,9 @@ export function checkParts(
       'predictions',
       'model and predictions are both given. Send one: the model makes its own predictions.',
     );
-  if (predictions)
-    checkCostCount(predictions.columnCount, 'predictions[0]', costCount, `${outcomes.path}[0]`);
+  if (predictions) checkCount(predictions.columnCount, 'predictions[0]', costCount, `${outcomes.path}[0]`);
   if ((model || scaleModel) && !z)
-    throw missingField('z', ', and a model needs it. Send one row of features per sample.');
+    throw missingField('z', 'and a model needs it. Send one row of features per sample.');
   const needsPredictions =
     outcomes.path === 'costs' ? 'costs need' : needsProblem ? `${settings.method} needs` : null;
   if (needsPredictions && !model && !predictions) {
@@ -117,7 +116,7 @@ export function checkParts(
   if (needsProblem && !problem && !instances) {
     throw missingField(
       'problem',
-      `, and ${settings.method} calibrates for one. Send a stored problem's name, or a problem.`,
+      `and ${settings.method} calibrates for one. Send a stored problem's name, or a problem.`,
     );
   }
 }

@@ -12,7 +12,7 @@ import type { CalibrationContent } from '../storage/records.js';
 import { predictCase } from './case.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven, resolveProblem, type ResolvedProblem } from './problem.js';
-import { checkCostCount, commonRowCount, inInstance, onLine, outcomesOf, type RowsRead } from './rows.js';
+import { checkCount, commonRowCount, inInstance, onLine, outcomesOf, type RowsRead } from './rows.js';
 
 /** A case whose real costs are known, as the calibration saw it beforehand. */
 export interface KnownCase {
@@ -61,12 +61,12 @@ export async function knownCasesOf(
     { [outcomes.path]: outcomes.table, z, predictions, groups, instances },
     context.limits,
   );
-  checkCostCount(outcomes.table.columnCount, `${outcomes.path}[0]`, costCount, 'the calibration');
+  checkCount(outcomes.table.columnCount, `${outcomes.path}[0]`, costCount, 'the calibration');
   const varying = content.problem?.varying.map(({ name }) => name) ?? [];
   if (varying.length > 0 && instances === null) {
     throw missingField(
       'instances',
-      `, and ${counted(varying.length, 'field')} varied in this calibration: ${varying.join(', ')}. Give them for each case.`,
+      `and ${counted(varying.length, 'field')} varied in this calibration: ${varying.join(', ')}. Give them for each case.`,
     );
   }
   const base = await namedOrGiven(context, request.problem);

@@ -67,7 +67,7 @@ export async function reportedPairs(
   if (bounds === undefined && realised === undefined) return null;
   if (bounds === undefined || realised === undefined) {
     const path = bounds === undefined ? 'bounds' : 'realised';
-    throw missingField(path, `. bounds and realised go together, one of each per decision.`);
+    throw missingField(path, `bounds and realised go together, one of each per decision.`);
   }
   commonRowCount({ bounds, realised, instances }, context.limits);
   const problem = await namedOrGiven(context, request.problem);

@@ -114,12 +114,12 @@ export function commonRowCount(
   );
 }
 
-export function checkCostCount(width: number, path: string, costCount: number, owner: string): void {
-  if (width === costCount) return;
+export function checkCount(width: number, path: string, count: number, owner: string, noun = 'cost'): void {
+  if (width === count) return;
   throw invalid(
     'size_mismatch',
     path,
-    `${path} has ${counted(width, 'value')}, but ${owner} has ${counted(costCount, 'cost')}. Give one value per cost.`,
+    `${path} has ${counted(width, 'value')}, but ${owner} has ${counted(count, noun)}. Give one value per ${noun}.`,
   );
 }
 

@@ -54,9 +54,9 @@ export function invalid(code: string, path: string, message: string): Refusal {
   return new Refusal('invalid', code, message, [{ path, message }]);
 }
 
-/** `rest` continues the sentence "<path> is missing". */
+/** `rest` is the advice, or begins "and" to say first what needs the field. */
 export function missingField(path: string, rest: string): Refusal {
-  return invalid('missing_field', path, `${path} is missing${rest}`);
+  return invalid('missing_field', path, `${path} is missing${rest.startsWith('and ') ? ',' : '.'} ${rest}`);
 }
 
 /** Its cause and cure are apart, because the rows may be a request's or a recalibration's. */

@@ -53,7 +53,7 @@ async function solveItem(
       ...validate(batchItem, JSON.parse(text), ['items', place]),
     };
     if (calibration === undefined)
-      throw missingField('calibration', '. Give it beside items, or in each item.');
+      throw missingField('calibration', 'Give it beside items, or in each item.');
     return await solveChecked(context, { calibration, ...request });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;

@@ -17,13 +17,7 @@ import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
 import { type FitRequest, readFitRequest } from '../calibration/fit-request.js';
 import { runOnRows } from '../calibration/models.js';
 import { readRefitRequest, type RefitInput } from '../calibration/refit-request.js';
-import {
-  checkCostCount,
-  inInstance,
-  namingGiven,
-  namingWindow,
-  type RowsInput,
-} from '../calibration/rows.js';
+import { checkCount, inInstance, namingGiven, namingWindow, type RowsInput } from '../calibration/rows.js';
 import { summaryOf } from './summary.js';
 
 /** Where a fit's rows come from: a request, a calibration's observations, or a job that was made from either. */
@@ -45,7 +39,7 @@ async function contextsOf(context: TaskContext, request: FitRequest): Promise<Co
   if (model && z) {
     const predictor = await context.catalog.predictor(model.pin, model.bytes);
     checkInputOrder(predictor, request.names);
-    checkCostCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
+    checkCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
     predictions = await runOnRows(context, predictor, 'model', z, lines);
   }
   if (scaleModel && z) {

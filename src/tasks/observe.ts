@@ -118,14 +118,13 @@ export async function scoreObservations(
   if (!costs && !residuals && !pairs)
     throw missingField(
       'costs',
-      ". Send the actual costs, or bounds and realised where only the decision's cost is seen.",
+      "Send the actual costs, or bounds and realised where only the decision's cost is seen.",
     );
-  checkLimit(
+  const rowCount = commonRowCount(
+    { costs, residuals, bounds, realised, ids, instances: rows.instances },
     limits,
-    'observations',
-    commonRowCount({ costs, residuals, bounds, realised, ids, instances: rows.instances }, limits),
-    'The request',
   );
+  checkLimit(limits, 'observations', rowCount, 'The request');
 
   const batch =
     costs || residuals

@@ -21,8 +21,6 @@ export const cvar: KernelMethod = {
     const risk: TailRisk = { kind: 'tail', deviations: residuals, weights, coverage };
     return {
       uncertainty: { centre, risk },
-      eta: null,
-      set: null,
       boundFor(problem, x) {
         const exposure = lossExposure(problem, x);
         const { deviation, threshold } = tailOf(risk, exposure);
@@ -30,10 +28,8 @@ export const cvar: KernelMethod = {
         return {
           bound: predicted + problem.sign * dot(deviation, exposure),
           valueAtRisk: predicted + problem.sign * threshold,
-          worstCase: null,
         };
       },
-      score: () => null,
     };
   },
 };

@@ -173,7 +173,7 @@ export const decision: ConformalMethod = {
           : eta;
         const bound =
           objectiveOf(problem, centre, x) + problem.sign * multiple * spreadOf(unitRisk, problem, x);
-        return { bound, worstCase: null, valueAtRisk: null };
+        return { bound };
       },
       score: (costs, chosen) =>
         chosen && scoreOf(policy, unitRisk, chosen.problem, chosen.x, subtract(costs, centre)),

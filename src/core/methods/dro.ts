@@ -47,14 +47,7 @@ export const dro: KernelMethod = {
     );
     return {
       uncertainty,
-      eta: null,
-      set: null,
-      boundFor: (problem, x) => ({
-        bound: worstObjective(problem, uncertainty, x).objective,
-        worstCase: null,
-        valueAtRisk: null,
-      }),
-      score: () => null,
+      boundFor: (problem, x) => ({ bound: worstObjective(problem, uncertainty, x).objective }),
     };
   },
 };

@@ -77,7 +77,7 @@ export function groupIndexOf(fit: Fit, label: string | null, path: string): numb
       .map((known) => quoted(known ?? ''))
       .join(', ') + (labels.length > 20 ? ', …' : '');
   if (label === null)
-    throw missingField(path, `, and this calibration makes its promise by group. Name one of ${known}.`);
+    throw missingField(path, `and this calibration makes its promise by group. Name one of ${known}.`);
   throw invalid(
     'unknown_group',
     path,

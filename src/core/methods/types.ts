@@ -122,8 +122,8 @@ export interface Case extends ScaleInputs {
 
 export interface Bound {
   bound: number;
-  worstCase: Float64Array | null;
-  valueAtRisk: number | null;
+  worstCase?: Float64Array;
+  valueAtRisk?: number;
 }
 
 /** What a calibration says of one case, at one level. */
@@ -214,7 +214,8 @@ export interface KernelMethod extends Declaration {
     prediction: Float64Array,
     neighbours: Neighbours,
     coverage: number,
-  ): Pick<CalibratedCase, 'uncertainty' | 'set' | 'boundFor' | 'score' | 'eta'>;
+  ): Pick<CalibratedCase, 'uncertainty' | 'boundFor'> &
+    Partial<Pick<CalibratedCase, 'set' | 'score' | 'eta'>>;
 }
 
 export type Method = ConformalMethod | KernelMethod;

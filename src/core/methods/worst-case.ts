@@ -6,6 +6,6 @@ import type { CalibratedCase } from './types.js';
 export function atWorstCase(uncertainty: Uncertainty): CalibratedCase['boundFor'] {
   return (problem, x) => {
     const { objective, deviation } = worstObjective(problem, uncertainty, x);
-    return { bound: objective, worstCase: added(uncertainty.centre, deviation), valueAtRisk: null };
+    return { bound: objective, worstCase: added(uncertainty.centre, deviation) };
   };
 }

@@ -164,7 +164,7 @@ export function matchCalibrated(
   const departures = varying.flatMap((field) => {
     const { name } = field;
     if (given[name] !== undefined) return departuresOf(field, entriesOf(given, name));
-    throw missingField(name, `. It varied in this calibration's instances, so each case must give its own.`);
+    throw missingField(name, `It varied in this calibration's instances, so each case must give its own.`);
   });
   return {
     fields: { ...fields, ...Object.fromEntries(varying.map(({ name }) => [name, given[name]])) },

@@ -80,8 +80,7 @@ function checkSizes(fields: ProblemFields, costCount: number): number {
   }
   const rowCount = A?.rowCount ?? 0;
   const rows = A === undefined ? 'there is no A' : `A has ${counted(rowCount, 'row')}`;
-  if (rowCount > 0 && fields.b === undefined)
-    throw missingField('b', `, and ${rows}. Give one value per row.`);
+  if (rowCount > 0 && fields.b === undefined) throw missingField('b', `and ${rows}. Give one value per row.`);
   const expectations = [
     { paths: PER_VARIABLE, count: width.count, reason: `${width.statement}. Give one per variable` },
     { paths: PER_ROW, count: rowCount, reason: `${rows}. Give one per row` },

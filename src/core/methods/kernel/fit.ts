@@ -5,6 +5,8 @@ import { neighboursAt } from './neighbours.js';
 import { chooseKernel } from './tuning.js';
 import { standardise } from './weights.js';
 
+const WITHOUT_SET = { set: null, eta: null, score: (): null => null };
+
 export function fitKernel(
   method: KernelMethod,
   { samples: { z, residuals }, settings }: FitInput,
@@ -12,7 +14,7 @@ export function fitKernel(
   if (z === null)
     throw missingField(
       'z',
-      `, and ${settings.method} finds similar rows by it. Send one row of features per sample.`,
+      `and ${settings.method} finds similar rows by it. Send one row of features per sample.`,
     );
   const { kernel: requested, coverage, split, radius } = settings;
   const needed = Math.max(2, (requested?.kind === 'nearest' && requested.neighbours) || 0);
@@ -50,6 +52,7 @@ export function calibrateByKernel(
   }
   const { boundKind } = method;
   return {
+    ...WITHOUT_SET,
     ...method.calibrate(fit, prediction, neighbours, coverage),
     certificate: estimateAt(coverage),
     boundKind,
