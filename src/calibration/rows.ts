@@ -1,6 +1,6 @@
 import { type CsvQuery, fieldsInQuery, INSTANCE_COLUMN_FIELDS } from '../schemas/csv.js';
 import { problemFieldsOf, type ProblemRequest } from '../schemas/problems.js';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { validate } from '../schemas/validate.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
@@ -82,6 +82,7 @@ export function readRows<
     ...picked,
     ...kept,
     instanceColumns,
+    mayReferById: schema instanceof z.ZodObject && 'ids' in schema.shape,
     charset: body.charset,
     limits,
   });

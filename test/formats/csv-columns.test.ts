@@ -140,3 +140,31 @@ describe("a calibration's names", () => {
     expect(pick('c1,c2,p1,d1', { defaults }).columns).toEqual({ costs: ['c1', 'c2'] });
   });
 });
+
+describe('observations that name their solves by id', () => {
+  const kept = { featureNames: ['z_rain', 'z_rush'], costNames: ['c_road', 'c_rail'], mayReferById: true };
+
+  it('takes ids and costs without features', () => {
+    const expected = { ids: ['a'], costs: [[2, 1]] };
+    expect(read('id,c_rail,c_road\na,1,2', kept)).toMatchObject(expected);
+    const picked = read('trip,c_rail,c_road\na,1,2', { ...kept, idColumn: 'trip' });
+    expect(picked).toMatchObject(expected);
+    expect(picked.z).toBeUndefined();
+  });
+
+  it.each([kept, { mayReferById: true }])('takes ids and realised costs without bounds', (options) => {
+    const samples = read('ID,realised\na,3\nb,4', options);
+    expect(samples).toMatchObject({ ids: ['a', 'b'], realised: [3, 4], warned: [] });
+    expect(samples.bounds).toBeUndefined();
+  });
+
+  it.each([
+    ['some of the features', 'id,z_rain,c_road,c_rail\na,0,1,2', kept, '"z_rush"'],
+    ['no ids', 'c_road,c_rail\n1,2', kept, '"z_rain"'],
+    ['no ids or bounds', 'realised\n1', kept, 'no column named bound'],
+    ['bounds alone', 'id,bound\na,1', kept, 'no column named realised'],
+    ['a backtest', 'id,c_road,c_rail\na,1,2', { ...kept, mayReferById: false }, '"z_rain"'],
+  ])('still names the missing column for %s', (_, file, options, missing) => {
+    expect(refusalOf(file, options).message).toContain(missing);
+  });
+});

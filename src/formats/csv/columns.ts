@@ -40,7 +40,7 @@ export function assignRoles(names: readonly string[], line: number, options: Csv
   if (!costs && !residuals && !bounds && !realised)
     Object.assign(roles, defaultCosts(picker, options, taken));
   const costColumns = roles.costs ?? roles.residuals;
-  if (!costColumns || bounds || realised) addPairs(picker, roles);
+  if (!costColumns || bounds || realised) addPairs(picker, options, roles);
   if (costColumns) {
     addContext(picker, options, roles, costColumns);
     checkCostsApart(picker, roles, costColumns);
@@ -142,13 +142,21 @@ function pairColumn(picker: ColumnPicker, role: 'bounds' | 'realised'): number[]
   return columns.length > 0 ? picker.byKeptNames([role], () => columns, 'body') : undefined;
 }
 
-function addPairs(picker: ColumnPicker, roles: Roles): void {
+/** Whether the rows have ids, which can stand for what their solves knew. It takes a column named id for them. */
+function refersById(picker: ColumnPicker, options: CsvOptions, roles: Roles): boolean {
+  if (!options.mayReferById) return false;
+  roles.id ??= picker.ifAllPresent(['id'])?.[0];
+  return roles.id !== undefined;
+}
+
+function addPairs(picker: ColumnPicker, options: CsvOptions, roles: Roles): void {
   roles.bounds ??= pairColumn(picker, 'bounds');
   roles.realised ??= pairColumn(picker, 'realised');
   if (roles.bounds && roles.realised) {
     if (roles.bounds[0] !== roles.realised[0]) return;
     throw invalid('csv_ambiguous_column', 'realisedColumn', 'boundColumn and realisedColumn must differ.');
   }
+  if (roles.realised && refersById(picker, options, roles)) return;
   const header = `The header on line ${picker.line} (${listNames(picker.names)})`;
   if (!roles.bounds && !roles.realised) {
     throw badCsv(
@@ -168,7 +176,11 @@ function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, cos
   const asFeature = (name: string): number[] | undefined =>
     picker.index.named(name) ?? picker.index.prefixed('z', name);
   if (!featureNames) roles.z ??= picker.byPrefix('z', new Set([...costColumns, ...listOf(roles.id)]));
-  else if (featureNames.length > 0) roles.z ??= picker.byKeptNames(featureNames, asFeature, 'zColumns');
+  else if (!roles.z && featureNames.length > 0) {
+    // A table with only some of the features has lost the others by mistake.
+    if (featureNames.some(asFeature) || !refersById(picker, options, roles))
+      roles.z = picker.byKeptNames(featureNames, asFeature, 'zColumns');
+  }
 
   roles.predictions ??= picker.ifAllPresent(defaults.predictionColumns);
   roles.group ??= picker.ifAllPresent(listOf(defaults.groupColumn))?.[0];

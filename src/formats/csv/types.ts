@@ -32,6 +32,8 @@ export interface CsvOptions {
   };
   /** The rows are cases to solve, so they have features or predictions but no costs. */
   isUndecided?: boolean;
+  /** The rows are observations, which need no features or bounds if they have ids. */
+  mayReferById?: boolean;
   limits: Limits;
 }
 
