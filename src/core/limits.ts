@@ -23,6 +23,12 @@ export const LIMITS = {
   nonzeros: { value: 10_000_000, variable: 'PTC_MAX_NONZEROS', unit: 'nonzeros in a matrix' },
   batchItems: { value: 10_000, variable: 'PTC_MAX_BATCH_ITEMS', unit: 'items in a batch' },
   observations: { value: 10_000, variable: 'PTC_MAX_OBSERVATIONS', unit: 'observations in a request' },
+  decisions: { value: 100_000, variable: 'PTC_MAX_DECISIONS', unit: 'recorded decisions of a version' },
+  decisionBytes: {
+    value: 256 * MEGABYTE,
+    variable: 'PTC_MAX_DECISION_BYTES',
+    unit: "bytes of a version's recorded decisions",
+  },
   solveSeconds: { value: 300, variable: 'PTC_MAX_SOLVE_SECONDS', unit: 'seconds for a solve' },
   fitSeconds: { value: 3_600, variable: 'PTC_MAX_FIT_SECONDS', unit: 'seconds for a fit or a backtest' },
 } as const;

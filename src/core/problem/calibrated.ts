@@ -21,6 +21,9 @@ const DEFAULTS = {
 type FieldName = keyof typeof DEFAULTS;
 const FIELD_NAMES = Object.keys(DEFAULTS) as FieldName[];
 
+/** What an adaptive calibration lets each solve change, since its promise does not need problems to be alike. */
+const FREE_WHEN_ADAPTIVE: FieldName[] = ['b', 'ranges', 'lower', 'upper', 'knownCosts', 'offset'];
+
 type Entry = number | string | boolean | null;
 
 /** The values that one entry of a varying field took: the range of its numbers, and a list of anything else. */
@@ -155,19 +158,22 @@ export function matchCalibrated(
   { fields, varying }: CalibratedProblem,
   given: ProblemFields,
   whole: boolean,
+  isAdaptive = false,
 ): { fields: ProblemFields; departure: Departure | null } {
+  const taken = varying.map(({ name }) => name);
   for (const name of FIELD_NAMES) {
-    if (varying.some((field) => field.name === name) || (given[name] === undefined && !whole)) continue;
-    checkEqual(name, entriesOf(given, name), entriesOf(fields, name));
+    if (taken.includes(name) || (given[name] === undefined && !whole)) continue;
+    if (isAdaptive && FREE_WHEN_ADAPTIVE.includes(name)) taken.push(name);
+    else checkEqual(name, entriesOf(given, name), entriesOf(fields, name));
   }
-  if (varying.length === 0) return { fields, departure: null };
+  if (taken.length === 0) return { fields, departure: null };
   const departures = varying.flatMap((field) => {
     const { name } = field;
-    if (given[name] !== undefined) return departuresOf(field, entriesOf(given, name));
+    if (given[name] !== undefined) return isAdaptive ? [] : departuresOf(field, entriesOf(given, name));
     throw missingField(name, `It varied in this calibration's instances, so each case must give its own.`);
   });
   return {
-    fields: { ...fields, ...Object.fromEntries(varying.map(({ name }) => [name, given[name]])) },
+    fields: { ...fields, ...Object.fromEntries(taken.map((name) => [name, given[name]])) },
     departure: departures.find(({ isFar }) => isFar) ?? departures.at(0) ?? null,
   };
 }
