@@ -2,7 +2,7 @@ import type { CaseRequest } from '../schemas/calibrations.js';
 import type { NumbersOrNamed } from '../schemas/readers.js';
 import { withdrawn } from '../core/conformal/certificate.js';
 import { unfamiliarContext } from '../core/diagnostics/novelty.js';
-import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
+import { dependsOnFeatures, calibrateCase, isAdaptive, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
 import { missingField, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
@@ -82,6 +82,12 @@ export function calibrateRequest(
   const { fit, settings, featureRanges } = content;
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
   const calibrated = calibrateCase(fit, instance, level, group);
+  if (isAdaptive(fit)) {
+    withdraw(calibrated, {
+      code: 'not_recorded',
+      message: 'An adaptive promise is about recorded decisions, so this is an estimate. Solve with an id.',
+    });
+  }
   if (content.model !== null && request.prediction !== undefined) {
     withdraw(calibrated, {
       code: 'what_if',
@@ -92,7 +98,7 @@ export function calibrateRequest(
   if (version.alarm) {
     withdraw(calibrated, {
       code: 'drift',
-      message: `Observations no longer resemble the calibration rows of ${version.id}, so the bound is an estimate. Recalibrate on recent observations.`,
+      message: `Observations no longer resemble the calibration rows of ${version.id}, so the bound is an estimate. Recalibrate on recent observations, or calibrate with adaptive: true, which follows such changes.`,
     });
   }
   const unfamiliar = featureRanges && instance.z && unfamiliarContext(featureRanges, instance.z);

@@ -17,11 +17,26 @@ import { checkCount, commonRowCount, outcomesOf, readRows, type RowsInput } from
 export type FitRequest = RecordOf<typeof jobPayload>;
 export type PinnedModel = NonNullable<FitRequest['model']>;
 
+function checkTimeOrder({ confidence, split }: CalibrationRequest): void {
+  if (confidence !== undefined) {
+    const message =
+      'confidence is about one draw of exchangeable rows, and adaptive promises a long-run share of misses instead. Leave one out.';
+    throw invalid('conflicting_fields', 'confidence', message);
+  }
+  if (split?.shuffle) {
+    const message =
+      'split.shuffle is true, but adaptive replays the rows in time order. Leave it out, and send the rows oldest first.';
+    throw invalid('conflicting_fields', 'split.shuffle', message);
+  }
+}
+
 function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
   const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;
+  const { adaptive = false, riskAversion } = request;
   for (const field of METHOD_OPTIONS) {
     const methods = methodNames(({ options }) => options.includes(field));
-    const isGiven = field === 'instances' ? hasInstances : request[field] !== undefined;
+    const isGiven =
+      field === 'instances' ? hasInstances : field === 'adaptive' ? adaptive : request[field] !== undefined;
     if (!isGiven || methods.includes(method)) continue;
     throw invalid(
       'not_applicable',
@@ -29,6 +44,7 @@ function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: 
       `${field} is for ${methods.join(', ')}, and the method is ${method}. Leave it out, or change the method.`,
     );
   }
+  if (adaptive) checkTimeOrder(request);
   checkLimit(limits, 'solveSeconds', request.timeLimit ?? 0, 'timeLimit');
   return {
     method,
@@ -36,12 +52,14 @@ function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: 
     confidence: request.confidence ?? null,
     scale: request.scale ?? { kind: 'auto' },
     covariance: request.covariance ?? null,
-    split: { fraction: split?.fraction ?? 0.5, seed: split?.seed ?? 0, shuffle: split?.shuffle ?? true },
+    split: { fraction: split?.fraction ?? 0.5, seed: split?.seed ?? 0, shuffle: split?.shuffle ?? !adaptive },
     kernel: request.kernel ?? null,
     radius: request.radius ?? null,
     biasCorrection: request.biasCorrection ?? true,
     gap: request.gap ?? DEFAULT_GAP,
     timeLimit: request.timeLimit ?? Math.min(DEFAULT_TIME_LIMIT, limits.solveSeconds),
+    ...(adaptive && { adaptive }),
+    ...(riskAversion !== undefined && { riskAversion }),
   };
 }
 

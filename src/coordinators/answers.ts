@@ -35,6 +35,7 @@ function snapshotAnswerOf(stored: records.VersionSnapshot): CalibrationAnswer {
     alarm: stored.alarm,
     createdAt: stored.createdAt,
     method: stored.method,
+    adaptive: stored.adaptive ?? false,
     coverage: stored.coverage,
     model: stored.model,
     featureCount: stored.featureCount,

@@ -14,14 +14,20 @@ const MIN_SHRINKAGE = 1e-4;
 /** The variance given to a cost that was always predicted exactly, as a share of the mean variance. */
 const VARIANCE_FLOOR = 1e-10;
 
-/** Throws `refusal` unless the matrix is positive definite. */
-function factorise(matrix: Matrix, ...refusal: Parameters<typeof invalid>): Covariance {
+/** Null unless the matrix is positive definite. */
+export function factorised(matrix: Matrix): Covariance | null {
   const cholesky = new CholeskyDecomposition(matrix);
   const factor = cholesky.lowerTriangularMatrix;
   // Rounding can leave a singular matrix with a pivot just above zero.
   const isSingular = factor.diag().some((pivot, i) => !(pivot * pivot > 1e-13 * matrix.get(i, i)));
-  if (!cholesky.isPositiveDefinite() || isSingular) throw invalid(...refusal);
+  if (!cholesky.isPositiveDefinite() || isSingular) return null;
   return { matrix: tableOf(matrix.to2DArray()), factor: tableOf(factor.to2DArray()) };
+}
+
+function factorise(matrix: Matrix, ...refusal: Parameters<typeof invalid>): Covariance {
+  const covariance = factorised(matrix);
+  if (covariance === null) throw invalid(...refusal);
+  return covariance;
 }
 
 export function givenCovariance(table: Table, costCount: number): Covariance {
@@ -93,7 +99,7 @@ export function shrunkSecondMoment(rows: Table): Covariance {
   );
 }
 
-function rootMeanSquares(rows: Table): Float64Array {
+export function rootMeanSquares(rows: Table): Float64Array {
   const squares = new Float64Array(rows.columnCount);
   for (let row = 0; row < rows.rowCount; row++) {
     rowOf(rows, row).forEach((value, i) => (squares[i] += (value * value) / rows.rowCount));

@@ -57,7 +57,9 @@ const split = z
       .min(0)
       .max(2 ** 32 - 1)
       .describe('Seeds the shuffle and the fit. Default 0.'),
-    shuffle: z.boolean().describe('False fits the shape on the first rows. Default true.'),
+    shuffle: z
+      .boolean()
+      .describe('False fits the shape on the first rows. Default true, and false with `adaptive`.'),
   })
   .partial();
 
@@ -92,6 +94,18 @@ const plainSettings = {
   confidence: probability.describe(
     'Ask that this very calibration, not only the average one, reach `coverage` with this probability.',
   ),
+  adaptive: z
+    .boolean()
+    .describe(
+      'For cases in time order, with the rows oldest first. η and the shape then follow the reported outcomes, and the promise is a long-run share of misses. Default false.',
+    ),
+  riskAversion: z
+    .number()
+    .min(0)
+    .max(1e6)
+    .describe(
+      'For `decision`: κ, the weight of the spread when x is chosen. With 0, x trusts the prediction and only the bound is calibrated. Default: the normal quantile of `coverage`.',
+    ),
   model: name.describe('The stored predictor. Without one, each solve brings its own `prediction`.'),
   radius: z
     .number()
@@ -167,13 +181,14 @@ const scores = numbers.nullable().describe('The sorted scores, with `?include=sc
 
 export const calibrationAnswer = z
   .object({
-    id: z.string().describe('`name@version`. It never changes what it answers.'),
+    id: z.string().describe('`name@version`. Unless it is adaptive, it never changes what it answers.'),
     name: z.string().describe('Alone, it means the active version.'),
     version: z.int().describe('From 1. A number is never reused.'),
     active: z.boolean().describe('Whether the name points at this version.'),
     alarm: z.boolean().describe('Whether the drift alarm is raised, so that solves give estimates.'),
     createdAt: z.string().describe('ISO 8601, in UTC.'),
     method: method.describe('The method.'),
+    adaptive: z.boolean().describe('Whether it learns from each reported outcome.'),
     coverage: z.number().describe('The level that a solve gets unless it asks for another.'),
     model: modelPin.nullable().describe('The pinned predictor.'),
     featureCount: z.int().nullable().describe('The length of z; null where the rows had none.'),
@@ -182,7 +197,7 @@ export const calibrationAnswer = z
     featureNames: z.array(z.string()).nullable().describe('The names of the features, in order.'),
     costNames: z.array(z.string()).nullable().describe('The names of the costs, in order.'),
     eta: eta.describe(
-      'η: the multiple of the scale that reaches the coverage. Null with groups, and for kernel methods.',
+      'η: the multiple of the scale that reaches the coverage. An adaptive calibration starts from it. Null with groups, and for kernel methods.',
     ),
     certificate: certificate.nullable().describe('Null with groups, each of which has its own.'),
     groups: z

@@ -41,16 +41,16 @@ export const warnings = z
 export const certificate = z
   .object({
     kind: z
-      .enum(['set', 'decision', 'estimate'])
+      .enum(['set', 'decision', 'adaptive', 'estimate'])
       .describe(
-        '`set`: the costs lie in the set, whatever the problem. `decision`: the bound holds for the calibrated problem. `estimate`: no finite-sample promise.',
+        '`set`: the costs lie in the set, whatever the problem. `decision`: the bound holds for the calibrated problem. `adaptive`: in the long run, at most 1 − `requested` of the reported decisions miss. `estimate`: no finite-sample promise.',
       ),
     requested: z.number().describe('The coverage that was asked for.'),
     certified: z
       .number()
       .nullable()
       .describe(
-        'The bound holds with at least this probability, on average over cases like the calibration rows. Null for an estimate.',
+        'The bound holds with at least this probability, on average over cases like the calibration rows. Null for an adaptive certificate and for an estimate.',
       ),
     confidence: z
       .number()
@@ -58,6 +58,15 @@ export const certificate = z
       .describe('The probability that this very calibration reaches `certified`, where that was asked for.'),
     rank: z.int().nullable().describe('η is the score of this rank, counting from the smallest.'),
     sampleSize: z.int().nullable().describe('How many scores set η.'),
+    reported: z
+      .int()
+      .describe("Adaptive only: the group's counted decisions that have an outcome.")
+      .optional(),
+    missed: z.int().describe('Adaptive only: those of them that missed.').optional(),
+    pending: z
+      .int()
+      .describe('Adaptive only: counted decisions that wait for an outcome, this one included.')
+      .optional(),
   })
   .meta({ id: 'Certificate', description: 'What is promised, and on what evidence.' });
 

@@ -59,7 +59,7 @@ export const calibrationContent = new RecordKind(
 export type CalibrationContent = RecordOf<typeof calibrationContent>;
 
 const certificate = z.object({
-  kind: z.enum(['set', 'decision', 'estimate']),
+  kind: z.enum(['set', 'decision', 'adaptive', 'estimate']),
   requested: float,
   certified: float.nullable(),
   confidence: float.nullable(),
@@ -70,6 +70,7 @@ const certificate = z.object({
 /** What is known of a version without loading its content. */
 export const calibrationSummary = z.object({
   method: z.custom<FitSettings['method']>((value) => typeof value === 'string'),
+  adaptive: z.boolean().optional(),
   coverage: float,
   model: modelPin.nullable(),
   featureCount: z.int().nullable(),

@@ -113,7 +113,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     scaleModel: scaleModel?.pin ?? null,
     problem: needsProblem ? calibratedProblem(fields, instances) : null,
   };
-  const found = diagnose(samples);
+  const found = diagnose(samples, settings.adaptive);
   if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);
   return {
     name: request.name,

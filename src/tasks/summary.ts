@@ -1,5 +1,6 @@
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
-import { estimateAt } from '../core/conformal/certificate.js';
+import { etaOf } from '../core/adaptive/threshold.js';
+import { adaptiveAt, estimateAt } from '../core/conformal/certificate.js';
 import { fewRows } from '../core/diagnostics/few-rows.js';
 import { isConformal, thresholdOf } from '../core/methods/index.js';
 import type { FitResult } from '../core/methods/types.js';
@@ -18,6 +19,7 @@ export function summaryOf(
   const { settings, fit, names, scaleModel, problem } = content;
   const summary: CalibrationSummary = {
     method: settings.method,
+    ...(settings.adaptive && { adaptive: true }),
     coverage: settings.coverage,
     model: content.model,
     featureCount: content.featureRanges?.least.length ?? null,
@@ -38,13 +40,19 @@ export function summaryOf(
   if (!isConformal(fit))
     return { ...summary, certificate: estimateAt(settings.coverage), kernel: fit.neighbourhood.kernel };
 
-  const thresholds = fit.groups.map((group) => {
+  const ranked = fit.groups.map((group) => {
     const { eta, certificate } = thresholdOf(fit, group, settings);
     return { label: group.label, eta, certificate };
   });
+  const thresholds =
+    fit.adaptive?.states.map(({ threshold }, group) => ({
+      label: ranked[group].label,
+      eta: etaOf(threshold, settings.coverage),
+      certificate: adaptiveAt(settings.coverage),
+    })) ?? ranked;
   const [{ label, ...overall }] = thresholds;
   const { scale, policy } = fit.shape;
-  const thin = fewRows(thresholds);
+  const thin = fit.adaptive ? null : fewRows(ranked);
   return {
     ...summary,
     ...(label === null

@@ -2,8 +2,18 @@ import { counted, invalid, quoted } from '../refusal.js';
 import { conformalRank, describeLevel, type Level, scoresNeeded } from './rank.js';
 import { isTied } from './ties.js';
 
-export interface Certificate {
-  kind: 'set' | 'decision' | 'estimate';
+/** How an adaptive calibration's counted decisions stand. */
+export interface Tally {
+  reported: number;
+  missed: number;
+  pending: number;
+}
+
+export const NO_TALLY: Tally = { reported: 0, missed: 0, pending: 0 };
+
+/** Only an adaptive one has a tally. */
+export interface Certificate extends Partial<Tally> {
+  kind: 'set' | 'decision' | 'adaptive' | 'estimate';
   requested: number;
   certified: number | null;
   confidence: number | null;
@@ -50,6 +60,11 @@ export function certify(kind: 'set' | 'decision', { label, scores }: ScoreGroup,
 
 export function estimateAt(requested: number): Certificate {
   return { kind: 'estimate', requested, certified: null, confidence: null, rank: null, sampleSize: null };
+}
+
+/** A promise about the long-run share of misses, which is no probability for any one case. */
+export function adaptiveAt(requested: number): Certificate {
+  return { ...estimateAt(requested), kind: 'adaptive', ...NO_TALLY };
 }
 
 /** The same certificate as a mere estimate, for a case that its guarantee does not apply to. */

@@ -42,7 +42,7 @@ export function serialCorrelation({ residuals, groups }: Samples): Warning | nul
       if (!(correlation > MIN_CORRELATION && standardErrors > threshold)) continue;
       return {
         code: 'serial_correlation',
-        message: `Errors come in runs: the ${name} follows that of the row before (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, they are worth fewer independent ones, real coverage can be well below the certified, and misses will come together. Give the predictor the latest errors or calibrate on a longer period, and report observations.`,
+        message: `Errors come in runs: the ${name} follows that of the row before (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, they are worth fewer independent ones, real coverage can be well below the certified, and misses will come together. Calibrate with adaptive: true and report each outcome, or give the predictor the latest errors.`,
       };
     }
   }

@@ -28,7 +28,7 @@ export function trendingResiduals({ residuals, groups }: Samples): Warning | nul
     if (!(Math.abs(correlation) > threshold)) continue;
     return {
       code: 'residual_trend',
-      message: `The ${name} ${correlation > 0 ? 'rises' : 'falls'} with row order (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, new cases may not resemble them and the promise can fail: calibrate on recent rows, and report observations.`,
+      message: `The ${name} ${correlation > 0 ? 'rises' : 'falls'} with row order (rank correlation ${correlation.toFixed(2)}). If the rows are in time order, new cases may not resemble them and the promise can fail: calibrate with adaptive: true, and report each outcome.`,
     };
   }
   return null;

@@ -11,7 +11,7 @@ function scoreOf(residual: Float64Array, scales: Float64Array): number {
 /** Algorithm 1: the score is maxᵢ |rᵢ|/ĥᵢ, so the set is f ± ηĥ. */
 export const box: ConformalMethod = {
   family: 'conformal',
-  options: ['scale', 'confidence', 'groups'],
+  options: ['scale', 'confidence', 'groups', 'adaptive'],
   needsProblem: false,
   usesCovariance: false,
   setShape: 'box',
@@ -28,7 +28,7 @@ export const box: ConformalMethod = {
     };
   },
 
-  calibrate(_shape, { prediction: centre }, scales, eta) {
+  calibrate(_shape, { centre, scales }, eta) {
     const uncertainty: Uncertainty = { centre, risk: { kind: 'box', halfWidths: scaled(scales, eta) } };
     return {
       uncertainty,

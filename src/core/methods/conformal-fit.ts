@@ -1,3 +1,13 @@
+import {
+  type Adaptation,
+  adaptationOf,
+  followError,
+  startErrors,
+  type UsualErrors,
+  usualErrorsOf,
+} from '../adaptive/errors.js';
+import type { AdaptiveState } from '../adaptive/state.js';
+import { startThreshold } from '../adaptive/threshold.js';
 import { certify, describeGroup, type ScoreGroup } from '../conformal/certificate.js';
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
 import { groupRows, type RowGroup, splitRows } from '../conformal/split.js';
@@ -11,7 +21,17 @@ import { buildTable, rowOf, selectRows, type Table } from '../table.js';
 import { added, divided, mean, range, spacedIndices, subtract } from '../vector.js';
 import { biasAt } from './bias.js';
 import { extentsOf } from './error-sizes.js';
-import type { ConformalMethod, FitInput, FitResult, MeasuredRow, Policy, Profile, Shape } from './types.js';
+import { adaptedRow } from './forecast.js';
+import type {
+  ConformalMethod,
+  FitInput,
+  FitResult,
+  MeasuredRow,
+  Policy,
+  Profile,
+  Shape,
+  ShapedRow,
+} from './types.js';
 
 const PROFILE_ROWS = 400;
 const PROFILE_CELLS = 100_000;
@@ -76,20 +96,38 @@ async function scaleOf(
   });
 }
 
+function shapedRowOf({ samples }: FitInput, shape: Shape, row: number): ShapedRow {
+  const context = contextAt(samples, row);
+  const bias = shape.policy?.bias;
+  const residual = rowOf(samples.residuals, row);
+  return {
+    row,
+    scales: scalesAt(shape.scale, context, samples.residuals.columnCount),
+    residual: bias ? subtract(residual, biasAt(bias, context)) : residual,
+  };
+}
+
+/** What the errors of these rows are like over their scales. */
+function usualErrorsOn(input: FitInput, shape: Shape, rows: Int32Array): UsualErrors {
+  return usualErrorsOf(
+    buildTable(rows.length, input.samples.residuals.columnCount, (index) => {
+      const { residual, scales } = shapedRowOf(input, shape, rows[index]);
+      return divided(residual, scales);
+    }),
+  );
+}
+
 async function measureRow(
   method: ConformalMethod,
   input: FitInput,
   shape: Shape,
-  row: number,
+  shaped: ShapedRow,
+  adaptation: Adaptation | null,
 ): Promise<MeasuredRow> {
-  const { samples } = input;
-  const context = contextAt(samples, row);
-  const scales = scalesAt(shape.scale, context, samples.residuals.columnCount);
-  const bias = shape.policy?.bias;
-  const residual = bias
-    ? subtract(rowOf(samples.residuals, row), biasAt(bias, context))
-    : rowOf(samples.residuals, row);
-  const measured = await method.measure(input, shape, { row, scales, residual });
+  const [{ samples }, { row }] = [input, shaped];
+  const measured = await (adaptation
+    ? method.measure(input, { ...shape, covariance: adaptation.covariance }, adaptedRow(shaped, adaptation))
+    : method.measure(input, shape, shaped));
   if (Number.isFinite(measured.score ?? 0)) return measured;
   throw invalid(
     'overflow',
@@ -156,26 +194,45 @@ export async function fitConformal(method: ConformalMethod, input: FitInput): Pr
   const alsoChecked = samples.instances === null ? [] : shapeRows;
   const splitSizes = { shape: shapeRows.length, calibration: rowCount - shapeRows.length };
   let done = 0;
-  const measure = (row: number): Promise<MeasuredRow> => {
+  const measure = (shaped: ShapedRow, adaptation: Adaptation | null): Promise<MeasuredRow> => {
     tools.onProgress(0.6 + (0.4 * done++) / (splitSizes.calibration + alsoChecked.length));
-    return measureRow(method, input, shape, row);
+    return measureRow(method, input, shape, shaped, adaptation);
   };
-  for (const row of alsoChecked) await measure(row);
+  for (const row of alsoChecked) await measure(shapedRowOf(input, shape, row), null);
 
+  // An adaptive calibration meets each group's rows in order, each under the shape that the ones before it left.
+  const usual = settings.adaptive
+    ? usualErrorsOn(input, shape, shapeIsGiven ? range(rowCount) : shapeRows)
+    : null;
   const groups = [];
+  const states: AdaptiveState[] = [];
   const measured = [];
   for (const [group, members] of calibrationGroups.entries()) {
     const scores = [];
+    let errors = usual && startErrors(columnCount, covariance);
     for (const row of members.rows) {
-      const { score, spread } = await measure(row);
+      const shaped = shapedRowOf(input, shape, row);
+      const { score, spread } = await measure(
+        shaped,
+        usual && errors && adaptationOf(errors, usual, covariance),
+      );
+      if (usual && errors) errors = followError(errors, usual, divided(shaped.residual, shaped.scales));
       if (score !== null) scores.push(score);
       measured.push({ row, group, spread });
     }
     groups.push(scoreGroupOf(input, members, scores));
+    if (errors) states.push({ errors, threshold: startThreshold(scores, settings.coverage) });
   }
   const profile = profileOf(input, shape, groups, measured);
   return {
-    fit: { method: settings.method, shape, groups, profile, ...(residualRounding && { residualRounding }) },
+    fit: {
+      method: settings.method,
+      shape,
+      groups,
+      profile,
+      ...(residualRounding && { residualRounding }),
+      ...(usual && { adaptive: { usual, states } }),
+    },
     splitSizes,
     tried,
   };

@@ -2,27 +2,19 @@ import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
 import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
 import { multiply } from '../problem/sparse.js';
 import { type EllipsoidRisk, loadingsOf } from '../problem/risks/ellipsoid.js';
-import { lossExposure, type Uncertainty } from '../problem/uncertainty.js';
+import { certain, lossExposure, type Uncertainty } from '../problem/uncertainty.js';
 import { invalid, type Refusal } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
-import type { Context } from '../scales/types.js';
 import { selectRows } from '../table.js';
 import { added, dot, norm, quantile, scaled, subtract } from '../vector.js';
-import { biasAt, fitBias } from './bias.js';
+import { fitBias } from './bias.js';
 import { certainCostsOf } from './certain-costs.js';
 import { absoluteErrors, extentsOf } from './error-sizes.js';
-import type { ConformalMethod, FitInput, Policy, Shape } from './types.js';
+import { centreOf } from './forecast.js';
+import type { ConformalMethod, FitInput, Forecast, Policy, Shape } from './types.js';
 
 const RISK_TOLERANCE = 1e-6;
 const RISKLESS_MARGIN = 10;
-
-/** The prediction, corrected by what D₁ showed of its bias. */
-export function centreOf(
-  policy: Policy | null,
-  context: Context & { prediction: Float64Array },
-): Float64Array {
-  return policy?.bias ? added(context.prediction, biasAt(policy.bias, context)) : context.prediction;
-}
 
 function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
   if (policy === null) throw new Error('A decision calibration has no policy.');
@@ -30,7 +22,12 @@ function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
 }
 
 /** x minimises centre'y + κσ(y), where σ is the length of y under the unit risk. */
-function policyUncertainty(policy: Policy, centre: Float64Array, unitRisk: EllipsoidRisk): Uncertainty {
+function policyUncertainty(
+  policy: Policy,
+  { prediction, centre }: Forecast,
+  unitRisk: EllipsoidRisk,
+): Uncertainty {
+  if (policy.trustsPrediction) return certain(prediction);
   return { centre, risk: { ...unitRisk, scales: scaled(unitRisk.scales, policy.riskAversion) } };
 }
 
@@ -109,6 +106,8 @@ export const decision: ConformalMethod = {
     'gap',
     'timeLimit',
     'biasCorrection',
+    'adaptive',
+    'riskAversion',
   ],
   needsProblem: true,
   usesCovariance: true,
@@ -121,7 +120,7 @@ export const decision: ConformalMethod = {
     const residuals = selectRows(samples.residuals, shapeRows);
     const contexts = selectContexts(samples, shapeRows);
     const fitted = settings.biasCorrection ? fitBias(contexts, residuals) : null;
-    const riskAversion = Math.max(0, normalQuantile(settings.coverage, 0, 1));
+    const riskAversion = settings.riskAversion ?? Math.max(0, normalQuantile(settings.coverage, 0, 1));
     return {
       policy: {
         riskAversion,
@@ -129,6 +128,7 @@ export const decision: ConformalMethod = {
         risklessMargin: RISKLESS_MARGIN,
         certainCosts: certainCostsOf(residuals, contexts.predictions),
         bias: fitted?.bias ?? null,
+        ...(settings.riskAversion === 0 && { trustsPrediction: true }),
       },
       residuals: fitted?.heldOutResiduals ?? residuals,
     };
@@ -136,16 +136,18 @@ export const decision: ConformalMethod = {
 
   judgedRows: ({ tools }) => (tools.problemAt(0).integer === null ? 400 : 200),
 
-  async measure(input, shape, { row, scales, residual }) {
+  async measure(input, shape, { row, scales, shift, residual }) {
     const { samples, settings, tools } = input;
     const policy = policyOf(shape);
     const { z, prediction } = contextAt(samples, row);
     if (prediction === null) throw new Error('A decision calibration has no predictions.');
-    const centre = centreOf(policy, { z, prediction });
+    const fitted = centreOf(policy, { z, prediction });
+    const centre = shift ? added(fitted, shift) : fitted;
     const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
     const problem = tools.problemAt(row);
     const options = { gap: settings.gap, timeLimit: settings.timeLimit, repeatable: true };
-    const solution = await tools.solve(problem, policyUncertainty(policy, centre, unitRisk), options);
+    const uncertainty = policyUncertainty(policy, { prediction, centre, scales }, unitRisk);
+    const solution = await tools.solve(problem, uncertainty, options);
     if (solution.status !== 'optimal') throw unsolvedRow(input, row, solution.status);
     const spread = spreadOf(unitRisk, problem, solution.x);
     const expectedLoss = problem.sign * objectiveOf(problem, centre, solution.x);
@@ -160,12 +162,12 @@ export const decision: ConformalMethod = {
     };
   },
 
-  calibrate(shape, instance, scales, eta) {
+  calibrate(shape, forecast, eta) {
     const policy = policyOf(shape);
-    const centre = centreOf(policy, instance);
+    const { centre, scales } = forecast;
     const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
     return {
-      uncertainty: policyUncertainty(policy, centre, unitRisk),
+      uncertainty: policyUncertainty(policy, forecast, unitRisk),
       set: null,
       boundFor(problem, x) {
         const multiple = isRiskless(policy, unitRisk, problem, x)

@@ -13,7 +13,7 @@ function scoreOf(residual: Float64Array, scales: Float64Array, covariance: Covar
 /** Algorithm 2: the score is √(r'Σ̂⁻¹r)/ĝ, so the set is the ellipsoid of Σ̂ with radius ηĝ. */
 export const ellipsoid: ConformalMethod = {
   family: 'conformal',
-  options: ['scale', 'confidence', 'groups', 'covariance'],
+  options: ['scale', 'confidence', 'groups', 'covariance', 'adaptive'],
   needsProblem: false,
   usesCovariance: true,
   setShape: 'ellipsoid',
@@ -32,7 +32,7 @@ export const ellipsoid: ConformalMethod = {
     };
   },
 
-  calibrate({ covariance }, { prediction: centre }, scales, eta) {
+  calibrate({ covariance }, { centre, scales }, eta) {
     const uncertainty: Uncertainty = {
       centre,
       risk: { kind: 'ellipsoid', scales: scaled(scales, eta), covariance },

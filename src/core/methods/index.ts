@@ -1,17 +1,26 @@
-import { certify, type ScoreGroup, type Threshold } from '../conformal/certificate.js';
+import { type Adapted, adaptedAt } from '../adaptive/state.js';
+import {
+  adaptiveAt,
+  type Certificate,
+  certify,
+  type ScoreGroup,
+  type Threshold,
+} from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
 import { invalid, missingField, quoted } from '../refusal.js';
-import { needsFeatures, scalesAt } from '../scales/scale.js';
+import { needsFeatures } from '../scales/scale.js';
 import { box } from './box.js';
 import { fitConformal } from './conformal-fit.js';
 import { cvar } from './cvar.js';
 import { decision } from './decision.js';
 import { dro } from './dro.js';
 import { ellipsoid } from './ellipsoid.js';
+import { forecastOf } from './forecast.js';
 import { calibrateByKernel, fitKernel } from './kernel/fit.js';
 import { local } from './local.js';
 import { arithmeticRoundingAt, hasCoarseScores, predictionRoundingAt } from './score-rounding.js';
 import type {
+  AdaptiveConformalFit,
   CalibratedCase,
   Case,
   ConformalFit,
@@ -46,6 +55,10 @@ export function defaultMethod(hasProblem: boolean): string {
 
 export function isConformal(fit: Fit): fit is ConformalFit {
   return methodOf(fit).family === 'conformal';
+}
+
+export function isAdaptive(fit: Fit): fit is AdaptiveConformalFit {
+  return 'adaptive' in fit;
 }
 
 export async function fitMethod(input: FitInput): Promise<FitResult> {
@@ -101,14 +114,43 @@ export function thresholdOf(
   return last;
 }
 
-export function calibrateCase(fit: Fit, instance: Case, level: Level, groupIndex: number): CalibratedCase {
+/** The η of one case, with room for rounding wherever its score may tie. */
+function caseThreshold(
+  fit: ConformalFit,
+  instance: Case,
+  level: Level,
+  group: number,
+  adapted: Adapted | undefined,
+): { eta: number; certificate: Certificate } {
+  const {
+    eta: exact,
+    isTied,
+    certificate,
+  } = adapted
+    ? {
+        // A set has no negative radius.
+        eta: methodOf(fit).setShape === null ? adapted.eta : Math.max(0, adapted.eta),
+        isTied: true,
+        certificate: adaptiveAt(level.coverage),
+      }
+    : thresholdOf(fit, fit.groups[group], level);
+  let eta = isTied ? exact + arithmeticRoundingAt(fit, instance, exact) : exact;
+  if (!adapted && (isTied || hasCoarseScores(fit))) eta += predictionRoundingAt(fit, instance);
+  return { eta, certificate };
+}
+
+/** `adapted` is what an adaptive calibration has learnt by now. It defaults to what the fit's own rows taught. */
+export function calibrateCase(
+  fit: Fit,
+  instance: Case,
+  level: Level,
+  group: number,
+  adapted = isAdaptive(fit) ? adaptedAt(fit.adaptive.states[group], level.coverage) : undefined,
+): CalibratedCase {
   if (!isConformal(fit)) return calibrateByKernel(methodOf(fit), fit, instance, level.coverage);
-  const group = fit.groups[groupIndex];
-  const { eta: ranked, isTied, certificate } = thresholdOf(fit, group, level);
-  let eta = isTied ? ranked + arithmeticRoundingAt(fit, instance, ranked) : ranked;
-  if (isTied || hasCoarseScores(fit)) eta += predictionRoundingAt(fit, instance);
-  const scales = scalesAt(fit.shape.scale, instance, instance.prediction.length);
-  const { uncertainty, set, boundFor, score } = methodOf(fit).calibrate(fit.shape, instance, scales, eta);
+  const { eta, certificate } = caseThreshold(fit, instance, level, group, adapted);
+  const { shape, forecast } = forecastOf(fit, instance, adapted?.errors);
+  const { uncertainty, set, boundFor, score } = methodOf(fit).calibrate(shape, forecast, eta);
   return {
     uncertainty,
     set,

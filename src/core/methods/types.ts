@@ -1,3 +1,4 @@
+import type { AdaptiveFit } from '../adaptive/state.js';
 import type { Certificate, ScoreGroup } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
 import type { SplitSettings } from '../conformal/split.js';
@@ -27,6 +28,8 @@ export const METHOD_OPTIONS = [
   'gap',
   'timeLimit',
   'biasCorrection',
+  'adaptive',
+  'riskAversion',
 ] as const;
 
 /** How a calibration was asked for, defaults filled in. Kept, so that it can be fitted again on new rows. */
@@ -40,6 +43,9 @@ export interface FitSettings extends Level {
   biasCorrection: boolean;
   gap: number;
   timeLimit: number;
+  adaptive?: boolean;
+  /** κ, where it was given. */
+  riskAversion?: number;
 }
 
 export interface FitTools {
@@ -67,6 +73,8 @@ export interface Policy {
   /** Costs that D₁ never showed mispredicted. Paying them is no risk, whatever their scale. */
   certainCosts: Int32Array;
   bias: Bias | null;
+  /** x is the one that is best at the prediction itself, so that only the bound is calibrated. */
+  trustsPrediction?: boolean;
 }
 
 /** Everything that is settled on D₁, the rows that fit the shape, before D₂, the rows that are scored, is seen. */
@@ -97,7 +105,11 @@ export interface ConformalFit {
    * records of releases that did not work it out.
    */
   residualRounding?: Float64Array;
+  /** With it, η and the shape follow the outcomes, and the groups' scores are those of a replay in time order. */
+  adaptive?: AdaptiveFit;
 }
+
+export type AdaptiveConformalFit = ConformalFit & { adaptive: AdaptiveFit };
 
 export interface KernelFit {
   method: string;
@@ -118,6 +130,13 @@ export interface FitResult {
 /** A new case. */
 export interface Case extends ScaleInputs {
   prediction: Float64Array;
+}
+
+/** Where a case's costs are expected, and how far from there they may be. */
+export interface Forecast {
+  prediction: Float64Array;
+  centre: Float64Array;
+  scales: Float64Array;
 }
 
 export interface Bound {
@@ -160,7 +179,9 @@ export interface MeasuredRow extends HeldOutRow {
 export interface ShapedRow {
   row: number;
   scales: Float64Array;
-  /** Actual costs minus the shape's centre. */
+  /** What recent errors add to the shape's centre, in an adaptive calibration. */
+  shift?: Float64Array;
+  /** Actual costs minus the centre. */
   residual: Float64Array;
 }
 
@@ -188,9 +209,8 @@ export interface ConformalMethod extends Declaration {
   judgedRows?(input: FitInput): number;
   measure(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): MeasuredRow | Promise<MeasuredRow>;
   calibrate(
-    shape: Shape,
-    instance: Case,
-    scales: Float64Array,
+    shape: Omit<Shape, 'scale'>,
+    forecast: Forecast,
     eta: number,
   ): Pick<CalibratedCase, 'uncertainty' | 'set' | 'boundFor' | 'score'>;
 }
