@@ -1,4 +1,4 @@
-import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
+import { betaQuantile } from '../core/distributions.js';
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import type { Certificate } from '../core/conformal/certificate.js';
 import { methodOf } from '../core/methods/index.js';

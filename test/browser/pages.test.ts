@@ -1,5 +1,9 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { chromium } from 'playwright-core';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { ladder } from '../operations/support.js';
+import { waitUntil } from '../support/redis.js';
 import { startService } from '../support/service.js';
 import { findProgram } from '../support/tools.js';
 
@@ -97,5 +101,28 @@ describe.skipIf(!executablePath)('in Chromium', () => {
       "document.body.append(Object.assign(document.createElement('script'), { text: 'window.ran = true' }))",
     );
     expect(await page.evaluate('window.ran')).toBeUndefined();
+  });
+
+  it('a page from elsewhere cannot make a service without keys roll back', async () => {
+    for (const step of [1, 2]) await open.ok('POST /calibrations', ladder('c', step));
+    const foreign = createServer((_request, response) =>
+      response.setHeader('content-type', 'text/html').end('<p>'),
+    );
+    await once(foreign.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void foreign.close());
+    const page = await browser.newPage();
+    await page.goto(`http://127.0.0.1:${foreign.address().port}`);
+    const rollBack = () =>
+      page.evaluate(
+        async (url) => void (await fetch(url, { method: 'POST', mode: 'no-cors' })),
+        `${open.url}/calibrations/c@1/activate`,
+      );
+
+    await rollBack();
+    await waitUntil('the refusal is logged', () => open.output().includes('"code":"foreign_origin"'));
+    expect((await open.ok('GET /calibrations/c')).version).toBe(2);
+    await page.goto(`${open.url}/health/live`);
+    await rollBack();
+    expect((await open.ok('GET /calibrations/c')).version).toBe(1);
   });
 });

@@ -1,5 +1,4 @@
 import { execFile } from 'node:child_process';
-import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { test } from 'vitest';
@@ -16,20 +15,16 @@ const python = findPython(
   'flit_core',
 );
 const folder = join(root, 'clients/python/tests');
-const files = readdirSync(folder).filter((file) => /^test_.*\.py$/.test(file));
+const schemathesis = join(folder, 'test_schemathesis.py');
 
-test.skipIf(!python).for(files)(
-  'pytest %s',
-  { timeout: 400_000, concurrent: true },
-  async (file, { expect }) => {
-    const { stdout } = await promisify(execFile)(
-      python,
-      ['-m', 'pytest', '-q', '--tb=short', join(folder, file)],
-      {
-        env: { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1', NO_COLOR: '1' },
-        maxBuffer: 1e8,
-      },
-    ).catch(({ stdout, stderr }) => expect.fail(stdout + stderr));
-    expect(stdout).toMatch(/^\d+ passed/m);
-  },
-);
+// Schemathesis takes as long as the rest, which share one Python and one service.
+test.skipIf(!python).for([
+  ['schemathesis', [schemathesis]],
+  ['all else', [folder, '--ignore', schemathesis]],
+])('pytest: %s', { timeout: 400_000, concurrent: true }, async ([, paths], { expect }) => {
+  const { stdout } = await promisify(execFile)(python, ['-m', 'pytest', '-q', '--tb=short', ...paths], {
+    env: { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1', NO_COLOR: '1' },
+    maxBuffer: 1e8,
+  }).catch(({ stdout, stderr }) => expect.fail(stdout + stderr));
+  expect(stdout).toMatch(/^\d+ passed/m);
+});

@@ -1,4 +1,4 @@
-import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
+import { betaQuantile } from '../distributions.js';
 import { describeGroup, type Threshold } from '../conformal/certificate.js';
 import { counted, type Warning } from '../refusal.js';
 

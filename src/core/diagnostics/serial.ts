@@ -1,4 +1,4 @@
-import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
+import { normalQuantile } from '../distributions.js';
 import { groupRows } from '../conformal/split.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';

@@ -4,7 +4,7 @@
  * factor: a normal law before the row and another from it on, against one for all. Both the mean and the variance
  * may change, since larger errors widen a signed score without moving it.
  */
-import normalQuantile from '@stdlib/stats-base-dists-normal-quantile';
+import { normalQuantile } from '../distributions.js';
 import { seededRandom, shuffled } from '../random.js';
 import { range, sum } from '../vector.js';
 import { ALARM_EVIDENCE, betOnScore, evidenceOf, type MonitorBasis, startDrift } from './drift.js';

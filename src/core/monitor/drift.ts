@@ -23,7 +23,7 @@
  *
  * The constants below give a stored DriftState its meaning. Changing one changes the stored format.
  */
-import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
+import { betaQuantile } from '../distributions.js';
 import { advanceMartingale, logTotalCapital, startMartingale, type TestMartingale } from './martingale.js';
 import { type Epoch, pValueOf, type RankedScore, tieBreakAt } from './sequential-rank.js';
 
