@@ -80,3 +80,8 @@ export function counted(count: number, noun: string): string {
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 }
+
+/** Rewords a message, and leaves alone the users' text that it quotes. */
+export function outsideQuotes(message: string, reword: (text: string) => string): string {
+  return message.replace(/("(?:[^"\\]|\\.)*")|[^"]+/g, (part, text?: string) => text ?? reword(part));
+}

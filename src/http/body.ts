@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { createGunzip } from 'node:zlib';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { quoted, Refusal } from '../core/refusal.js';
+import { BINARY_TABLES, tableKindOf } from '../formats/table-kind.js';
 import type { Body } from '../calibration/context.js';
 import { overloaded } from '../workers/lane.js';
 import type { BodySpec } from './operation.js';
@@ -17,20 +18,41 @@ const ALIASES = new Map([
   ['application/x-gzip', 'application/octet-stream'],
   ['application/csv', 'text/csv'],
   ['text/tab-separated-values', 'text/csv'],
+  ['application/x-parquet', BINARY_TABLES.parquet],
 ]);
 
-function typeOf(request: FastifyRequest, { content }: BodySpec): Omit<Body, 'bytes'> {
-  const header = request.headers['content-type'] ?? '';
-  const stated = header.split(';', 1)[0].trim().toLowerCase();
+/** Types that say nothing, or are often wrong. Where a route takes tables, the first bytes may still show one. */
+const VAGUE_TYPES = new Set([
+  'application/octet-stream',
+  'application/vnd.ms-excel',
+  'application/zip',
+  'application/x-www-form-urlencoded',
+]);
+
+function statedType({ headers }: FastifyRequest): string {
+  return (headers['content-type'] ?? '').split(';', 1)[0].trim().toLowerCase();
+}
+
+function unsupportedType(request: FastifyRequest, { content }: BodySpec): Refusal {
+  const stated = statedType(request);
+  const message = `Content-Type is ${stated ? quoted(stated) : 'missing'}. Send ${Object.keys(content).join(' or ')}.`;
+  return new Refusal('unsupported-media', 'unsupported_media_type', message);
+}
+
+function typeOf(request: FastifyRequest, spec: BodySpec): Omit<Body, 'bytes'> {
+  const stated = statedType(request);
   const mediaType = ALIASES.get(stated) ?? stated;
-  if (Object.hasOwn(content, mediaType))
-    return { mediaType, charset: /;\s*charset="?([^";\s]+)/i.exec(header)?.[1] };
-  const accepted = Object.keys(content).join(' or ');
-  throw new Refusal(
-    'unsupported-media',
-    'unsupported_media_type',
-    `Content-Type is ${stated ? quoted(stated) : 'missing'}. Send ${accepted}.`,
-  );
+  const mayBeTable = BINARY_TABLES.parquet in spec.content && VAGUE_TYPES.has(mediaType);
+  if (!Object.hasOwn(spec.content, mediaType) && !mayBeTable) throw unsupportedType(request, spec);
+  return { mediaType, charset: /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1] };
+}
+
+/** A body that is a Parquet file or a workbook gets that media type, so that it is never taken for light work. */
+function bodyOf(request: FastifyRequest, spec: BodySpec, type: Omit<Body, 'bytes'>, bytes: Buffer): Body {
+  const kind = BINARY_TABLES.parquet in spec.content ? tableKindOf(bytes) : 'csv';
+  if (kind !== 'csv') return { mediaType: BINARY_TABLES[kind], bytes };
+  if (!Object.hasOwn(spec.content, type.mediaType)) throw unsupportedType(request, spec);
+  return { ...type, bytes };
 }
 
 function isGzipped({ headers }: FastifyRequest): boolean {
@@ -133,7 +155,7 @@ export function collectBodies(app: FastifyInstance, limits: Limits, maxBufferedB
       buffered += total - held;
       held = total;
     });
-    request.collected = { ...type, bytes };
+    request.collected = bodyOf(request, spec, type, bytes);
   });
   app.decorateRequest('collected');
   // The hook has read whatever is wanted. A body on a route that takes none is ignored.

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { LimitName } from '../core/limits.js';
+import { BINARY_TABLES } from '../formats/table-kind.js';
 import { name } from '../schemas/common.js';
 
 export interface Example {
@@ -35,6 +36,8 @@ export function rowsBody(schema: z.ZodType, examples: Record<string, Example>, c
     content: {
       'application/json': { schema, examples },
       'text/csv': { examples: { table: { summary: 'The rows as a table', value: csv } } },
+      [BINARY_TABLES.parquet]: {},
+      [BINARY_TABLES.workbook]: {},
     },
   };
 }

@@ -2,11 +2,11 @@ import { z } from 'zod';
 import { PROBLEM_FIELD_LIST } from './problem-fields.js';
 import { fromText } from './validate.js';
 
-const csvOnly = (description: string): z.ZodOptional<z.ZodString> =>
-  z.string().describe(`CSV only: ${description}.`).optional();
-const columns: typeof csvOnly = (what) =>
-  csvOnly(`the columns of ${what}, comma-separated, with \`*\` as wildcard`);
-const column: typeof csvOnly = (what) => csvOnly(`the column of ${what}`);
+const tablesOnly = (description: string): z.ZodOptional<z.ZodString> =>
+  z.string().describe(`Tables only: ${description}.`).optional();
+const columns: typeof tablesOnly = (what) =>
+  tablesOnly(`the columns of ${what}, comma-separated, with \`*\` as wildcard`);
+const column: typeof tablesOnly = (what) => tablesOnly(`the column of ${what}`);
 
 const perRowFields = PROBLEM_FIELD_LIST.filter(([, field]) => field.columns);
 /** The problem fields that a table can give per row. */
@@ -26,20 +26,26 @@ export const csvShape = {
   groupColumn: column('group labels'),
   idColumn: column('ids'),
   ...instanceColumns,
-  delimiter: csvOnly('the field separator. By default it is detected'),
+  sheet: z
+    .string()
+    .describe(
+      'Excel only: the sheet, by name or position. By default the first that is visible and not empty.',
+    )
+    .optional(),
+  delimiter: tablesOnly('the field separator of CSV. By default it is detected'),
   decimal: z
     .enum(['.', ','])
-    .describe('CSV only: the decimal mark, for a file that leaves it in doubt.')
+    .describe('Tables only: the decimal mark, for a file that leaves it in doubt.')
     .optional(),
 };
 export const pairColumnShape = { boundColumn: column('bounds'), realisedColumn: column('realised costs') };
 export type CsvQuery = z.infer<z.ZodObject<typeof csvShape & typeof pairColumnShape>>;
 
-/** Fields of the JSON body, as they are given in the query beside a CSV body. Dots stand for nesting. */
+/** Fields of the JSON body, as they are given in the query beside a table. Dots stand for nesting. */
 export function inQuery(fields: Record<string, z.ZodType>): Record<string, z.ZodType> {
   const parameters = Object.entries(fields).map(([key, field]) => {
     const inner = field instanceof z.ZodOptional ? (field.unwrap() as z.ZodType) : field;
-    const described = inner.describe(`CSV only. ${inner.description ?? ''}`);
+    const described = inner.describe(`Tables only. ${inner.description ?? ''}`);
     const isText = inner instanceof z.ZodString || inner instanceof z.ZodEnum;
     return [key, (isText ? described : fromText(described)).optional()] as const;
   });

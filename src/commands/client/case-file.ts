@@ -1,7 +1,7 @@
 import type { CalibrationAnswer } from '../../schemas/calibrations.js';
 import { DEFAULT_LIMITS } from '../../core/limits.js';
 import { toArray } from '../../core/vector.js';
-import { readSampleCsv } from '../../formats/csv/index.js';
+import { readTableFile } from '../../formats/table-file.js';
 import type { Connection } from './connection.js';
 import { misuse } from './failure.js';
 import { readBytes } from './files.js';
@@ -18,7 +18,7 @@ export async function caseFields(
   const calibration = await connection.json<CalibrationAnswer>('GET', ['calibrations', reference]);
   const { id, featureNames, costNames } = calibration;
   const options = { ...columnOptions, featureNames, costNames, isUndecided: true, limits: DEFAULT_LIMITS };
-  const { z, predictions, lines, warnings } = readSampleCsv(bytes, options);
+  const { z, predictions, lines, warnings } = await readTableFile(bytes, options);
   if (lines.length > 1) {
     const message = `${JSON.stringify(path)} has ${lines.length} rows, and a solve is for one. Keep one row; POST /solve/batch takes many.`;
     throw misuse(message);

@@ -14,12 +14,13 @@ export function addColumnFlags(command: Command, defaults: { z: string; costs: s
 
 export function addSpellingFlags(command: Command): void {
   command
+    .option('--sheet <name>', 'The sheet of a workbook (default: the first with anything on it)')
     .option('--delimiter <mark>', 'comma, semicolon, tab, space or a character (default: detected)')
     .addOption(new Option('--decimal <mark>', 'For a file that leaves it in doubt').choices(['.', ',']));
 }
 
 export function columnQuery(flags: Record<string, unknown>): Record<string, unknown> {
   return Object.fromEntries(
-    Object.entries(flags).filter(([name]) => /Columns?$|^delimiter$|^decimal$/.test(name)),
+    Object.entries(flags).filter(([name]) => /Columns?$|^(sheet|delimiter|decimal)$/.test(name)),
   );
 }

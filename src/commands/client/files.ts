@@ -49,7 +49,7 @@ export async function readJsonObject(path: string): Promise<Record<string, unkno
   return value as Record<string, unknown>;
 }
 
-/** A table is sent unchanged, since the service detects its charset and delimiter. */
+/** A table is sent unchanged, since the service detects its format, charset and delimiter. */
 export async function tableBody(path: string): Promise<RequestOptions> {
   const body = await readBytes(path);
   const isGzipped = body[0] === 0x1f && body[1] === 0x8b;

@@ -1,4 +1,4 @@
-import type { Warning } from '../../core/refusal.js';
+import { outsideQuotes, type Warning } from '../../core/refusal.js';
 
 /** Names come from users' files, and a control character in one must not drive the terminal. */
 function printable(line: string): string {
@@ -26,15 +26,14 @@ const FLAGS = new Map([
   ['?keepCosts=true', '--keep-costs'],
   ['?uncertain=', '--uncertain'],
   ['?sense=', '--sense '],
+  ['?sheet=', '--sheet'],
   ['?output=', '--model-output'],
 ]);
 
 /** Puts flags in place of the API's names. Text in quotes is the user's own, and is left alone. */
 export function inFlags(message: string): string {
-  return message.replace(
-    /("(?:[^"\\]|\\.)*")|[^"]+/g,
-    (part, quoted?: string) =>
-      quoted ?? [...FLAGS].reduce((text, [name, flag]) => text.replaceAll(name, flag), part),
+  return outsideQuotes(message, (part) =>
+    [...FLAGS].reduce((text, [name, flag]) => text.replaceAll(name, flag), part),
   );
 }
 

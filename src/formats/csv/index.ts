@@ -5,7 +5,7 @@ import { usedColumns } from './columns.js';
 import { findHeader } from './header.js';
 import { NEWLINE, normalisedBytes } from './records.js';
 import { Rows } from './rows.js';
-import { readSamples } from './samples.js';
+import { readSamples, type RowSource } from './samples.js';
 import type { CsvOptions, CsvSamples } from './types.js';
 import { gapInLoneColumn, ignoredColumns, similarGroups, skippedTitle, summedLastRow } from './warnings.js';
 
@@ -15,16 +15,24 @@ export type { CsvOptions, CsvSamples } from './types.js';
 export function readSampleCsv(bytes: Uint8Array, options: CsvOptions): CsvSamples {
   const { text, guessed } = readText(bytes, options.charset);
   const header = findHeader(text, options);
-  const { samples, ignored } = readSamples(new Rows(text, header, options.limits), options.decimal);
-
-  const labels = [...new Set(samples.groups)];
-  checkLimit(options.limits, 'groups', labels.length, 'groupColumn');
+  const samples = samplesOf(new Rows(text, header, options.limits), options);
   const usedNames = usedColumns(header.roles).map((column) => header.names[column]);
+  const keptText = [...usedNames, ...new Set(samples.groups), ...(samples.ids ?? [])];
   samples.warnings.push(
     ...skippedTitle(header),
     ...gapInLoneColumn(header, samples.lines),
-    ...ignoredColumns(header.names, ignored),
-    ...(guessed ? guessedCharset([...usedNames, ...labels, ...(samples.ids ?? [])]) : []),
+    ...(guessed ? guessedCharset(keptText) : []),
+  );
+  return samples;
+}
+
+/** The samples in a table of any format, with the warnings that all formats share. */
+export function samplesOf(rows: RowSource, options: CsvOptions): CsvSamples {
+  const { samples, ignored } = readSamples(rows, options.decimal);
+  const labels = [...new Set(samples.groups)];
+  checkLimit(options.limits, 'groups', labels.length, 'groupColumn');
+  samples.warnings.push(
+    ...ignoredColumns(rows.header.names, ignored),
     ...similarGroups(labels),
     ...summedLastRow(samples),
   );
@@ -42,6 +50,6 @@ function readText(bytes: Uint8Array, charset: string | undefined): { text: Buffe
   throw new Refusal(
     'unsupported-media',
     'csv_not_text',
-    `Line ${line} holds a NUL byte, which CSV text never does. Save a workbook as CSV, unpack an archive, or remove the byte.`,
+    `Line ${line} holds a NUL byte, which CSV text never does. Send CSV, Parquet or an .xlsx workbook, or remove the byte.`,
   );
 }

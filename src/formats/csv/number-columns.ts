@@ -47,11 +47,16 @@ export class NumberColumns {
     this.blocks = columnLists.map((columns) => ({ columns, table: emptyTable(capacity, columns.length) }));
   }
 
-  addRow(cells: readonly string[], line: number): void {
+  addRow(cells: readonly string[], line: number, typed?: readonly unknown[]): void {
     for (const block of this.blocks) {
       const { values } = block.table;
       let index = this.rowCount * block.columns.length;
       for (const column of block.columns) {
+        // A typed number has no spelling, so the decimal mark of the text cells does not bear on it.
+        if (typed && Number.isFinite(typed[column])) {
+          values[index++] = typed[column] as number;
+          continue;
+        }
         const text = cells[column];
         const spelling = readNumber(text);
         if (!spelling) throw this.notANumber({ text, line, column });

@@ -1,5 +1,5 @@
 import { checkLimit, type Limits } from '../../core/limits.js';
-import { counted, quoted } from '../../core/refusal.js';
+import { counted, quoted, type Refusal } from '../../core/refusal.js';
 import { numericColumns, usedColumns } from './columns.js';
 import type { Header } from './header.js';
 import { placeOf } from './number-columns.js';
@@ -41,7 +41,7 @@ export class Rows implements RowSource {
   }
 
   forEach(visit: (cells: string[], line: number) => void): void {
-    const { body, delimiter, line, names } = this.header;
+    const { body, delimiter, names } = this.header;
     let first: CsvRecord | undefined;
     let last: CsvRecord | undefined;
     let rowCount = 0;
@@ -62,13 +62,8 @@ export class Rows implements RowSource {
       last = record;
       return true;
     });
-    if (!first || !last) {
-      throw badCsv(
-        'csv_empty',
-        `There are no rows under the header on line ${line}. Add one row per sample.`,
-      );
-    }
-    this.checkNotSummary(last, first);
+    if (!first || !last) throw noRowsUnder(this.header);
+    checkNotSummary(this.header, last, first);
   }
 
   private checkSize(rowCount: number): void {
@@ -111,17 +106,24 @@ export class Rows implements RowSource {
         'Remove the stray quote, or the line breaks in that cell.',
     );
   }
+}
 
-  private checkNotSummary(last: CsvRecord, first: CsvRecord): void {
-    const { names, roles } = this.header;
-    const isLabel = (cell = ''): boolean => SUMMARY_LABEL.test(cell.trim());
-    const column = last.cells.findIndex(
-      (cell, at) => at !== roles.group && isLabel(cell) && !isLabel(first.cells[at]),
-    );
-    if (column < 0) return;
-    const message = `${placeOf(last.line, column, names)}: ${quoted(last.cells[column])} marks a summary, not a sample. Remove the row, or reword the cell.`;
-    throw badCsv('csv_summary_row', message);
-  }
+export function noRowsUnder({ line }: Header): Refusal {
+  return badCsv('csv_empty', `There are no rows under the header on line ${line}. Add one row per sample.`);
+}
+
+export function checkNotSummary(
+  { names, roles }: Header,
+  last: Omit<CsvRecord, 'next'>,
+  first: Omit<CsvRecord, 'next'>,
+): void {
+  const isLabel = (cell = ''): boolean => SUMMARY_LABEL.test(cell.trim());
+  const column = last.cells.findIndex(
+    (cell, at) => at !== roles.group && isLabel(cell) && !isLabel(first.cells[at]),
+  );
+  if (column < 0) return;
+  const message = `${placeOf(last.line, column, names)}: ${quoted(last.cells[column])} marks a summary, not a sample. Remove the row, or reword the cell.`;
+  throw badCsv('csv_summary_row', message);
 }
 
 /** Whether a quoted cell holds a whole row: it splits into more pieces than there are columns, and one is a number. */

@@ -9,7 +9,8 @@ export interface RowSource {
   readonly capacity: number;
   /** Whether 1.234 is read as a decimal when no other cell shows the decimal mark. */
   readonly pointIsUsual: boolean;
-  forEach(visit: (cells: string[], line: number) => void): void;
+  /** `typed` has the same cells as values, where the format has types. */
+  forEach(visit: (cells: string[], line: number, typed?: readonly unknown[]) => void): void;
 }
 
 /** Reads the columns that have a role. `ignored` are the others. */
@@ -30,8 +31,8 @@ export function readSamples(
   // Trailing delimiters make columns with neither a name nor a value, which are not worth a warning.
   const empty = new Set([...names.keys()].filter((column) => names[column] === ''));
 
-  rows.forEach((cells, line) => {
-    numbers.addRow(cells, line);
+  rows.forEach((cells, line, typed) => {
+    numbers.addRow(cells, line, typed);
     lines.push(line);
     if (roles.group !== undefined) groups.push(labelAt(cells, roles.group, line, names));
     if (roles.id !== undefined) ids.push(labelAt(cells, roles.id, line, names));
