@@ -239,6 +239,16 @@ describe.concurrent('every command', () => {
     });
   });
 
+  it('fails at a redirect, and says where it leads', async () => {
+    const proxy = createServer(({ url }, response) =>
+      response.writeHead(301, { location: service.url + url }).end('{}'),
+    );
+    await new Promise((resolve) => proxy.listen(0, '127.0.0.1', resolve));
+    const { code, err } = await ptc(`calibrate errors.csv --url 127.0.0.1:${proxy.address().port}`);
+    await new Promise((resolve) => proxy.close(resolve));
+    expect([code, err]).toEqual([4, expect.stringContaining(`a redirect to "${service.url}/calibrations"`)]);
+  });
+
   it('loads no package but commander to solve', async () => {
     const { code, err } = await ptc('solve nine --problem pick.lp --prediction 1,2', { NODE_DEBUG: 'esm' });
     const packages = Array.from(err.matchAll(/node_modules\/([\w@.-]+)/g), ([, name]) => name);

@@ -239,6 +239,36 @@ def test_a_retry_makes_no_second_version(client, url):
         proxy.shutdown()
 
 
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+def test_a_redirect_never_turns_a_write_into_a_read(client, url, status):
+    class Redirects(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.rfile.read(int(self.headers.get("content-length", 0)))
+            self.send_response(status)
+            self.send_header("location", url + self.path)
+            self.end_headers()
+
+        do_POST = do_PUT = do_DELETE = do_GET
+
+    name = f"moved-{status}"
+    client.put_problem(name, upper=1)
+    with HTTPServer(("127.0.0.1", 0), Redirects) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.01], daemon=True).start()
+        proxied = Client(f"http://127.0.0.1:{proxy.server_port}")
+        for write in [
+            lambda: proxied.calibrate(name=name, residuals=RESIDUALS, scale=UNIT),
+            lambda: proxied.put_problem(name, upper=2),
+            lambda: proxied.delete("problems", name),
+        ]:
+            if status >= 307:
+                write()
+                continue
+            with pytest.raises(ServiceError, match=f"{status}, a redirect to {url}/"):
+                write()
+        assert len(list(proxied.calibrations(name))) == (status >= 307)
+        proxy.shutdown()
+
+
 SCHEMAS = json.loads((ROOT / "openapi/openapi.json").read_text())["components"]["schemas"]
 
 

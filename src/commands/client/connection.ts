@@ -54,7 +54,7 @@ export class Connection {
   }
 
   async text(method: string, path: string[], request: RequestOptions = {}): Promise<string> {
-    const { status, body } = await this.exchange(method, path, request).catch(
+    const { status, body, location } = await this.exchange(method, path, request).catch(
       (error: NodeJS.ErrnoException) => {
         const cause = error.code ?? error.message;
         const cure =
@@ -63,6 +63,10 @@ export class Connection {
       },
     );
     if (status < 300) return body;
+    if (status < 400 && location !== undefined) {
+      const message = `${this.address} answered ${status}, a redirect to ${JSON.stringify(location)}, which ptc does not follow. Give the service's own address in --url or PTC_URL.`;
+      throw new Failure('unavailable', message);
+    }
     const answer = jsonOrText(body) as ErrorAnswer | null;
     throw typeof answer?.detail === 'string' && answer.status === status
       ? failureOf(answer)
@@ -78,7 +82,7 @@ export class Connection {
     method: string,
     path: string[],
     request: RequestOptions,
-  ): Promise<{ status: number; body: string }> {
+  ): Promise<{ status: number; body: string; location?: string }> {
     const { query = {}, body, mediaType = 'application/json', timeoutSeconds = 0 } = request;
     const url = new URL(this.address);
     const search = new URLSearchParams();
@@ -105,7 +109,11 @@ export class Connection {
         outgoing.on('timeout', () => outgoing.destroy(new Error(`silent for ${timeoutSeconds} s`)));
         outgoing.end(body instanceof Uint8Array ? body : JSON.stringify(body));
       });
-      return { status: response.statusCode ?? 0, body: await text(response) };
+      return {
+        status: response.statusCode ?? 0,
+        body: await text(response),
+        location: response.headers.location,
+      };
     } finally {
       outgoing.destroy();
     }

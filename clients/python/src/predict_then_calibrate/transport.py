@@ -4,6 +4,7 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from typing import cast
+from urllib.parse import urljoin
 
 import requests
 from requests.adapters import HTTPAdapter
@@ -20,6 +21,13 @@ def error_of(problem: Error) -> ServiceError:
 
 
 def refusal_of(response: requests.Response) -> ServiceError:
+    if response.is_redirect:
+        target = urljoin(response.url, response.headers["location"])
+        detail = (
+            f"{response.url} answered {response.status_code}, a redirect to {target}, which would lose the "
+            "request's method or body. Give the client the service's own address."
+        )
+        return ServiceError(detail, response.status_code, "redirected")
     if response.headers.get("content-type", "").startswith("application/problem+json"):
         return error_of(response.json())
     detail = (
@@ -45,11 +53,19 @@ class BearerKey(AuthBase):
         return request
 
 
+class Session(requests.Session):
+    """After a 301, 302 or 303, requests would send a write again as a GET or without its body."""
+
+    def get_redirect_target(self, resp: requests.Response) -> str | None:
+        is_repeated_whole = resp.request.method == "GET" or resp.status_code in (307, 308)
+        return super().get_redirect_target(resp) if is_repeated_whole else None
+
+
 class Transport:
     def __init__(self, url: str, key: str | None, timeout: float | None, retries: int) -> None:
         self.url = url.rstrip("/")
         self.timeout = timeout
-        self.session = requests.Session()
+        self.session = Session()
         if key is not None:
             self.session.auth = BearerKey(key)
         # Any method may be retried, since a request that must not run twice has an Idempotency-Key.
@@ -82,7 +98,8 @@ class Transport:
             headers=headers,
             timeout=self.timeout,
         )
-        if not response.ok or (response.content and "json" not in response.headers.get("content-type", "")):
+        is_json = not response.content or "json" in response.headers.get("content-type", "")
+        if response.status_code >= 300 or not is_json:
             raise refusal_of(response)
         answer: object = response.json() if response.content else None
         warn_of(answer, stacklevel=3)
