@@ -34,7 +34,8 @@ export interface Constant {
   externalFile?: string;
 }
 
-export type Attribute = { int: number } | { ints: number[] } | { float: number } | { floats: number[] };
+export type Attribute =
+  { int: number } | { ints: number[] } | { float: number } | { floats: number[] } | { strings: string[] };
 
 export interface GraphNode {
   op: string;
@@ -136,5 +137,7 @@ function encodeAttribute(value: Attribute): Onnx.IAttributeProto {
   if ('int' in value) return { type: AttributeType.INT, i: value.int };
   if ('ints' in value) return { type: AttributeType.INTS, ints: value.ints };
   if ('float' in value) return { type: AttributeType.FLOAT, f: value.float };
+  if ('strings' in value)
+    return { type: AttributeType.STRINGS, strings: value.strings.map((text) => Buffer.from(text)) };
   return { type: AttributeType.FLOATS, floats: value.floats };
 }

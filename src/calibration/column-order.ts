@@ -1,8 +1,8 @@
 import { invalid, Refusal, type Warning } from '../core/refusal.js';
-import { keptOrder, stemOf } from '../formats/csv/kept-names.js';
+import { keptOrder } from '../formats/csv/kept-names.js';
+import { inputOrderOf } from '../formats/input-names.js';
 import { listNames } from '../formats/names.js';
 import type { Predictor } from '../predictors/index.js';
-import { isInInputOrder } from '../predictors/input-names.js';
 import type { StoreReader } from './context.js';
 import type { KeptNames } from '../storage/records.js';
 
@@ -14,12 +14,10 @@ function isReordering(names: readonly string[] | null, others: readonly string[]
 
 /** A model with one input per column is the only kind that knows the names of its features. */
 export function checkInputOrder({ inputNames }: Predictor, { featureNames }: KeptNames): void {
-  if (featureNames === null) return;
-  const isInOrder =
-    keptOrder(featureNames, inputNames)?.every((place, index) => place === index) ??
-    isInInputOrder(featureNames, inputNames) ??
-    isInInputOrder(featureNames.map(stemOf), inputNames);
-  if (isInOrder !== false) return;
+  if (featureNames === null || inputNames === null) return;
+  const order = inputOrderOf(featureNames, inputNames);
+  if (order === 'unrelated' || (order !== 'ambiguous' && order.every((place, index) => place === index)))
+    return;
   const message = `The features are ${listNames(featureNames)}, but the model takes ${listNames(inputNames)}, in that order. Put the columns in its order; for CSV, list them in zColumns.`;
   throw invalid('feature_order', 'z', message);
 }

@@ -1,4 +1,5 @@
 import { checkLimit, type Limits } from '../core/limits.js';
+import { readCategories } from './categories.js';
 import { checkFileKind } from './file-kind.js';
 import { readInputLayout } from './inputs.js';
 import { Predictor } from './predictor.js';
@@ -23,7 +24,8 @@ export async function loadPredictor(
     const layout = readInputLayout(session.inputMetadata, limits);
     checkDeclaredSize(output, layout.fixedRows ?? 1, limits);
     const runner = await createRunner(session, layout, output.name);
-    return new Predictor(runner, await probe(runner, limits), limits);
+    const categories = readCategories(bytes, layout);
+    return new Predictor(runner, await probe(runner, categories, limits), categories, limits);
   } catch (error) {
     await session.release();
     throw error;

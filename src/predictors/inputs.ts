@@ -46,6 +46,11 @@ export function readInputLayout(
   return { inputs, featureCount, fixedRows };
 }
 
+/** The input that takes each feature. */
+export function inputPerFeature({ inputs }: InputLayout): Input[] {
+  return inputs.flatMap((input) => Array.from({ length: input.width }, () => input));
+}
+
 function readInput(metadata: InferenceSession.ValueMetadata): Input {
   const subject = `The model's input ${quoted(metadata.name)}`;
   if (!metadata.isTensor) {
@@ -54,11 +59,6 @@ function readInput(metadata: InferenceSession.ValueMetadata): Input {
     );
   }
   const { name, type, shape } = metadata;
-  if (type === 'string') {
-    throw badInput(
-      `${subject} takes strings, and z holds numbers. Encode categories outside the model, and export the rest with FloatTensorType inputs.`,
-    );
-  }
   const element = ELEMENT_TYPES[type];
   if (!element) throw badInput(`${subject} is ${type}, which is not supported. Export the model in float32.`);
 

@@ -1,10 +1,20 @@
+import {
+  caseAt,
+  caseCountOf,
+  type Feature,
+  type FeatureRow,
+  placeAt,
+  type RowPlace,
+} from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { counted, invalid } from '../core/refusal.js';
 import { emptyTable, rowOf, type Table } from '../core/table.js';
 import { copyOf } from '../core/vector.js';
+import type { Categories } from './categories.js';
+import { inputPerFeature } from './inputs.js';
 import { agree, type ProbeResult } from './probe.js';
-import { checkRowFits, type Runner } from './runner.js';
-import { blamedNode } from './session.js';
+import { explainRejection } from './rejection.js';
+import { checkRowFits, joinRows, type Runner } from './runner.js';
 import { SharedRuns } from './shared-runs.js';
 
 /** A model's inner tensors grow with the batch: a kernel model's hold every row against every training row. */
@@ -16,10 +26,13 @@ const SLOW_MILLISECONDS = 25;
 export class Predictor {
   readonly featureCount: number;
   readonly costCount: number;
-  /** In the order in which a row of z fills them. */
-  readonly inputNames: string[];
+  /** In the order in which a row of z fills them; null unless each takes one feature. */
+  readonly inputNames: string[] | null;
+  /** The features that it takes as text. */
+  readonly textFeatures: number[];
   /** The name of the output that holds the costs. */
   readonly output: string;
+  private readonly acceptedRow: Feature[];
   private readonly batchRows: number;
   private readonly shared: SharedRuns | null;
   private slowRows = 0;
@@ -30,11 +43,16 @@ export class Predictor {
 
   constructor(
     private readonly runner: Runner,
-    { costCount, batches }: ProbeResult,
+    { costCount, batches, acceptedRow }: ProbeResult,
+    private readonly categories: Categories,
     private readonly limits: Limits,
   ) {
     const { inputs, featureCount, fixedRows } = runner.layout;
-    this.inputNames = inputs.map(({ name }) => name);
+    this.inputNames = inputs.length === featureCount ? inputs.map(({ name }) => name) : null;
+    this.textFeatures = inputPerFeature(runner.layout).flatMap(({ type }, feature) =>
+      type === 'string' ? feature : [],
+    );
+    this.acceptedRow = acceptedRow;
     this.featureCount = featureCount;
     this.costCount = costCount;
     this.output = runner.output;
@@ -50,38 +68,43 @@ export class Predictor {
   }
 
   /**
-   * The same z always gives the same bits. `path` names the row in a refusal. With `mayShare` the row may be batched
+   * The same z always gives the same bits. `place` names the row in a refusal. With `mayShare` the row may be batched
    * with those of other requests, as long as checks show that batching changes nothing.
    */
-  predictRow(z: Float64Array, path = 'z', mayShare = false): Promise<Float64Array> {
+  predictRow(z: FeatureRow, place: RowPlace | string = 'z', mayShare = false): Promise<Float64Array> {
+    const named = typeof place === 'string' ? placeAt(place) : place;
     return this.whileLoaded(async () => {
-      checkRowFits(this.runner.layout, z, path);
+      checkRowFits(this.runner.layout, z, named);
       const together = mayShare && this.hasBeenQuick ? await this.shared?.predict(z) : null;
-      if (together) return together;
-      const started = performance.now();
-      const prediction = await this.runAlone(z, path);
-      if (performance.now() - started < SLOW_MILLISECONDS) this.hasBeenQuick = true;
-      else this.slowRows++;
-      return prediction;
+      return together ?? this.timed(() => this.runAlone(z, named));
     });
   }
 
+  /** The rows of one case. They are batched with each other alone, so the same case always gives the same bits. */
+  async predictItems(items: FeatureRow[], placeOf: (item: number) => RowPlace): Promise<Float64Array> {
+    return (await this.timed(() => this.predictRows(items, placeOf))).values;
+  }
+
   /** Agrees with `predictRow` up to rounding. */
-  predictRows(z: Table): Promise<Table> {
+  predictRows(
+    z: Table | FeatureRow[],
+    placeOf = (row: number): RowPlace => placeAt(`z[${row}]`),
+  ): Promise<Table> {
     return this.whileLoaded(async () => {
-      checkLimit(this.limits, 'cells', z.rowCount * this.costCount, 'z');
-      for (let row = 0; row < z.rowCount; row++) checkRowFits(this.runner.layout, rowOf(z, row), `z[${row}]`);
-      const predictions = emptyTable(z.rowCount, this.costCount);
-      for (let first = 0; first < z.rowCount; first += this.batchRows) {
-        const end = Math.min(first + this.batchRows, z.rowCount);
-        const batch = end - first > 1 ? await this.runBatch(z, first, end) : undefined;
+      const rowCount = caseCountOf(z);
+      checkLimit(this.limits, 'cells', rowCount * this.costCount, 'z');
+      for (let row = 0; row < rowCount; row++) checkRowFits(this.runner.layout, caseAt(z, row), placeOf(row));
+      const predictions = emptyTable(rowCount, this.costCount);
+      for (let first = 0; first < rowCount; first += this.batchRows) {
+        const length = Math.min(this.batchRows, rowCount - first);
+        const rows = Array.from({ length }, (_, index) => caseAt(z, first + index));
+        const batch = length > 1 ? await this.runBatch(rows) : undefined;
         if (batch) {
           predictions.values.set(batch, first * this.costCount);
           continue;
         }
-        for (let row = first; row < end; row++) {
-          rowOf(predictions, row).set(await this.runAlone(rowOf(z, row), `z[${row}]`));
-        }
+        for (const [index, row] of rows.entries())
+          rowOf(predictions, first + index).set(await this.runAlone(row, placeOf(first + index)));
       }
       return predictions;
     });
@@ -106,34 +129,39 @@ export class Predictor {
     }
   }
 
-  private async runAlone(z: Float64Array, path: string): Promise<Float64Array> {
-    const output = await this.runner.run(z).catch((error: unknown) => {
-      throw invalid(
-        'prediction_failed',
-        path,
-        `The model failed on ${path}${blamedNode(error)}. Check that each feature is one that it accepts, such as a known category.`,
-      );
+  private async timed<Result>(work: () => Promise<Result>): Promise<Result> {
+    const started = performance.now();
+    const result = await work();
+    if (performance.now() - started < SLOW_MILLISECONDS) this.hasBeenQuick = true;
+    else this.slowRows++;
+    return result;
+  }
+
+  private async runAlone(z: FeatureRow, place: RowPlace): Promise<Float64Array> {
+    const { runner, acceptedRow, categories } = this;
+    const output = await runner.run(z).catch(async (error: unknown) => {
+      throw await explainRejection({ runner, acceptedRow, categories }, z, place, error);
     });
     const costCount = output.length / (this.runner.layout.fixedRows ?? 1);
     if (costCount !== this.costCount) {
       throw invalid(
         'prediction_failed',
-        path,
-        `The model gave ${counted(costCount, 'value')} for ${path}, and ${this.costCount} for other rows. Export it with an output of fixed size.`,
+        place.path,
+        `The model gave ${counted(costCount, 'value')} for ${place.row}, and ${this.costCount} for other rows. Export it with an output of fixed size.`,
       );
     }
     return copyOf(output.length === costCount ? output : output.subarray(0, costCount));
   }
 
   /** Undefined if the batch fails or disagrees with a single run. Its rows then run alone, which finds any at fault. */
-  private async runBatch(z: Table, first: number, end: number): Promise<ArrayLike<number> | undefined> {
-    const { runner, featureCount, costCount } = this;
-    const rowCount = end - first;
+  private async runBatch(rows: FeatureRow[]): Promise<ArrayLike<number> | undefined> {
+    const { runner, costCount } = this;
+    const rowCount = rows.length;
     try {
-      const output = await runner.run(z.values.subarray(first * featureCount, end * featureCount));
+      const output = await runner.run(joinRows(rows));
       if (output.length !== (runner.layout.fixedRows ?? rowCount) * costCount) return undefined;
       // The trial rows were made up, so one real row of each batch is checked as well.
-      const last = await this.runAlone(rowOf(z, end - 1), 'z');
+      const last = await this.runAlone(rows[rowCount - 1], placeAt('z'));
       if (!agree(last, output.subarray((rowCount - 1) * costCount))) return undefined;
       return output.subarray(0, rowCount * costCount);
     } catch {

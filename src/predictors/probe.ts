@@ -1,10 +1,11 @@
+import type { Feature } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { seededRandom } from '../core/random.js';
 import { invalid, quoted } from '../core/refusal.js';
-import { tableOf } from '../core/table.js';
 import { maxAbs } from '../core/vector.js';
-import { DECLARE_FEATURES, type InputLayout } from './inputs.js';
-import type { Runner } from './runner.js';
+import type { Categories } from './categories.js';
+import { DECLARE_FEATURES, type InputLayout, inputPerFeature } from './inputs.js';
+import { joinRows, type Runner } from './runner.js';
 import { blamedNode } from './session.js';
 
 /** What running a model on trial rows showed. Its declared shapes cannot be trusted for either fact. */
@@ -12,10 +13,12 @@ export interface ProbeResult {
   costCount: number;
   /** Whether a batch gave the same predictions as its rows did alone. */
   batches: boolean;
+  /** A row that it ran on. */
+  acceptedRow: Feature[];
 }
 
 interface Trial {
-  z: Float64Array;
+  z: Feature[];
   /** The whole output: for a fixed batch, that of as many copies of z. */
   output: Float32Array | Float64Array;
 }
@@ -24,8 +27,8 @@ interface Trial {
 const TRIAL_SIZES = [0, 1, 1, -1, 3, 10, 100, 1000];
 const REPEATS = 3;
 
-export async function probe(runner: Runner, limits: Limits): Promise<ProbeResult> {
-  const trials = await runTrials(runner, limits);
+export async function probe(runner: Runner, categories: Categories, limits: Limits): Promise<ProbeResult> {
+  const trials = await runTrials(runner, categories, limits);
   const rowsPerRun = runner.layout.fixedRows ?? 1;
   const size = trials[0].output.length;
   if (size === 0 || trials.some(({ output }) => output.length !== size)) {
@@ -38,7 +41,8 @@ export async function probe(runner: Runner, limits: Limits): Promise<ProbeResult
   await checkRepeatable(runner, trials);
 
   const costCount = size / rowsPerRun;
-  if (runner.layout.fixedRows === 1) return { costCount, batches: false };
+  const acceptedRow = trials[0].z;
+  if (runner.layout.fixedRows === 1) return { costCount, batches: false, acceptedRow };
   const agrees = Number.isInteger(costCount) && (await batchAgrees(runner, trials, costCount));
   if (!agrees && rowsPerRun > 1) {
     throw invalid(
@@ -50,7 +54,7 @@ export async function probe(runner: Runner, limits: Limits): Promise<ProbeResult
   // Agreement shows nothing where every trial gave the same prediction, or none that is finite.
   const finite = trials.filter(({ output }) => output.every(Number.isFinite));
   const telling = finite.some(({ output }) => !sameBits(output, finite[0].output));
-  return { costCount, batches: agrees && telling };
+  return { costCount, batches: agrees && telling, acceptedRow };
 }
 
 /** Equal but for the rounding that comes of summing in another order. */
@@ -64,11 +68,11 @@ export function agree(alone: ArrayLike<number>, batched: ArrayLike<number>): boo
   );
 }
 
-/** A model may reject some made-up rows, as a one-hot encoder does; one that runs is enough. */
-async function runTrials(runner: Runner, limits: Limits): Promise<Trial[]> {
+/** A model may reject some made-up rows, as a lookup table does; one that runs is enough. */
+async function runTrials(runner: Runner, categories: Categories, limits: Limits): Promise<Trial[]> {
   const trials: Trial[] = [];
   let failure: unknown;
-  for (const z of trialRows(runner.layout)) {
+  for (const z of trialRows(runner.layout, categories)) {
     const output = await runner.run(z).catch((error: unknown) => void (failure = error));
     if (!output) continue;
     checkLimit(limits, 'costs', output.length / (runner.layout.fixedRows ?? 1), 'model');
@@ -87,17 +91,27 @@ async function runTrials(runner: Runner, limits: Limits): Promise<Trial[]> {
   );
 }
 
-function trialRows({ inputs, featureCount }: InputLayout): Float64Array[] {
+function trialRows(layout: InputLayout, categories: Categories): Feature[][] {
   const random = seededRandom(0);
-  const elements = inputs.flatMap(({ element, width }) => Array.from({ length: width }, () => element));
-  const varied = TRIAL_SIZES.map((size) =>
-    Float64Array.from(elements, (element) => {
-      const value = size * random();
+  const elements = inputPerFeature(layout).map(({ element }) => element);
+  const madeUp = (valueOf: () => number): Feature[] =>
+    elements.map((element) => {
+      const value = valueOf();
+      if (element.holds(0.5)) return value;
       // An integer input is often an index into a short table, so it stays small.
-      return element.holds(0.5) ? value : Math.min(1, Math.round(Math.abs(value)));
+      const small = Math.min(1, Math.round(Math.abs(value)));
+      return element.holds(small) ? small : String(small);
+    });
+  const rows = [...TRIAL_SIZES.map((size) => madeUp(() => size * random())), madeUp(() => 1)];
+  if (!categories.some(Boolean)) return rows;
+  const withCategories = rows.map((row, trial) =>
+    row.map((value, feature) => {
+      const category = categories[feature]?.[trial % categories[feature].length];
+      return category !== undefined && elements[feature].holds(category) ? category : value;
     }),
   );
-  return [...varied, new Float64Array(featureCount).fill(1)];
+  // The categories may have been traced to the wrong features, so the rows without them are tried too.
+  return [...withCategories, ...rows];
 }
 
 async function checkRepeatable(runner: Runner, trials: Trial[]): Promise<void> {
@@ -119,7 +133,7 @@ async function batchAgrees(runner: Runner, trials: Trial[], costCount: number): 
   const rowsPerRun = runner.layout.fixedRows ?? trials.length;
   for (let first = 0; first < trials.length; first += rowsPerRun) {
     const batch = trials.slice(first, first + rowsPerRun);
-    const together = await runner.run(tableOf(batch.map(({ z }) => z)).values).catch(() => undefined);
+    const together = await runner.run(joinRows(batch.map(({ z }) => z))).catch(() => undefined);
     if (together?.length !== rowsPerRun * costCount) return false;
     const same = batch.every(({ output }, row) =>
       agree(output.subarray(0, costCount), together.subarray(row * costCount)),

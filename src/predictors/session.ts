@@ -2,9 +2,12 @@ import { devNull } from 'node:os';
 import type * as Ort from 'onnxruntime-node';
 import { invalid, quoted, type Refusal } from '../core/refusal.js';
 import { notOnnx } from './file-kind.js';
+import { restamped } from './ir-version.js';
 
 /** ONNX Runtime logs to stderr, with paths and users' names; at this level it stays silent. */
 export const FATAL_ONLY = 4;
+
+const NEWER_IR_VERSION = /IR version: (\d+), max supported IR version: (\d+)/;
 
 let runtime: Promise<typeof Ort> | undefined;
 
@@ -31,6 +34,9 @@ export async function openSession(bytes: Uint8Array): Promise<Ort.InferenceSessi
       extra: { session: { model_external_initializers_file_folder_path: devNull } },
     });
   } catch (error) {
+    const versions = NEWER_IR_VERSION.exec(String(error));
+    const older = versions && restamped(bytes, Number(versions[1]), Number(versions[2]));
+    if (older) return openSession(older);
     throw explainLoadFailure(String(error));
   }
 }
@@ -58,9 +64,9 @@ function explainLoadFailure(text: string): Refusal {
 }
 
 function describeUnsupported(text: string): string {
-  const irVersion = /IR version: (\d+), max supported IR version: (\d+)/.exec(text);
+  const irVersion = NEWER_IR_VERSION.exec(text);
   if (irVersion) {
-    return `The model has IR version ${irVersion[1]}, and the newest supported is ${irVersion[2]}. Set model.ir_version = ${irVersion[2]} before saving it.`;
+    return `The model has IR version ${irVersion[1]}, and may use what the newest supported, ${irVersion[2]}, does not have. Export it with ir_version ${irVersion[2]}.`;
   }
   const opset = /Opset (\d+) is under development.*is till opset (\d+)/s.exec(text);
   if (opset) {

@@ -1,6 +1,7 @@
-import { copyOf, zeros } from '../core/vector.js';
+import type { FeatureRow } from '../core/features.js';
+import { copyOf } from '../core/vector.js';
 import { sameBits } from './probe.js';
-import type { Runner } from './runner.js';
+import { joinRows, type Runner } from './runner.js';
 
 const MAX_ROWS = 32;
 /** Batches are checked against single runs until this many rows have agreed, and then one in `RUNS_PER_CHECK` is. */
@@ -8,7 +9,7 @@ const FIRST_CHECKED_ROWS = 256;
 const RUNS_PER_CHECK = 64;
 
 interface Waiting {
-  z: Float64Array;
+  z: FeatureRow;
   resolve(prediction: Float64Array | null): void;
 }
 
@@ -29,7 +30,7 @@ export class SharedRuns {
   ) {}
 
   /** Null where the row must run alone: no other row was waiting, or its batch failed or did not pass the check. */
-  predict(z: Float64Array): Promise<Float64Array | null> {
+  predict(z: FeatureRow): Promise<Float64Array | null> {
     return new Promise((resolve) => {
       if (!this.isExact) return resolve(null);
       // By the next tick, every request that came in this turn of the loop has got as far as here.
@@ -52,10 +53,7 @@ export class SharedRuns {
 
   private async run(rows: Waiting[]): Promise<Float64Array[] | null> {
     const { runner, costCount } = this;
-    const width = runner.layout.featureCount;
-    const features = zeros(rows.length * width);
-    rows.forEach(({ z }, row) => features.set(z, row * width));
-    const output = await runner.run(features);
+    const output = await runner.run(joinRows(rows.map(({ z }) => z)));
     if (output.length !== rows.length * costCount) this.isExact = false;
     const predictions = rows.map((_, row) => copyOf(output.subarray(row * costCount, (row + 1) * costCount)));
     if (this.agreedRows < FIRST_CHECKED_ROWS || ++this.runCount % RUNS_PER_CHECK === 0) {

@@ -60,7 +60,6 @@ test.each([
     'model_is_classifier',
     'regressor',
   ],
-  ['strings', graph(['n', 1], [toFloat('z', 'c')], [], 'string'), 'model_input_unsupported', 'strings'],
   ['float16', graph(['n', 1], [toFloat('z', 'c')], [], 'float16'), 'model_input_unsupported', 'float32'],
   ['bfloat16', graph(['n', 1], [toFloat('z', 'c')], [], 'bfloat16'), 'model_unsupported', 'float32'],
   [

@@ -10,7 +10,7 @@ import type { AdaptiveState } from '../adaptive/state.js';
 import { startThreshold } from '../adaptive/threshold.js';
 import { certify, describeGroup, type ScoreGroup } from '../conformal/certificate.js';
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
-import { groupRows, type RowGroup, splitRows } from '../conformal/split.js';
+import { groupRows, type RowGroup, type Split, splitRows } from '../conformal/split.js';
 import { type Covariance, givenCovariance, shrunkSecondMoment } from '../covariance.js';
 import { counted, invalid, TooFewRows } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
@@ -26,6 +26,7 @@ import type {
   ConformalMethod,
   FitInput,
   FitResult,
+  FitSettings,
   MeasuredRow,
   Policy,
   Profile,
@@ -87,8 +88,15 @@ async function scaleOf(
   if (scale.kind === 'onnx') return { scale: { kind: 'onnx' }, tried: null };
   if (scale.kind === 'fixed')
     return { scale: fixedScale(scale.value, data.residuals.columnCount), tried: null };
-  const { z, predictions } = selectContexts(input.samples, data.rows);
-  const scaleData = { z, predictions, targets: method.targets(data.residuals), coverage, seed: split.seed };
+  const { z, items, predictions } = selectContexts(input.samples, data.rows);
+  const scaleData = {
+    z,
+    items,
+    predictions,
+    targets: method.targets(data.residuals),
+    coverage,
+    seed: split.seed,
+  };
   if (scale.kind !== 'auto') return { scale: fitScale(scale.kind, scaleData), tried: null };
   return chooseScale(scaleData, crossValidator(method, input, data), {
     judgedRows: method.judgedRows?.(input),
@@ -175,13 +183,22 @@ function profileOf(
   };
 }
 
+export function splitOf(
+  method: ConformalMethod,
+  settings: FitSettings,
+  groups: string[] | null,
+  rowCount: number,
+): Split {
+  const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
+  const split = { ...settings.split, fraction: shapeIsGiven ? 0 : settings.split.fraction };
+  return splitRows(groupRows(groups, rowCount), split, settings);
+}
+
 /** Fits the shape on D₁ alone, and only then scores D₂. */
 export async function fitConformal(method: ConformalMethod, input: FitInput): Promise<FitResult> {
   const { samples, settings, tools, residualRounding } = input;
   const { rowCount, columnCount } = samples.residuals;
-  const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
-  const split = { ...settings.split, fraction: shapeIsGiven ? 0 : settings.split.fraction };
-  const { shapeRows, calibrationGroups } = splitRows(groupRows(samples.groups, rowCount), split, settings);
+  const { shapeRows, calibrationGroups } = splitOf(method, settings, samples.groups, rowCount);
 
   const data = shapeDataOf(method, input, shapeRows);
   const { scale, tried } = await scaleOf(method, input, data);
@@ -202,7 +219,7 @@ export async function fitConformal(method: ConformalMethod, input: FitInput): Pr
 
   // An adaptive calibration meets each group's rows in order, each under the shape that the ones before it left.
   const usual = settings.adaptive
-    ? usualErrorsOn(input, shape, shapeIsGiven ? range(rowCount) : shapeRows)
+    ? usualErrorsOn(input, shape, shapeRows.length === 0 ? range(rowCount) : shapeRows)
     : null;
   const groups = [];
   const states: AdaptiveState[] = [];

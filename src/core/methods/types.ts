@@ -3,6 +3,7 @@ import type { Certificate, ScoreGroup } from '../conformal/certificate.js';
 import type { Level } from '../conformal/rank.js';
 import type { SplitSettings } from '../conformal/split.js';
 import type { Covariance } from '../covariance.js';
+import type { CaseFeatures } from '../features.js';
 import type { Problem } from '../problem/problem.js';
 import type { Solver } from '../problem/solution.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
@@ -129,6 +130,8 @@ export interface FitResult {
 
 /** A new case. */
 export interface Case extends ScaleInputs {
+  /** What `z` and `items` were made from, which is what to store and to predict from again. */
+  features?: CaseFeatures | null;
   prediction: Float64Array;
 }
 

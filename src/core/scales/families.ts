@@ -5,6 +5,7 @@ import { featuresOf } from './features.js';
 import { addNeighbourhood, fitNeighbourhood, type Neighbourhood } from './kernel.js';
 import { boundedScales, errorsOf, fitLinear, linearLogs, type LinearScale } from './linear.js';
 import { addNetwork, fitNetwork, type Network } from './mlp.js';
+import { pooledData, pooledScales, type Pooling } from './pooled.js';
 import { trainingSetOf, type TrainingSet } from './training.js';
 import type { Context, ScaleData } from './types.js';
 
@@ -16,15 +17,23 @@ export type ScaleFamily = (typeof SCALE_FAMILIES)[number];
  * A stored format. The last three families correct a linear fit in log space: it carries the trend beyond
  * the data, and is what they fall back to when the rows show nothing more.
  */
-export type FittedScale =
+type PlainScale =
   | ConstantScale
   | LinearScale
   | { kind: 'mlp'; linear: LinearScale; network: Network }
   | { kind: 'boosted'; linear: LinearScale; trees: Trees }
   | { kind: 'kernel'; linear: LinearScale; neighbourhood: Neighbourhood };
 
-/** Fits any number of families to the same rows, making the linear fit once. */
-export function scaleFitter(data: ScaleData): (kind: ScaleFamily) => FittedScale {
+/** One scale for all items, which sees each item's own features. */
+interface PooledScale {
+  kind: Exclude<ScaleFamily, 'constant'>;
+  pooling: Pooling;
+  shared: PlainScale;
+}
+
+export type FittedScale = PlainScale | PooledScale;
+
+function plainFitter(data: ScaleData): (kind: ScaleFamily) => PlainScale {
   let set: TrainingSet | undefined;
   let linear: LinearScale | undefined;
   let remainder: TrainingSet | undefined;
@@ -45,17 +54,28 @@ export function scaleFitter(data: ScaleData): (kind: ScaleFamily) => FittedScale
   };
 }
 
+/** Fits any number of families to the same rows, making the linear fit once. */
+export function scaleFitter(data: ScaleData): (kind: ScaleFamily) => FittedScale {
+  const pooled = pooledData(data);
+  if (pooled === null) return plainFitter(data);
+  const fitShared = plainFitter(pooled.data);
+  return (kind) =>
+    kind === 'constant' ? fitConstant(data) : { kind, pooling: pooled.pooling, shared: fitShared(kind) };
+}
+
 export function fitScale(kind: ScaleFamily, data: ScaleData): FittedScale {
   return scaleFitter(data)(kind);
 }
 
-function linearPartOf(scale: Exclude<FittedScale, ConstantScale>): LinearScale {
+function linearPartOf(scale: Exclude<PlainScale, ConstantScale>): LinearScale {
   return scale.kind === 'linear' ? scale : scale.linear;
 }
 
 /** One positive, finite value for each target column. Callers must not change the result. */
 export function evaluateScale(scale: FittedScale, context: Context): Float64Array {
   if (scale.kind === 'constant') return scale.values;
+  if ('pooling' in scale)
+    return pooledScales(scale.pooling, context, (item) => evaluateScale(scale.shared, item));
   const linear = linearPartOf(scale);
   const features = featuresOf(linear.featureMap, context);
   const logs = zeros(linear.floors.length);
@@ -68,5 +88,6 @@ export function evaluateScale(scale: FittedScale, context: Context): Float64Arra
 
 /** Whether `evaluateScale` needs the context's z. */
 export function usesFeatures(scale: FittedScale): boolean {
+  if ('pooling' in scale) return true;
   return scale.kind !== 'constant' && linearPartOf(scale).featureMap.inputSource === 'z';
 }

@@ -59,7 +59,7 @@ function standardised(value: number, { centres, spreads }: Standardiser, column:
   return Math.max(-STANDARD_LIMIT, Math.min(STANDARD_LIMIT, (value - centres[column]) / spreads[column]));
 }
 
-function required(context: Context, part: keyof Context): Float64Array {
+function required(context: Context, part: 'z' | 'prediction'): Float64Array {
   const values = context[part];
   if (!values) throw new Error(`This scale was fitted with ${part}, and the context has none.`);
   return values;
@@ -113,8 +113,12 @@ export function featuresOf(map: FeatureMap, context: Context): Features {
   return features;
 }
 
-export function contextAt({ z, predictions }: ScaleData, row: number): Context {
-  return { z: z && rowOf(z, row), prediction: predictions && rowOf(predictions, row) };
+export function contextAt({ z, predictions, items }: ScaleData, row: number): Context {
+  return {
+    z: z && rowOf(z, row),
+    prediction: predictions && rowOf(predictions, row),
+    items: items && rowOf(items, row),
+  };
 }
 
 export function fitFeatureMap(data: ScaleData, fittedColumns: Int32Array): FeatureMap {

@@ -31,20 +31,21 @@ export function selectData(data: ScaleData, rows: Int32Array): ScaleData {
     ...data,
     z: data.z && selectRows(data.z, rows),
     predictions: data.predictions && selectRows(data.predictions, rows),
+    items: data.items && selectRows(data.items, rows),
     targets: selectRows(data.targets, rows),
   };
 }
 
 /** How many values a fit reads in each row. */
-export function widthOf({ z, targets }: ScaleData): number {
-  return targets.columnCount + (z?.columnCount ?? 0);
+export function widthOf({ z, items, targets }: ScaleData): number {
+  return targets.columnCount + ((items ?? z)?.columnCount ?? 0);
 }
 
 /**
  * The columns whose quantile is above their least value, or all where none is. The others are flat, and
  * would drag the slopes that the costs share toward 0.
  */
-function varyingColumns({ targets, coverage }: ScaleData, floors: Float64Array): Int32Array {
+export function varyingColumns({ targets, coverage }: ScaleData, floors: Float64Array): Int32Array {
   const varying = range(targets.columnCount).filter((column) => {
     const sizes = columnOf(targets, column);
     const least = sizes.reduce((smallest, size) => Math.min(smallest, size));

@@ -4,12 +4,15 @@ import type { Table } from '../table.js';
 export interface Context {
   z: Float64Array | null;
   prediction: Float64Array | null;
+  /** Where each cost is an item with features of its own: those of all items, laid end to end. */
+  items?: Float64Array;
 }
 
 /** The rows of D₁ that a scale is fitted on. */
 export interface ScaleData {
   z: Table | null;
   predictions: Table | null;
+  items?: Table;
   /** Sizes of errors, never negative: |rᵢ| per cost for ĥ, or the one column ‖r‖₂ for ĝ. */
   targets: Table;
   /** The quantile to estimate. */
