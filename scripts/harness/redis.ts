@@ -18,6 +18,8 @@ export interface RedisOptions {
   password?: string;
   /** With a certificate made on the spot, which `settings.caFile` names. */
   tls?: boolean;
+  /** Whom that certificate is for, as in `DNS:localhost`. By default, the servers' IP address. */
+  certifiedName?: string;
   /** More lines for each data server's redis.conf. */
   config?: string[];
 }
@@ -250,10 +252,10 @@ export async function freePort(): Promise<number> {
 
 async function deploy(
   mode: RedisSettings['mode'],
-  { password, tls }: RedisOptions,
+  { password, tls, certifiedName = `IP:${HOST}` }: RedisOptions,
   startServers: (deployment: RedisDeployment, access: Access) => Promise<void>,
 ): Promise<RedisDeployment> {
-  const certificate = tls ? await makeCertificate() : undefined;
+  const certificate = tls ? await makeCertificate(certifiedName) : undefined;
   const deployment: RedisDeployment = {
     settings: {
       url: '',
@@ -337,14 +339,14 @@ function accessConfig(port: number, { password, certificate }: Access): string[]
   ];
 }
 
-async function makeCertificate(): Promise<Access['certificate']> {
+async function makeCertificate(name: string): Promise<Access['certificate']> {
   const folder = mkdtempSync(join(tmpdir(), 'ptc-tls-'));
   const [file, keyFile] = [join(folder, 'certificate.pem'), join(folder, 'key.pem')];
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=redis';
   await run('openssl', [
     ...request.split(' '),
     '-addext',
-    `subjectAltName=IP:${HOST}`,
+    `subjectAltName=${name}`,
     '-out',
     file,
     '-keyout',

@@ -8,7 +8,7 @@ const { ENOSPC, EDQUOT, EFBIG, EIO } = constants.errno;
 /** LMDB reports a write that the disk cut short as EIO. */
 const DISK_FULL_CODES: unknown[] = [ENOSPC, EDQUOT, EFBIG, EIO];
 
-/** An LMDB file, which any number of processes on one machine may have open. */
+/** An LMDB file, which any number of processes on one machine may have open, if their process ids differ. */
 export class EmbeddedStore implements Store {
   private readonly database: RootDatabase<Uint8Array, Buffer>;
   /** lmdb would merge concurrent commits, and one that does not fit on the disk would fail the others. */
@@ -36,18 +36,21 @@ export class EmbeddedStore implements Store {
         },
       );
     }
+    this.lockProcessId(folder);
   }
 
   async get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    this.readFromNow();
-    return keys.map((key) => this.database.getBinary(Buffer.from(key)));
+    return this.read(() => keys.map((key) => this.database.getBinary(Buffer.from(key))));
+  }
+
+  async has(key: string): Promise<boolean> {
+    return this.read(() => this.database.doesExist(Buffer.from(key)));
   }
 
   async list(prefix: string, after: string | undefined, limit: number): Promise<string[]> {
-    this.readFromNow();
     const start = Buffer.from(after !== undefined && after >= prefix ? `${after}\0` : prefix || '\0');
     const end = Buffer.from(`${prefix}\x7f`);
-    return Array.from(this.database.getKeys({ start, end, limit }), (key) => key.toString());
+    return this.read(() => Array.from(this.database.getKeys({ start, end, limit }), (key) => key.toString()));
   }
 
   async commit(transaction: Transaction): Promise<boolean> {
@@ -63,7 +66,7 @@ export class EmbeddedStore implements Store {
   }
 
   async ping(): Promise<void> {
-    this.requireOpen();
+    await this.list('', undefined, 1);
   }
 
   async close(): Promise<void> {
@@ -82,10 +85,29 @@ export class EmbeddedStore implements Store {
     return true;
   }
 
-  /** lmdb keeps its snapshot until a timer fires, which would hide what another process just wrote. */
-  private readFromNow(): void {
+  /** LMDB locks a reader's process id at its first read. Containers on one volume can have the same id. */
+  private lockProcessId(folder: string): void {
+    try {
+      this.database.doesExist(Buffer.of(0));
+    } catch (cause) {
+      // lmdb tries for the lock for ten seconds, and then trips over the transaction that it does not have.
+      const reason =
+        cause instanceof TypeError
+          ? `another container has it open under the same process id, ${process.pid}, which LMDB's locks cannot tell apart. Run this command inside that container (docker exec, kubectl exec), or share Redis in place of the folder`
+          : (cause as Error).message;
+      throw new Error(`Cannot read the store in ${folder}: ${reason}.`, { cause });
+    }
+  }
+
+  private read<Result>(reading: () => Result): Result {
     this.requireOpen();
-    this.database.resetReadTxn();
+    try {
+      // lmdb keeps its snapshot until a timer fires, which would hide what another process just wrote.
+      this.database.resetReadTxn();
+      return reading();
+    } catch (error) {
+      throw storeUnavailable(`it cannot be read (${(error as Error).message})`);
+    }
   }
 
   private requireOpen(): void {

@@ -10,6 +10,8 @@ export interface Transaction {
 export interface StoreReader {
   /** The values as they all stood at one moment, in the order of the keys. */
   get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]>;
+  /** For a backend that can tell without fetching the value. */
+  has?(key: string): Promise<boolean>;
 }
 
 /** A setting under which a store can lose what it has acknowledged. */
@@ -38,5 +40,11 @@ export interface Store extends StoreReader {
   ping(): Promise<void>;
   /** For a backend whose settings are not ours to choose. */
   risks?(): Promise<StoreRisk[]>;
+  /** For a backend that can lose everything while it is in use: a token that changes when it has. */
+  generation?(): Promise<string>;
   close(): Promise<void>;
+}
+
+export async function isStored(store: StoreReader, key: string): Promise<boolean> {
+  return store.has ? store.has(key) : (await store.get([key]))[0] !== undefined;
 }

@@ -37,7 +37,8 @@ export class RedisJobQueue extends JobQueue {
     super(options, () => ({ status: 'queued', run: null, progress: 0 }));
     this.client = createClient(settings, { maxRetriesPerRequest: null, socketTimeout: SILENCE_MS });
 
-    const shared = { connection: this.client, prefix: `${keyPrefix(settings)}:bull` };
+    // The version check needs INFO, which hosted services often forbid.
+    const shared = { connection: this.client, prefix: `${keyPrefix(settings)}:bull`, skipVersionCheck: true };
     this.queue = new Queue(QUEUE_NAME, {
       ...shared,
       defaultJobOptions: { removeOnComplete: true, removeOnFail: true },

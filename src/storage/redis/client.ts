@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { Redis, type RedisOptions } from 'ioredis';
-import { keyPrefix, parseRedisUrl, serverName, type RedisSettings } from './settings.js';
+import { type Address, parseRedisUrl, type RedisSettings } from './settings.js';
 import { slotOwnerConnector } from './slot-owner.js';
+import { tlsOptions } from './tls.js';
 
 const CONNECT_TIMEOUT_MS = 2000;
 const LOOKUP_TIMEOUT_MS = 1000;
@@ -10,10 +10,10 @@ const MAX_RECONNECT_PAUSE_MS = 500;
 /** The replies of a server that no longer holds our keys as their primary. */
 const DEPOSED = /\b(READONLY|MOVED|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b/;
 
-/** A connection to whichever server is the namespace's primary, which reconnects without limit. */
-export function createClient(settings: RedisSettings, overrides: RedisOptions): Redis {
+/** A connection to whichever server is the namespace's primary, or else to `server`. It reconnects without limit. */
+export function createClient(settings: RedisSettings, overrides: RedisOptions, server?: Address): Redis {
   const client = new Redis({
-    ...primaryOptions(settings),
+    ...primaryOptions(settings, server),
     retryStrategy: (attempt) => Math.min(attempt * 50, MAX_RECONNECT_PAUSE_MS),
     // True reconnects, and fails the command without sending it again.
     reconnectOnError: (error) => DEPOSED.test(error.message),
@@ -34,11 +34,9 @@ export function createClient(settings: RedisSettings, overrides: RedisOptions): 
   return client;
 }
 
-function primaryOptions(settings: RedisSettings): RedisOptions {
+function primaryOptions(settings: RedisSettings, server?: Address): RedisOptions {
   const { addresses, tls: secure, ...login } = parseRedisUrl(settings);
-  if (settings.caFile && !secure)
-    throw new Error('A Redis CA file needs TLS: start REDIS_URL with rediss://.');
-  const tls = secure ? { ca: settings.caFile && readFileSync(settings.caFile) } : undefined;
+  const tls = tlsOptions(settings);
   const common: RedisOptions = {
     ...login,
     tls,
@@ -46,13 +44,11 @@ function primaryOptions(settings: RedisSettings): RedisOptions {
     disconnectTimeout: 100,
     maintNotifications: 'disabled',
   };
+  const direct = (to: Address): RedisOptions => ({ ...common, ...to, tls: tlsOptions(settings, to) });
+  if (server) return direct(server);
   switch (settings.mode) {
     case 'standalone':
-      return {
-        ...common,
-        ...addresses[0],
-        tls: tls && { ...tls, servername: serverName(addresses[0].host) },
-      };
+      return direct(addresses[0]);
     case 'sentinel':
       return {
         ...common,
@@ -68,7 +64,7 @@ function primaryOptions(settings: RedisSettings): RedisOptions {
       };
     case 'cluster': {
       const lookup = { ...common, commandTimeout: LOOKUP_TIMEOUT_MS };
-      return { ...common, Connector: slotOwnerConnector(addresses, keyPrefix(settings), lookup) };
+      return { ...common, Connector: slotOwnerConnector(settings, lookup) };
     }
   }
 }

@@ -2,11 +2,13 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 import { createClient } from './client.js';
-import { safeMessage, type RedisSettings } from './settings.js';
+import { type Address, safeMessage, type RedisSettings } from './settings.js';
 
 const TICK_MS = 100;
 /** Silence is counted in ticks, not by the clock, so that a pause of our own process is not blamed on Redis. */
 const SILENT_TICKS = 14;
+/** 2 Mbit/s. Redis is silent while a command is on its way there, and the system's buffers hide that progress. */
+const SLOWEST_BYTES_PER_MS = 250;
 const RECONNECT_GRACE_MS = 200;
 const FIRST_CONNECTION_MS = 2500;
 /** WAIT holds up the connection, so it is asked in short turns that let other commands through. */
@@ -28,6 +30,7 @@ export class CommandFailure extends Error {
 export class Session {
   private waitTurn?: Promise<number>;
   private watchdog?: NodeJS.Timeout;
+  private unansweredBytes = 0;
   private readonly socket: Redis['stream'];
   private readonly failures = new Set<(failure: CommandFailure) => void>();
 
@@ -43,14 +46,26 @@ export class Session {
     return this.socket.writable && this.client.stream === this.socket && this.client.status === 'ready';
   }
 
-  send<Reply>(command: (client: Redis) => Promise<Reply>): Promise<Reply> {
+  get host(): string {
+    return this.socket.remoteAddress ?? '';
+  }
+
+  /** How long these bytes may take to reach Redis, behind those already on their way. */
+  transferMs(bytes: number): number {
+    return (this.unansweredBytes + bytes) / SLOWEST_BYTES_PER_MS;
+  }
+
+  /** `bytes` is the command's size, where that may be large. */
+  send<Reply>(command: (client: Redis) => Promise<Reply>, bytes = 0): Promise<Reply> {
     if (!this.open) return Promise.reject(new CommandFailure('the connection to Redis was lost', false));
     return new Promise((resolve, reject) => {
       if (this.failures.size === 0) this.watchForSilence();
       this.failures.add(reject);
+      this.unansweredBytes += bytes;
       command(this.client)
         .finally(() => {
           this.failures.delete(reject);
+          this.unansweredBytes -= bytes;
           if (this.failures.size === 0) clearInterval(this.watchdog);
         })
         .then(resolve, (error: Error) => {
@@ -89,7 +104,8 @@ export class Session {
     this.watchdog = setInterval(() => {
       silentTicks = this.socket.bytesRead === bytesRead ? silentTicks + 1 : 0;
       bytesRead = this.socket.bytesRead;
-      if (silentTicks >= SILENT_TICKS) this.abandon('Redis does not answer');
+      if (silentTicks >= SILENT_TICKS + Math.floor(this.transferMs(0) / TICK_MS))
+        this.abandon('Redis does not answer');
     }, TICK_MS);
   }
 
@@ -107,12 +123,17 @@ export class Connection {
   private current?: Session;
   private lastError = 'not connected';
 
-  constructor(settings: RedisSettings) {
-    this.client = createClient(settings, {
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-    });
+  /** To the namespace's primary, unless `server` names another. */
+  constructor(settings: RedisSettings, server?: Address) {
+    this.client = createClient(
+      settings,
+      {
+        enableOfflineQueue: false,
+        autoResendUnfulfilledCommands: false,
+        maxRetriesPerRequest: 0,
+      },
+      server,
+    );
     // An attempt's first error is the cause, and those after it are only its effects.
     let explained = false;
     for (const stage of ['connecting', 'connect']) this.client.on(stage, () => (explained = false));

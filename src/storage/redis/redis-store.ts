@@ -1,13 +1,15 @@
 import { randomUUID } from 'node:crypto';
+import type { Redis } from 'ioredis';
 import { outcomeUnknown, storageFull, storeUnavailable } from '../failures.js';
 import type { Store, StoreRisk, Transaction } from '../store.js';
 import { CommandFailure, Connection, type Session } from './connection.js';
 import { risksOf } from './risks.js';
 import { COMMIT_SCRIPT, STAGE_SCRIPT } from './scripts.js';
 import { keyPrefix, type RedisSettings } from './settings.js';
+import { outlastSlotMove, RedirectedReads } from './slot-move.js';
 
 /** A larger value is sent in chunks before its commit, so that it never stalls Redis or floods a replica's buffer. */
-const CHUNK_BYTES = 1024 * 1024;
+const CHUNK_BYTES = 256 * 1024;
 const STAGED_LIFETIME_MS = 60_000;
 /** Shorter than the connection's timeout, so that a write cannot land after it was reported as failed. */
 const COMMIT_DEADLINE_MS = 1300;
@@ -21,12 +23,14 @@ export class RedisStore implements Store {
   private readonly valuePrefix: string;
   private readonly indexKey: string;
   private readonly connection: Connection;
+  private readonly reads: RedirectedReads;
 
   private constructor(private readonly settings: RedisSettings) {
     this.prefix = keyPrefix(settings);
     this.valuePrefix = `${this.prefix}:value:`;
     this.indexKey = `${this.prefix}:index`;
     this.connection = new Connection(settings);
+    this.reads = new RedirectedReads(settings);
   }
 
   static async open(settings: RedisSettings): Promise<RedisStore> {
@@ -38,14 +42,18 @@ export class RedisStore implements Store {
   async get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
     if (keys.length === 0) return [];
     const redisKeys = keys.map((key) => this.valuePrefix + key);
-    const values = await this.inSession((session) => session.send((client) => client.mgetBuffer(redisKeys)));
+    const values = await this.inSession((session) => this.reads.get(session, redisKeys));
     return values.map((value) => value ?? undefined);
+  }
+
+  async has(key: string): Promise<boolean> {
+    return (await this.sendForKey((client) => client.exists(this.valuePrefix + key))) === 1;
   }
 
   list(prefix: string, after: string | undefined, limit: number): Promise<string[]> {
     const start = after !== undefined && after >= prefix ? `(${after}` : `[${prefix}`;
-    return this.inSession((session) =>
-      session.send((client) => client.zrangebylex(this.indexKey, start, `(${prefix}\x7f`, 'LIMIT', 0, limit)),
+    return this.sendForKey((client) =>
+      client.zrangebylex(this.indexKey, start, `(${prefix}\x7f`, 'LIMIT', 0, limit),
     );
   }
 
@@ -73,7 +81,16 @@ export class RedisStore implements Store {
 
   async ping(): Promise<void> {
     // Unlike PING, a command with a key fails on a cluster node that does not serve it.
-    await this.inSession((session) => session.send((client) => client.exists(this.indexKey)));
+    await this.sendForKey((client) => client.exists(this.indexKey));
+  }
+
+  async generation(): Promise<string> {
+    const key = `${this.prefix}:generation`;
+    for (;;) {
+      const found = await this.sendForKey((client) => client.get(key));
+      if (found !== null) return found;
+      await this.inSession((session) => session.send((client) => client.set(key, randomUUID(), 'NX')));
+    }
   }
 
   risks(): Promise<StoreRisk[]> {
@@ -82,6 +99,11 @@ export class RedisStore implements Store {
 
   async close(): Promise<void> {
     this.connection.close();
+    this.reads.close();
+  }
+
+  private sendForKey<Reply>(command: (client: Redis) => Promise<Reply>): Promise<Reply> {
+    return this.inSession((session) => this.reads.send(session, command));
   }
 
   private stepsOf({ expect, put, remove }: Transaction, stagedKeys: Map<string, string>): Step[] {
@@ -106,14 +128,19 @@ export class RedisStore implements Store {
     const keys = [this.indexKey, `${this.prefix}:fence`, ...steps.map(([key]) => key)];
     const actions = steps.flatMap(([, action, operand]) => [action, operand]);
     const options = [Buffer.byteLength(this.valuePrefix), Number(this.settings.minReplicas > 0)];
+    const bytes = steps.reduce(
+      (sum, [key, , operand]) => sum + key.length + (typeof operand === 'number' ? 0 : operand.length),
+      0,
+    );
 
     for (let attempt = 0; attempt < LATE_ATTEMPTS; attempt++) {
       // Asking the time first also means that no write is sent to a server that is already frozen.
       const [seconds, microseconds] = await session.send((client) => client.time());
-      const deadline = Number(seconds) * 1000 + Number(microseconds) / 1000 + COMMIT_DEADLINE_MS;
+      const now = Number(seconds) * 1000 + Number(microseconds) / 1000;
+      const deadline = now + COMMIT_DEADLINE_MS + session.transferMs(bytes);
       const args = [COMMIT_SCRIPT, keys.length, ...keys, deadline, ...options, ...actions];
       const outcome = await session
-        .send((client) => client.call('EVAL', args))
+        .send((client) => client.call('EVAL', args), bytes)
         .catch((failure: CommandFailure) => {
           throw failure.replyLost ? outcomeUnknown(failure.message) : failure;
         });
@@ -131,7 +158,7 @@ export class RedisStore implements Store {
 
   private async inSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
     try {
-      return await work(await this.connection.session());
+      return await outlastSlotMove(async () => work(await this.connection.session()));
     } catch (error) {
       if (!(error instanceof CommandFailure)) throw error;
       if (/\bOOM\b/.test(error.message)) {
@@ -151,7 +178,10 @@ export class RedisStore implements Store {
 async function stage(session: Session, key: string, value: Uint8Array): Promise<void> {
   for (let start = 0; start < value.length; start += CHUNK_BYTES) {
     const chunk = asBuffer(value.subarray(start, start + CHUNK_BYTES));
-    await session.send((client) => client.eval(STAGE_SCRIPT, 1, key, chunk, STAGED_LIFETIME_MS));
+    await session.send(
+      (client) => client.eval(STAGE_SCRIPT, 1, key, chunk, STAGED_LIFETIME_MS),
+      chunk.length,
+    );
     await session.replicated();
   }
 }

@@ -1,4 +1,3 @@
-import { isIP } from 'node:net';
 import { unescape } from 'node:querystring';
 
 export interface RedisSettings {
@@ -18,6 +17,8 @@ export interface RedisSettings {
 export interface Address {
   host: string;
   port: number;
+  /** The name that a cluster node announces beside its address. */
+  hostname?: string;
 }
 
 export interface RedisUrl {
@@ -73,9 +74,4 @@ export function safeMessage(error: unknown, settings: RedisSettings): string {
     if (secret) text = text.replaceAll(secret, '***');
   }
   return text.replace(/(, with args beginning with| script: ).*/s, '').replace(/\.$/, '');
-}
-
-/** For TLS's server name indication, by which hosted services route, and which may not be an IP address. */
-export function serverName(host: string): string | undefined {
-  return isIP(host) ? undefined : host;
 }

@@ -1,17 +1,18 @@
 import { connect, Socket } from 'node:net';
-import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { connect as connectTls } from 'node:tls';
 import { AbstractConnector, Redis, type RedisOptions } from 'ioredis';
-import { serverName, type Address } from './settings.js';
+import { type Address, keyPrefix, parseRedisUrl, type RedisSettings } from './settings.js';
+import { tlsOptions } from './tls.js';
 
 /**
- * Connects a plain client to the cluster node that owns `key`. All our keys share its slot, and ioredis's own
+ * Connects a plain client to the cluster node that owns the namespace. All our keys share one slot, and ioredis's own
  * Cluster client would send commands again, and WAIT to any node it liked.
  */
 export function slotOwnerConnector(
-  seeds: Address[],
-  key: string,
+  settings: RedisSettings,
   options: RedisOptions,
 ): new () => AbstractConnector {
+  const seeds = parseRedisUrl(settings).addresses;
   /** The owner and its replicas as last seen: they can still be asked when the seeds are gone. */
   let shard: Address[] = [];
 
@@ -24,15 +25,19 @@ export function slotOwnerConnector(
       this.connecting = true;
       const candidates = new Map([...seeds, ...shard].map((node) => [`${node.host}:${node.port}`, node]));
       try {
-        shard = await Promise.any([...candidates.values()].map((node) => askForShard(node, key, options)));
+        shard = await Promise.any(
+          [...candidates.values()].map((node) => askForShard(node, settings, options)),
+        );
       } catch (error) {
         this.firstError = (error as AggregateError).errors[0] as Error;
         // ioredis tries again after a dead socket, but gives up for good after a rejection.
         return new Socket().destroy();
       }
       if (!this.connecting) return new Socket().destroy();
-      const [owner] = shard;
-      const socket = options.tls ? connectTls({ ...tlsFor(owner, options), ...owner }) : connect(owner);
+      const [{ host, port }] = shard;
+      const socket = options.tls
+        ? connectTls({ ...tlsOptions(settings, shard[0]), host, port })
+        : connect({ host, port });
       socket.once('error', (error: Error) => (this.firstError = error));
       this.stream = socket;
       return socket;
@@ -40,9 +45,13 @@ export function slotOwnerConnector(
   };
 }
 
-/** The nodes that hold `key`, its owner first, as this node sees them. */
-async function askForShard(node: Address, key: string, options: RedisOptions): Promise<Address[]> {
-  const tls = tlsFor(node, options);
+/** The nodes that hold the namespace, its owner first, as this node sees them. */
+async function askForShard(
+  node: Address,
+  settings: RedisSettings,
+  options: RedisOptions,
+): Promise<Address[]> {
+  const [key, tls] = [keyPrefix(settings), tlsOptions(settings, node)];
   const client = new Redis({ ...options, ...node, tls, retryStrategy: null, replyMapping: 'legacy' });
   let connectionError: Error | undefined;
   client.on('error', (error: Error) => (connectionError ??= error));
@@ -51,8 +60,12 @@ async function askForShard(node: Address, key: string, options: RedisOptions): P
     const range = ranges.find(([first, last]) => first <= slot && slot <= last);
     if (!range) throw new Error(`no cluster node serves slot ${slot}`);
     const [, , ...members] = range;
-    // A node that does not know its own address gives none.
-    return members.map(([host, port]) => ({ host: host || node.host, port }));
+    return members.map(([host, port, , details]) => ({
+      // A node that does not know its own address gives none.
+      host: host || node.host,
+      port,
+      hostname: announcedName(details),
+    }));
   } catch (error) {
     throw connectionError ?? error;
   } finally {
@@ -60,6 +73,8 @@ async function askForShard(node: Address, key: string, options: RedisOptions): P
   }
 }
 
-function tlsFor({ host }: Address, { tls }: RedisOptions): ConnectionOptions | undefined {
-  return typeof tls === 'object' ? { ...tls, servername: serverName(host) } : undefined;
+/** From Redis 7, a node's details come as names and values in turn. */
+function announcedName(details: unknown): string | undefined {
+  const list = Array.isArray(details) ? (details as string[]) : [];
+  return list.includes('hostname') ? list[list.indexOf('hostname') + 1] : undefined;
 }
