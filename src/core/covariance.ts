@@ -1,6 +1,6 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
 import { counted, invalid } from './refusal.js';
-import { emptyTable, rowOf, type Table, tableOf, toArrays } from './table.js';
+import { buildTable, emptyTable, rowOf, type Table, tableOf, toArrays } from './table.js';
 import { mean, zeros } from './vector.js';
 
 /** Σ̂ with its Cholesky factor L, lower triangular, such that Σ̂ = LL'. */
@@ -28,6 +28,25 @@ function factorise(matrix: Matrix, ...refusal: Parameters<typeof invalid>): Cova
   const covariance = factorised(matrix);
   if (covariance === null) throw invalid(...refusal);
   return covariance;
+}
+
+/** A stored problem asks for the same costs of the same covariance at every solve. */
+const lastMarginals = new WeakMap<Int32Array, { whole: Covariance; part: Covariance }>();
+
+/** The covariance of some of the costs, which ascend. */
+export function marginalCovariance(whole: Covariance, costs: Int32Array): Covariance {
+  if (costs.length === whole.matrix.rowCount) return whole;
+  const last = lastMarginals.get(costs);
+  if (last?.whole === whole) return last.part;
+  const matrix = buildTable(costs.length, costs.length, (place) => {
+    const row = rowOf(whole.matrix, costs[place]);
+    return Float64Array.from(costs, (cost) => row[cost]);
+  });
+  // Leaving costs out only raises the pivots, so the part is positive definite as the whole is.
+  const factor = new CholeskyDecomposition(toArrays(matrix)).lowerTriangularMatrix;
+  const part = { matrix, factor: tableOf(factor.to2DArray()) };
+  lastMarginals.set(costs, { whole, part });
+  return part;
 }
 
 export function givenCovariance(table: Table, costCount: number): Covariance {

@@ -141,6 +141,10 @@ export function range(count: number): Int32Array {
   return indices;
 }
 
+export function distinctAscending(values: number[]): number[] {
+  return [...new Set(values)].sort((left, right) => left - right);
+}
+
 /** At most `limit` indices below `count`, evenly spaced. */
 export function spacedIndices(count: number, limit: number): Int32Array {
   return count <= limit ? range(count) : range(limit).map((index) => Math.floor((index * count) / limit));

@@ -3,6 +3,7 @@ import type { LimitName } from '../core/limits.js';
 import type { ProblemFields, Relation } from '../core/problem/fields.js';
 import type { SparseMatrix } from '../core/problem/sparse.js';
 import {
+  coefficientMap,
   distinctNames,
   listOf,
   matrix,
@@ -80,8 +81,24 @@ export const PROBLEM_FIELDS = {
   costMap: {
     reader: matrix,
     description:
-      "Costs × variables: the objective is c' costMap x. Default: the identity, one cost per variable.",
+      "Costs × variables: the objective is c' costMap x. Default: the identity, one cost per variable; with `bMap` or `AMap`, no uncertain cost.",
     rowLimit: 'costs',
+  },
+  bMap: {
+    reader: matrix,
+    description:
+      'Rows × costs, for a predicted demand or capacity: the real right-hand side is b + bMap · c.',
+    rowLimit: 'constraints',
+  },
+  AMap: {
+    reader: coefficientMap,
+    description:
+      'For a predicted weight, yield or duration: each entry adds value · c[cost] to A[row, column].',
+  },
+  recourse: {
+    reader: oneOrListOf(flag),
+    description:
+      'Which variables are chosen after the costs are known, as a shortage is: one flag for all, or one per variable. They are continuous, and need a `decision` calibration. Default false.',
   },
   knownCosts: {
     reader: oneOrListOf(number),

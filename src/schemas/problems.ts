@@ -57,6 +57,7 @@ function buildMatrix(input: MatrixInput, rowLimit: LimitName, path: string, limi
 /** The problem fields that a request gives, with its matrices built. */
 export function problemFieldsOf(request: ProblemRequest, limits: Limits): ProblemFields {
   if (request.b) checkLimit(limits, 'constraints', request.b.length, 'b');
+  if (request.AMap) checkLimit(limits, 'nonzeros', request.AMap.values.length, 'AMap');
   const fields: Record<string, unknown> = {};
   for (const [key, { rowLimit }] of PROBLEM_FIELD_LIST) {
     const value = request[key];

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { CoefficientMap } from '../core/problem/fields.js';
 import type { Triplets } from '../core/problem/sparse.js';
 import { counted, quoted } from '../core/refusal.js';
 import { emptyTable, type Table } from '../core/table.js';
@@ -188,6 +189,30 @@ export const matrix = reader<MatrixInput>(z.union([table.documented, triplets]),
   if (isObject(value)) return readTriplets(value);
   if (Array.isArray(value)) return readRows(value);
   throw expected(value, 'an array of rows, or {shape, rows, columns, values}');
+});
+
+const mapEntries = z.strictObject({
+  rows: z.array(index).describe('The row of `A` of each entry, from 0.'),
+  columns: z.array(index).describe('The column of `A` of each entry, from 0.'),
+  costs: z.array(index).describe('The predicted value of each entry, from 0.'),
+  values: numberList.documented.describe('What one unit of that value adds to that coefficient.'),
+});
+const MAP_FIELDS = Object.keys(mapEntries.shape);
+
+/** Its indices are checked against the problem's sizes when that is compiled. */
+export const coefficientMap = reader<CoefficientMap>(mapEntries, (value) => {
+  if (!isObject(value)) throw expected(value, `an object {${MAP_FIELDS.join(', ')}}`);
+  const unknown = Object.keys(value).find((key) => !MAP_FIELDS.includes(key));
+  if (unknown !== undefined)
+    throw new Fault([unknown], `is not a field of this map, which has ${MAP_FIELDS.join(', ')}.`);
+  const [rows, columns, costs] = ['rows', 'columns', 'costs'].map((key) =>
+    readIndices(key, value[key], Infinity, 'a zero-based index'),
+  );
+  const values = within('values', numberList.read, value.values);
+  if ([rows, columns, costs].every(({ length }) => length === values.length))
+    return { rows, columns, costs, values };
+  const lengths = `${rows.length} rows, ${columns.length} columns, ${costs.length} costs and ${values.length} values`;
+  throw new Fault([], `has ${lengths}. The four lists must be of one length.`);
 });
 
 /** Features or costs: in the calibration's order, or by name. */

@@ -1,7 +1,13 @@
 import { type CscMatrix, solveConic } from 'cvxjs';
 import { setFlagsFromString } from 'node:v8';
-import type { ConeProgram } from '../core/problem/program.js';
-import { fromTriplets, SparseBuilder, type SparseMatrix, transpose } from '../core/problem/sparse.js';
+import type { ConeProgram, LinearProgram } from '../core/problem/program.js';
+import {
+  type AffineCone,
+  fromTriplets,
+  SparseBuilder,
+  type SparseMatrix,
+  transpose,
+} from '../core/problem/sparse.js';
 import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 
 // Node 20 aborts the process if it must undo an optimisation that inlined a call into wasm returning an object,
@@ -9,10 +15,16 @@ import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 if (process.versions.v8.startsWith('11.')) setFlagsFromString('--no-turbo-inline-js-wasm-calls');
 
 /** Clarabel's primal and dual points, neither of them checked. */
-export interface ClarabelPoint {
+export interface ConicPoint {
   status: 'found';
   x: Float64Array;
   rowPrices: Float64Array;
+  /** For each cone, the price of each of its entries. */
+  conePrices: Float64Array[];
+}
+
+/** The same, for a program whose one cone holds the objective's risk. */
+export interface ClarabelPoint extends ConicPoint {
   /** The w in the unit ball that gives the worst costs for the optimum, from the dual of the cone. */
   direction: Float64Array;
 }
@@ -23,8 +35,11 @@ function compressedColumns(matrix: SparseMatrix): CscMatrix {
   return { nrows: matrix.rowCount, ncols: matrix.columnCount, colPtr, rowIdx, values };
 }
 
-/** Clarabel's form is Ax + s = b, with s zero in the first rows, not negative in the next, and in the cone last. */
-function standardForm(program: ConeProgram): {
+/** Clarabel's form is Ax + s = b, with s zero in the first rows, not negative in the next, and in the cones last. */
+function standardForm(
+  program: LinearProgram,
+  cones: AffineCone[],
+): {
   A: SparseMatrix;
   b: Float64Array;
   zero: number;
@@ -32,7 +47,7 @@ function standardForm(program: ConeProgram): {
   /** For each limit of a row: the row, its place in A, and the sign that it has there. */
   places: [number, number, number][];
 } {
-  const { matrix, rowLower, rowUpper, lower, upper, cone } = program;
+  const { matrix, rowLower, rowUpper, lower, upper } = program;
   const rows = new SparseBuilder();
   const b: number[] = [];
   const places: [number, number, number][] = [];
@@ -54,41 +69,57 @@ function standardForm(program: ConeProgram): {
   addLimits((least, most) => (least === most ? Infinity : most), 1);
   addLimits((least, most) => (least === most ? Infinity : least), -1);
   const nonneg = b.length - zero;
-  for (let row = 0; row < cone.rowCount; row++) {
-    rows.addRowOf(cone, row, -1);
-    rows.endRow();
-    b.push(0);
+  for (const cone of cones) {
+    cone.constants.forEach((constant, row) => {
+      rows.addRowOf(cone.matrix, row, -1);
+      rows.endRow();
+      b.push(constant);
+    });
   }
   return { A: rows.build(lower.length), b: new Float64Array(b), zero, nonneg, places };
 }
 
 /** Ignores `integer`. The wrapper gives no point for an answer that is only almost within `tolerance`. */
-export async function solveOnClarabel(
-  program: ConeProgram,
+export async function solveConicProgram(
+  program: LinearProgram,
+  cones: AffineCone[],
   budget: Budget,
   tolerance: number,
-): Promise<Outcome<ClarabelPoint>> {
-  const { A, b, zero, nonneg, places } = standardForm(program);
+): Promise<Outcome<ConicPoint>> {
+  const { A, b, zero, nonneg, places } = standardForm(program, cones);
   const timeLimit = secondsLeft(budget);
   if (timeLimit <= 0) return { status: 'timeout' };
   // A value that is not finite would trap the wasm.
-  if (!A.values.every(Number.isFinite) || !program.costs.every(Number.isFinite)) return { status: 'failed' };
+  if (![A.values, b, program.costs].every((values) => values.every(Number.isFinite)))
+    return { status: 'failed' };
   const size = program.costs.length;
   const quadratic = compressedColumns(
     fromTriplets({ shape: [size, size], rows: [], columns: [], values: [] }),
   );
-  const cones = { zero, nonneg, soc: [program.cone.rowCount], exp: 0, power: [] };
+  const sizes = { zero, nonneg, soc: cones.map(({ matrix }) => matrix.rowCount), exp: 0, power: [] };
   const settings = { timeLimit, tolGapAbs: tolerance, tolGapRel: tolerance };
   // Clarabel panics, which traps the wasm, when rounding takes an iterate out of the cone.
-  const solving = solveConic(quadratic, program.costs, compressedColumns(A), b, cones, settings);
+  const solving = solveConic(quadratic, program.costs, compressedColumns(A), b, sizes, settings);
   const solution = await solving.catch(() => null);
   if (solution === null) return { status: 'failed' };
   const { status, x, z } = solution;
   if (status === 'infeasible' || status === 'unbounded') return { status };
   if (status !== 'optimal' || x === null || z === null) return gaveUp(budget);
-  const head = zero + nonneg;
-  const direction = z.slice(head + 1).map((price) => -price / z[head]);
+  let start = zero + nonneg;
+  const conePrices = sizes.soc.map((count) => z.slice(start, (start += count)));
   const rowPrices = new Float64Array(program.matrix.rowCount);
   for (const [row, place, side] of places) rowPrices[row] -= side * z[place];
-  return { status: 'found', x, rowPrices, direction };
+  return { status: 'found', x, rowPrices, conePrices };
+}
+
+export async function solveOnClarabel(
+  program: ConeProgram,
+  budget: Budget,
+  tolerance: number,
+): Promise<Outcome<ClarabelPoint>> {
+  const cone = { matrix: program.cone, constants: new Float64Array(program.cone.rowCount) };
+  const outcome = await solveConicProgram(program, [cone], budget, tolerance);
+  if (outcome.status !== 'found') return outcome;
+  const [prices] = outcome.conePrices;
+  return { ...outcome, direction: prices.slice(1).map((price) => -price / prices[0]) };
 }

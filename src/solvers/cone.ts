@@ -14,11 +14,11 @@ import { dualBoundOf } from './optimality.js';
 import { type Budget, type ConeFound, gaveUp, isWithinGap, type Outcome } from './outcome.js';
 import { solveFastCone } from './fast/decomposition.js';
 
-const TOLERANCES = [1e-10, 1e-8, 1e-7];
+export const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
-const INTERIOR_PRECISION = 1e-8;
+export const INTERIOR_PRECISION = 1e-8;
 /** A gain along a ray must exceed this share of the costs there. A smaller one may be rounding error. */
-const MIN_GAIN = 1e-8;
+export const MIN_GAIN = 1e-8;
 
 /** The best x that takes no risk at all, as an exact vertex. */
 async function risklessPoint(
@@ -36,8 +36,8 @@ async function risklessPoint(
   return outcome.status === 'found' ? outcome.x : null;
 }
 
-/** Whether some direction keeps every constraint and lowers the loss without end. */
-export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budget): Promise<boolean> {
+/** The directions that keep the rows and bounds however far they are followed, within the unit box. */
+export function recessionConeOf(problem: Problem): Problem {
   const ofRow = (limit: number): number => (Number.isFinite(limit) ? 0 : limit);
   const ofVariable = (bound: number): number => Math.sign(ofRow(bound));
   const recessionCone = {
@@ -48,7 +48,12 @@ export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budg
     upper: problem.upper.map(ofVariable),
     offset: 0,
   };
-  const directions = { ...withoutFixedIntegers(recessionCone), integer: null };
+  return { ...withoutFixedIntegers(recessionCone), integer: null };
+}
+
+/** Whether some direction keeps every constraint and lowers the loss without end. */
+export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budget): Promise<boolean> {
+  const directions = recessionConeOf(problem);
   const best = await solveCone(directions, cone, budget);
   if (best.status !== 'found') return false;
   const size = dot(costSizesOf(problem, cone), best.x.map(Math.abs));

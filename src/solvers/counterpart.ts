@@ -4,6 +4,7 @@ import type { Problem } from '../core/problem/problem.js';
 import type { Cone } from '../core/problem/risks/ellipsoid.js';
 import { kindOf, type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
 import { hasUnboundedRay, solveCone } from './cone.js';
+import { solveConeRows } from './cone-rows.js';
 import { searchCone } from './cone-search.js';
 import { solveLinear } from './milp.js';
 import { type Budget, isWithinGap, type Outcome } from './outcome.js';
@@ -28,6 +29,7 @@ export function solveCounterpart(
   { centre, risk }: Uncertainty,
   budget: Budget,
 ): Promise<Outcome> {
+  if (problem.cones) return solveConeRows(problem, { centre, risk }, budget);
   const counterpart = kindOf(risk).counterpart(problem, centre, risk);
   return 'matrix' in counterpart
     ? solveLinear(counterpart, budget)

@@ -1,16 +1,13 @@
 import type { Highs, Model } from 'highs';
 import { type LinearProgram, withoutCosts } from '../core/problem/program.js';
 import type { Constraints } from '../core/problem/problem.js';
+import type { Conflict } from '../core/problem/solution.js';
 import { maxAbs } from '../core/vector.js';
 import { discardHighs, loadHighs } from './highs-runtime.js';
 import { dualBoundOf } from './optimality.js';
 import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 
-/** Rows and variable bounds that cannot hold together. */
-export interface Conflict {
-  rows: number[];
-  variables: number[];
-}
+export type { Conflict };
 
 export function modelOf(highs: Highs, program: LinearProgram): Model {
   const { rowCount: numRows, columnCount: numCols, rowStarts, columns, values } = program.matrix;

@@ -8,8 +8,10 @@ import {
 import { relaxationsOf } from '../core/problem/far-limits.js';
 import { perObject } from '../core/problem/memo.js';
 import type { Problem } from '../core/problem/problem.js';
+import { withoutCosts } from '../core/problem/program.js';
 import { withoutFixedIntegers, withWholeBounds } from '../core/problem/reshape.js';
-import type { Solution, SolveOptions } from '../core/problem/solution.js';
+import { brokenWorstCases, robustCounterpart, type WorstCase } from '../core/problem/robust-rows.js';
+import type { Conflict, Solution, SolveOptions } from '../core/problem/solution.js';
 import { certain, type Uncertainty, worstLoss } from '../core/problem/uncertainty.js';
 import {
   costSizesOf,
@@ -21,14 +23,17 @@ import {
   scaleProblem,
 } from '../core/problem/units.js';
 import { isFeasible, verified } from '../core/problem/verify.js';
-import { maxAbs } from '../core/vector.js';
+import { distinctAscending, maxAbs } from '../core/vector.js';
+import { separatingCuts, withCuts } from './cone-rows.js';
 import { solveCounterpart } from './counterpart.js';
-import { type Conflict, findConflict } from './highs.js';
+import { findConflict } from './highs.js';
 import { type Budget, isWithinGap, secondsLeft } from './outcome.js';
 
 /** In this last share of a time limit, there is no telling whether GLPK reached its gap or ran out of time. */
 const HURRIED_SHARE = 0.1;
 const HURRIED_SECONDS = 0.002;
+/** How often a counterpart is solved again because its x missed a worst case by the tolerance of a helper row. */
+const MAX_RETRIES = 5;
 
 /** One relaxation of a problem's far limits, or the whole problem, with the preparation that needs no costs. */
 class Stage {
@@ -144,14 +149,11 @@ async function solveStage(stage: Stage, uncertainty: Uncertainty, budget: Budget
   return secondLoss <= firstLoss + allowance ? second : first;
 }
 
-/** The x whose worst objective is best. */
-export async function solveRobust(
+async function solveCertainRows(
   original: Problem,
   uncertainty: Uncertainty,
-  { timeLimit, gap, repeatable }: SolveOptions,
+  budget: Budget,
 ): Promise<Solution> {
-  const deadline = performance.now() + 1000 * timeLimit;
-  const budget = { deadline, gap: original.integer === null ? 0 : gap, repeatable };
   if (original.integer !== null && crossedBound(original) >= 0) return { status: 'infeasible' };
   const stages = stagesOf(original);
   let solution: Solution = { status: 'failed' };
@@ -165,17 +167,71 @@ export async function solveRobust(
     solution = await solveStage(stage, uncertainty, budget);
     if (isLast || solution.status === 'infeasible' || (solution.x && isFeasible(original, solution.x))) break;
   }
+  return solution;
+}
+
+/** Solves the rows' robust counterpart, and checks its x against the worst case of each row. */
+async function solveUncertainRows(
+  original: Problem,
+  uncertainty: Uncertainty,
+  budget: Budget,
+): Promise<Solution> {
+  const missed: WorstCase[] = [];
+  for (let retry = 0; retry <= MAX_RETRIES; retry++) {
+    const counterpart = robustCounterpart(original, uncertainty, missed);
+    const solution = await solveCertainRows(counterpart.problem, counterpart.uncertainty, budget);
+    if (solution.x === undefined) return solution;
+    const x = solution.x.slice(0, original.variableCount);
+    const broken = brokenWorstCases(original, uncertainty, x);
+    if (broken.length === 0) return { ...solution, x };
+    for (const worst of broken) missed.push(worst);
+  }
+  return { status: 'failed' };
+}
+
+/** The x whose worst objective is best, among those that keep every uncertain row throughout the uncertainty. */
+export async function solveRobust(
+  original: Problem,
+  uncertainty: Uncertainty,
+  { timeLimit, gap, repeatable }: SolveOptions,
+): Promise<Solution> {
+  const deadline = performance.now() + 1000 * timeLimit;
+  const budget = { deadline, gap: original.integer === null ? 0 : gap, repeatable };
+  const solve = original.uncertainRows ? solveUncertainRows : solveCertainRows;
+  const solution = await solve(original, uncertainty, budget);
   // A step that ran out of time may have led to a different x of equal value, so the answer may not repeat.
   const wasHurried = repeatable && secondsLeft(budget) < HURRIED_SHARE * timeLimit + HURRIED_SECONDS;
   return wasHurried && solution.status === 'optimal' ? { ...solution, status: 'feasible' } : solution;
 }
 
-/** Why a problem is infeasible, where that can be found in time. */
-export async function explainInfeasible(original: Problem, seconds: number): Promise<Conflict | null> {
+/** Rows beyond the problem's own stand for its cones, in order. */
+async function conflictOf(original: Problem, seconds: number): Promise<Conflict | null> {
   const column = crossedBound(original);
   if (column >= 0) return { rows: [], variables: [column] };
   const problem = withWholeBounds(original);
   const sizes = columnSizesOf(problem, relativeUnitsOf(problem));
   const units = columnUnitsOf(problem, sizes, new Float64Array(problem.variableCount));
-  return findConflict(scaleProblem(problem, units).problem, seconds);
+  const scaled = scaleProblem(problem, units).problem;
+  if (!scaled.cones) return findConflict(scaled, seconds);
+  const budget = { deadline: performance.now() + 1000 * seconds, gap: 0, repeatable: false };
+  const cuts = await separatingCuts(scaled, budget);
+  return findConflict(withCuts(withoutCosts(scaled), cuts), Math.max(0, secondsLeft(budget)));
+}
+
+/** Why a problem is infeasible, where that can be found in time. Uncertain rows need their `uncertainty`. */
+export async function explainInfeasible(
+  original: Problem,
+  seconds: number,
+  uncertainty?: Uncertainty,
+): Promise<Conflict | null> {
+  if (!original.uncertainRows || !uncertainty) return conflictOf(original, seconds);
+  const { problem, rowOrigins, coneOrigins } = robustCounterpart(original, uncertainty);
+  const conflict = await conflictOf(problem, seconds);
+  const origins = rowOrigins.concat(coneOrigins);
+  return (
+    conflict && {
+      rows: distinctAscending(conflict.rows.map((row) => origins[row])),
+      variables: conflict.variables.filter((column) => column < original.variableCount),
+    }
+  );
 }

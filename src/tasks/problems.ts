@@ -68,8 +68,14 @@ export async function readProblem(
   if (fields.costMap?.rowCount === 0)
     throw invalid('size_mismatch', 'costMap', 'costMap has no rows. Give one per cost.');
   const constraintCount = fields.A?.rowCount ?? 0;
+  const fewestCosts = 1 + (fields.AMap?.costs.reduce((last, cost) => Math.max(last, cost), 0) ?? 0);
+  checkLimit(limits, 'costs', costCount ?? fewestCosts, 'The problem');
   // A stored problem may leave b for each solve to give.
-  compileProblem({ b: new Array<number>(constraintCount).fill(0), ...fields }, costCount ?? 1, limits);
+  compileProblem(
+    { b: new Array<number>(constraintCount).fill(0), ...fields },
+    costCount ?? fewestCosts,
+    limits,
+  );
   return {
     info: { variableCount, constraintCount, costCount, warnings },
     content: problemContent.encode(fields),

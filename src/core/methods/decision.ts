@@ -145,6 +145,12 @@ export const decision: ConformalMethod = {
     const centre = shift ? added(fitted, shift) : fitted;
     const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
     const problem = tools.problemAt(row);
+    if (problem.uncertainRows || problem.recourse)
+      throw invalid(
+        'not_applicable',
+        'method',
+        'decision takes no bMap, AMap or recourse. Use box or ellipsoid.',
+      );
     const options = { gap: settings.gap, timeLimit: settings.timeLimit, repeatable: true };
     const uncertainty = policyUncertainty(policy, { prediction, centre, scales }, unitRisk);
     const solution = await tools.solve(problem, uncertainty, options);

@@ -1,6 +1,7 @@
 import { isFarOutside } from '../diagnostics/novelty.js';
 import { missingField, Refusal, type Warning } from '../refusal.js';
-import type { ProblemFields } from './fields.js';
+import type { CoefficientMap, ProblemFields } from './fields.js';
+import { hasRowMaps } from './row-maps.js';
 import { toTriplets } from './sparse.js';
 
 const DEFAULTS = {
@@ -13,6 +14,9 @@ const DEFAULTS = {
   integer: false,
   sense: 'min',
   costMap: null,
+  bMap: null,
+  AMap: null,
+  recourse: false,
   knownCosts: 0,
   offset: 0,
 } as const;
@@ -46,17 +50,31 @@ interface Entries {
   rest: Entry;
 }
 
-function entriesOf(fields: ProblemFields, name: FieldName): Entries {
+function coefficientEntries({ rows, columns, costs, values }: CoefficientMap): Entries {
+  const listed = new Map<string, number>();
+  values.forEach((value, i) => {
+    const place = ` for cost ${costs[i]} in A[${rows[i]}][${columns[i]}]`;
+    listed.set(place, (listed.get(place) ?? 0) + value);
+  });
+  return { listed, rest: 0 };
+}
+
+/** With `hasMaps`, an absent costMap is all zeros, and not the identity. */
+function entriesOf(fields: ProblemFields, name: FieldName, hasMaps: boolean): Entries {
   const value = fields[name] === undefined ? DEFAULTS[name] : fields[name];
+  if (name === 'costMap' && hasMaps && !fields.costMap?.values.length)
+    return { listed: new Map(), rest: null };
   if (Array.isArray(value))
     return { listed: new Map(value.map((entry, i) => [`[${i}]`, entry])), rest: DEFAULTS[name] };
   if (value === null || typeof value !== 'object') return { listed: new Map(), rest: value };
+  if ('costs' in value) return coefficientEntries(value);
   const { rows, columns, values } = toTriplets(value);
   const isIdentity =
     value.rowCount === value.columnCount &&
     values.length === value.rowCount &&
     value.values.every((entry, i) => entry === 1 && rows[i] === i && columns[i] === i);
-  if (name === 'costMap' ? isIdentity : value.rowCount === 0) return { listed: new Map(), rest: null };
+  if (name === 'costMap' ? isIdentity && !hasMaps : value.rowCount === 0)
+    return { listed: new Map(), rest: null };
   const listed = new Map<string, Entry>([["'s shape", `${value.rowCount} × ${value.columnCount}`]]);
   for (let i = 0; i < values.length; i++) listed.set(`[${rows[i]}][${columns[i]}]`, values[i]);
   return { listed, rest: 0 };
@@ -78,9 +96,10 @@ export function calibratedProblem(
   instances: ProblemFields[] | null,
 ): CalibratedProblem {
   const names = FIELD_NAMES.filter((name) => instances?.some((instance) => instance[name] !== undefined));
+  const hasMaps = [fields, ...(instances ?? [])].some(hasRowMaps);
   const varying = names.map((name) => {
     const entriesAt = (instance: ProblemFields): Entries =>
-      entriesOf(instance[name] === undefined ? fields : instance, name);
+      entriesOf(instance[name] === undefined ? fields : instance, name, hasMaps);
     const placeSet = new Set<string>();
     for (const instance of instances ?? [])
       for (const place of entriesAt(instance).listed.keys()) placeSet.add(place);
@@ -107,7 +126,7 @@ export function differsFromCalibrated(path: string, difference: string): Refusal
 
 function checkEqual(name: FieldName, given: Entries, calibrated: Entries): void {
   const [givenSize, calibratedSize] = [given.listed.size, calibrated.listed.size];
-  const isList = name !== 'A' && name !== 'costMap';
+  const isList = !['A', 'costMap', 'bMap', 'AMap'].includes(name);
   if (isList && givenSize > 0 && calibratedSize > 0 && givenSize !== calibratedSize) {
     throw differsFromCalibrated(
       name,
@@ -161,15 +180,17 @@ export function matchCalibrated(
   isAdaptive = false,
 ): { fields: ProblemFields; departure: Departure | null } {
   const taken = varying.map(({ name }) => name);
+  const hasMaps = hasRowMaps(fields) || taken.includes('bMap') || taken.includes('AMap');
   for (const name of FIELD_NAMES) {
     if (taken.includes(name) || (given[name] === undefined && !whole)) continue;
     if (isAdaptive && FREE_WHEN_ADAPTIVE.includes(name)) taken.push(name);
-    else checkEqual(name, entriesOf(given, name), entriesOf(fields, name));
+    else checkEqual(name, entriesOf(given, name, hasMaps), entriesOf(fields, name, hasMaps));
   }
   if (taken.length === 0) return { fields, departure: null };
   const departures = varying.flatMap((field) => {
     const { name } = field;
-    if (given[name] !== undefined) return isAdaptive ? [] : departuresOf(field, entriesOf(given, name));
+    if (given[name] !== undefined)
+      return isAdaptive ? [] : departuresOf(field, entriesOf(given, name, hasMaps));
     throw missingField(name, `It varied in this calibration's instances, so each case must give its own.`);
   });
   return {

@@ -2,6 +2,14 @@ import type { SparseMatrix } from './sparse.js';
 
 export type Relation = '=' | '<=' | '>=';
 
+/** Entry i adds values[i] times cost costs[i] to A[rows[i], columns[i]]. */
+export interface CoefficientMap {
+  rows: number[];
+  columns: number[];
+  costs: number[];
+  values: number[];
+}
+
 /**
  * A problem as the store keeps it: any field may be absent, and matrices are sparse. The compiler holds these to the
  * table in schemas/problem-fields.ts, which says how a request gives each one.
@@ -16,6 +24,9 @@ export interface ProblemFields {
   integer?: boolean | boolean[];
   sense?: 'min' | 'max';
   costMap?: SparseMatrix;
+  bMap?: SparseMatrix;
+  AMap?: CoefficientMap;
+  recourse?: boolean | boolean[];
   knownCosts?: number | number[];
   offset?: number;
   variableNames?: string[];

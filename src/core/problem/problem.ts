@@ -1,8 +1,16 @@
 import { checkLimit, type Limits } from '../limits.js';
-import { counted, invalid, missingField } from '../refusal.js';
+import { counted, invalid, missingField, quoted } from '../refusal.js';
 import { dot } from '../vector.js';
 import type { ProblemFields } from './fields.js';
-import { multiply, multiplyTransposed, SparseBuilder, type SparseMatrix } from './sparse.js';
+import { describeConstraint, hasRowMaps, type UncertainRow, uncertainRowsOf } from './row-maps.js';
+import {
+  type AffineCone,
+  multiply,
+  multiplyTransposed,
+  noEntries,
+  type SparseMatrix,
+  sparseRowOf,
+} from './sparse.js';
 
 /** rowLower ≤ matrix · x ≤ rowUpper and lower ≤ x ≤ upper. A missing bound is infinite. */
 export interface Constraints {
@@ -25,12 +33,18 @@ export interface Problem extends Constraints {
   costMap: SparseMatrix | null;
   knownCosts: Float64Array;
   offset: number;
+  /** Null without `bMap` and `AMap`. `matrix` and the rows' limits hold only the certain part of these rows. */
+  uncertainRows: UncertainRow[] | null;
+  /** The variables that are chosen after the costs are known. Null where there is none. */
+  recourse: Uint8Array | null;
+  /** Further constraints, which only a robust counterpart has. */
+  cones?: AffineCone[];
 }
 
 /** Modelling tools write a bound this large to mean that there is no bound. */
 const INFINITE_BOUND = 1e20;
 
-const PER_VARIABLE = ['lower', 'upper', 'integer', 'knownCosts', 'variableNames'] as const;
+const PER_VARIABLE = ['lower', 'upper', 'integer', 'recourse', 'knownCosts', 'variableNames'] as const;
 const PER_ROW = ['b', 'relations', 'ranges', 'constraintNames'] as const;
 
 function statedWidth(fields: ProblemFields): { count: number; statement: string; path: string } | null {
@@ -55,7 +69,8 @@ export function statedSizes(fields: ProblemFields): {
   costCount: number | null;
 } {
   const variableCount = statedWidth(fields)?.count ?? null;
-  return { variableCount, costCount: fields.costMap?.rowCount ?? variableCount };
+  const unmapped = hasRowMaps(fields) ? fields.bMap?.columnCount || null : variableCount;
+  return { variableCount, costCount: fields.costMap?.rowCount ?? unmapped };
 }
 
 function checkSizes(fields: ProblemFields, costCount: number): number {
@@ -65,8 +80,11 @@ function checkSizes(fields: ProblemFields, costCount: number): number {
   const { A, costMap } = fields;
   if (width.count === 0)
     throw mismatch(width.path, `${width.statement}. A problem needs at least one variable.`);
-  if (costMap === undefined && width.count !== costCount) {
-    throw mismatch(width.path, `${width.statement}, but ${costs}. Give one variable per cost, or a costMap.`);
+  if (costMap === undefined && !hasRowMaps(fields) && width.count !== costCount) {
+    throw mismatch(
+      width.path,
+      `${width.statement}, but ${costs}. Give one variable per cost, or a costMap, or a bMap where demand is predicted.`,
+    );
   }
   if (costMap !== undefined && costMap.rowCount !== costCount) {
     throw mismatch(
@@ -80,6 +98,13 @@ function checkSizes(fields: ProblemFields, costCount: number): number {
   }
   const rowCount = A?.rowCount ?? 0;
   const rows = A === undefined ? 'there is no A' : `A has ${counted(rowCount, 'row')}`;
+  if (A === undefined && hasRowMaps(fields)) {
+    const map = fields.bMap ? 'bMap' : 'AMap';
+    throw missingField(
+      'A',
+      `and ${map} adds to its rows. Give it, with zeros where a coefficient is all predicted.`,
+    );
+  }
   if (rowCount > 0 && fields.b === undefined) throw missingField('b', `and ${rows}. Give one value per row.`);
   const expectations = [
     { paths: PER_VARIABLE, count: width.count, reason: `${width.statement}. Give one per variable` },
@@ -130,6 +155,28 @@ function rowBounds({ b = [], relations = '=', ranges }: ProblemFields): [Float64
   return [lower, upper];
 }
 
+function flagsOf(given: boolean | boolean[] = false, count: number): Uint8Array | null {
+  const flags = Array.isArray(given) ? Uint8Array.from(given, Number) : new Uint8Array(count).fill(+given);
+  return flags.includes(1) ? flags : null;
+}
+
+function checkRecourse(problem: Problem, fields: ProblemFields): void {
+  const { matrix, rowLower, rowUpper, integer, recourse, uncertainRows } = problem;
+  const column = recourse?.findIndex((flag, column) => flag === 1 && integer?.[column] === 1) ?? -1;
+  if (column >= 0) {
+    const name = fields.variableNames ? ` (${quoted(fields.variableNames[column])})` : '';
+    const message = `Variable ${column}${name} is both integer and recourse, and a recourse variable must be continuous. Make it continuous, or decide it beforehand.`;
+    throw invalid('integer_recourse', `recourse[${column}]`, message);
+  }
+  for (const { row, coefficients } of uncertainRows ?? []) {
+    if (rowLower[row] !== rowUpper[row]) continue;
+    if ([...sparseRowOf(matrix, row).columns, ...coefficients.columns].some((column) => recourse?.[column]))
+      continue;
+    const message = `The uncertain ${describeConstraint(fields, row)} is an equality, which no x that is chosen beforehand can keep. Make it ">=" or "<=", or give it recourse variables, such as a shortage and a surplus.`;
+    throw invalid('uncertain_equality', `relations[${row}]`, message);
+  }
+}
+
 export function compileProblem(fields: ProblemFields, costCount: number, limits: Limits): Problem {
   const variableCount = checkSizes(fields, costCount);
   checkLimit(limits, 'variables', variableCount, 'The problem');
@@ -145,29 +192,37 @@ export function compileProblem(fields: ProblemFields, costCount: number, limits:
   }
   removeHugeBounds(lower, upper);
   const [rowLower, rowUpper] = rowBounds(fields);
-  const { A, integer = false } = fields;
-  const flags = Array.isArray(integer)
-    ? Uint8Array.from(integer, Number)
-    : new Uint8Array(variableCount).fill(+integer);
-  return {
+  const { A } = fields;
+  const uncertainRows = uncertainRowsOf(fields, variableCount, costCount);
+  const problem: Problem = {
     variableCount,
     costCount,
-    matrix: A !== undefined && A.rowCount > 0 ? A : new SparseBuilder().build(variableCount),
+    matrix: A !== undefined && A.rowCount > 0 ? A : noEntries(0, variableCount),
     rowLower,
     rowUpper,
     lower,
     upper,
-    integer: flags.includes(1) ? flags : null,
+    integer: flagsOf(fields.integer, variableCount),
     sign: fields.sense === 'max' ? -1 : 1,
-    costMap: fields.costMap ?? null,
+    costMap: fields.costMap ?? (uncertainRows && noEntries(costCount, variableCount)),
     knownCosts: spread(fields.knownCosts ?? 0, variableCount, 0),
     offset: fields.offset ?? 0,
+    uncertainRows,
+    recourse: flagsOf(fields.recourse, variableCount),
   };
+  checkRecourse(problem, fields);
+  return problem;
 }
 
 /** A measure of a problem's size. */
-export function entryCountOf({ matrix, costMap, variableCount }: Problem): number {
-  return matrix.values.length + (costMap?.values.length ?? 0) + variableCount + matrix.rowCount;
+export function entryCountOf({ matrix, costMap, variableCount, uncertainRows }: Problem): number {
+  const mapped = uncertainRows?.reduce(
+    (total, { costs, coefficients }) => total + costs.length ** 2 + coefficients.values.length,
+    0,
+  );
+  return (
+    (mapped ?? 0) + matrix.values.length + (costMap?.values.length ?? 0) + variableCount + matrix.rowCount
+  );
 }
 
 /** The exposure y = costMap · x: how much of each uncertain cost the decision pays. */

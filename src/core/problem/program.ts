@@ -19,6 +19,10 @@ export class RowBuilder {
   private readonly rowLower: number[] = [];
   private readonly rowUpper: number[] = [];
 
+  get rowCount(): number {
+    return this.rowLower.length;
+  }
+
   endRow(lower: number, upper: number): void {
     this.rows.endRow();
     this.rowLower.push(lower);

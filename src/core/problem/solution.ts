@@ -20,5 +20,11 @@ export type Solution =
   | { status: 'optimal' | 'feasible'; x: Float64Array; gap: number | null }
   | { status: Unsolved; x?: undefined };
 
+/** Rows and variable bounds that cannot hold together. */
+export interface Conflict {
+  rows: number[];
+  variables: number[];
+}
+
 /** Finds the x whose worst objective over the uncertainty is best. */
 export type Solver = (problem: Problem, uncertainty: Uncertainty, options: SolveOptions) => Promise<Solution>;

@@ -9,6 +9,12 @@ export interface SparseMatrix {
   values: Float64Array;
 }
 
+/** Of matrix · x + constants, the first entry must be at least the length of the rest. */
+export interface AffineCone {
+  matrix: SparseMatrix;
+  constants: Float64Array;
+}
+
 /** Coordinate form, as in SciPy. */
 export interface Triplets {
   shape: [number, number];
@@ -100,6 +106,11 @@ export function identity(size: number): SparseMatrix {
   const rowStarts = Int32Array.from({ length: size + 1 }, (_, row) => row);
   const values = new Float64Array(size).fill(1);
   return { rowCount: size, columnCount: size, rowStarts, columns: rowStarts.slice(0, size), values };
+}
+
+export function noEntries(rowCount: number, columnCount: number): SparseMatrix {
+  const rowStarts = new Int32Array(rowCount + 1);
+  return { rowCount, columnCount, rowStarts, columns: new Int32Array(), values: new Float64Array() };
 }
 
 export function multiply(matrix: SparseMatrix, vector: ArrayLike<number>): Float64Array {

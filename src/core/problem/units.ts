@@ -10,7 +10,7 @@ import {
 } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
 import { equilibrated } from './reshape.js';
-import { type SparseMatrix, sparseRowOf } from './sparse.js';
+import { type AffineCone, type SparseMatrix, sparseRowOf } from './sparse.js';
 import { kindOf, type Uncertainty } from './uncertainty.js';
 
 // Solvers' tolerances are absolute, so they see every problem in units where its numbers are near 1.
@@ -66,6 +66,16 @@ function scaledCostMap(
   return [map, costUnits];
 }
 
+/** The cone on x in these units, with its largest coefficient near 1. */
+function scaledCone(cone: AffineCone, units: Float64Array | null, size: number): AffineCone {
+  const matrix = withColumnUnits(cone.matrix, units);
+  const factor = 1 / powerOfTwoNear(maxAbs(matrix.values) || 1);
+  return {
+    matrix: { ...matrix, values: scaled(matrix.values, factor) },
+    constants: scaled(cone.constants, factor / size),
+  };
+}
+
 export function scaleProblem(
   original: Problem,
   columnUnits: Float64Array | null,
@@ -105,6 +115,7 @@ export function scaleProblem(
       lower: scaled(lower, 1 / size),
       upper: scaled(upper, 1 / size),
       offset: problem.offset / size,
+      ...(problem.cones && { cones: problem.cones.map((cone) => scaledCone(cone, columnUnits, size)) }),
     },
   };
 }

@@ -66,6 +66,10 @@ export const box: RiskKind<BoxRisk> = {
   },
   sizes: (risk) => risk.halfWidths,
   scaled: (risk, factors) => ({ ...risk, halfWidths: multiplied(risk.halfWidths, factors) }),
+  marginal: (risk, costs) => ({
+    ...risk,
+    halfWidths: Float64Array.from(costs, (cost) => risk.halfWidths[cost]),
+  }),
   counterpart: boxProgram,
   entries: () => 0,
   nonzeros: () => 0,

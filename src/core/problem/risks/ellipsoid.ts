@@ -1,4 +1,10 @@
-import { applyFactor, applyFactorTransposed, type Covariance, diagonalOf } from '../../covariance.js';
+import {
+  applyFactor,
+  applyFactorTransposed,
+  type Covariance,
+  diagonalOf,
+  marginalCovariance,
+} from '../../covariance.js';
 import { maxAbs, multiplied, norm } from '../../vector.js';
 import type { Problem } from '../problem.js';
 import {
@@ -33,6 +39,18 @@ export function loadingsOf({ scales, covariance }: EllipsoidRisk, exposure: Floa
 /** scales ∘ Lw: the point of the ellipsoid for a w in the unit ball. */
 export function deviationAt({ scales, covariance }: EllipsoidRisk, direction: Float64Array): Float64Array {
   return multiplied(scales, covariance === null ? direction : applyFactor(covariance.factor, direction));
+}
+
+/** The ellipsoid's shadow on some of the costs. */
+export function marginalEllipsoid(
+  { kind, scales, covariance }: EllipsoidRisk,
+  costs: Int32Array,
+): EllipsoidRisk {
+  return {
+    kind,
+    scales: Float64Array.from(costs, (cost) => scales[cost]),
+    covariance: covariance && marginalCovariance(covariance, costs),
+  };
 }
 
 /** Minimises centre'y + t, with t ≥ ‖L'(scales ∘ y)‖₂. */
@@ -70,6 +88,8 @@ export const ellipsoid: RiskKind<EllipsoidRisk, LinearProgram | Cone> = {
     return sizes;
   },
   scaled: (risk, factors) => ({ ...risk, scales: multiplied(risk.scales, factors) }),
+  marginal: marginalEllipsoid,
+  asEllipsoid: (risk) => risk,
   counterpart: (problem, centre, risk) =>
     maxAbs(risk.scales) === 0 ? nominalProgram(problem, centre) : { centre, risk },
   entries: ({ covariance }) => (covariance === null ? 0 : covariance.factor.values.length / 2),

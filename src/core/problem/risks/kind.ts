@@ -1,3 +1,4 @@
+import type { Covariance } from '../../covariance.js';
 import type { Problem } from '../problem.js';
 import type { LinearProgram } from '../program.js';
 
@@ -9,6 +10,10 @@ export interface RiskKind<Risk, Counterpart = LinearProgram> {
   sizes(risk: Risk): Float64Array;
   /** The risk of the costs, each multiplied by its factor. */
   scaled(risk: Risk, factors: Float64Array): Risk;
+  /** The risk of these costs alone, which ascend. A kind without it cannot guard uncertain rows. */
+  marginal?(risk: Risk, costs: Int32Array): Risk;
+  /** For a kind whose worst case is a length, and so needs a cone: what it is the length under. */
+  asEllipsoid?(risk: Risk): { kind: 'ellipsoid'; scales: Float64Array; covariance: Covariance | null };
   /** The robust counterpart: the problem of minimising the worst loss. */
   counterpart(problem: Problem, centre: Float64Array, risk: Risk): Counterpart;
   /** The work that it adds to a solve, as a number of ordinary matrix entries. */
