@@ -9,6 +9,7 @@ import type { Backend } from './http/handler.js';
 import { loadDemo, registerModels } from './preload.js';
 import { jobHandlerOf } from './coordinators/jobs.js';
 import { repositoriesOn } from './storage/repositories.js';
+import { Decisions } from './storage/decisions/index.js';
 import { isOutage } from './storage/failures.js';
 import { openJobQueue } from './storage/jobs/index.js';
 import { LastSeenStore } from './storage/last-seen.js';
@@ -45,6 +46,7 @@ async function openBackend(config: Config, log: FastifyBaseLogger): Promise<Open
     config,
     store,
     observations: new Observations(store),
+    decisions: new Decisions(store, config.limits),
     runner: pool,
   };
   const metrics: Metrics = new Metrics(services, () => ({

@@ -2,11 +2,13 @@ import type { CaseRequest } from '../schemas/calibrations.js';
 import type { NumbersOrNamed } from '../schemas/readers.js';
 import { withdrawn } from '../core/conformal/certificate.js';
 import { unfamiliarContext } from '../core/diagnostics/novelty.js';
-import { dependsOnFeatures, calibrateCase, isAdaptive, methodOf } from '../core/methods/index.js';
+import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
 import { missingField, type Warning } from '../core/refusal.js';
 import { copyOf } from '../core/vector.js';
+import { tallyOf } from '../storage/decisions/ledger.js';
 import type { CalibrationContent, ModelPin } from '../storage/records.js';
+import type { Learner } from './adaptive.js';
 import { valuesInOrder } from './by-name.js';
 import type { LoadedCalibration, TaskContext } from './context.js';
 import { type ModelRole, runOnRow } from './models.js';
@@ -75,18 +77,24 @@ export function withdraw(calibrated: CalibratedCase, warning: Warning): void {
 /** Sets the threshold for a request about one case, and withdraws its certificate where the promise does not apply. */
 export function calibrateRequest(
   { version, content, isStale }: LoadedCalibration,
-  request: CaseRequest,
+  request: CaseRequest & { id?: string },
   instance: Case,
   group: number,
+  learner: Learner | null,
 ): CalibratedCase {
   const { fit, settings, featureRanges } = content;
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
-  const calibrated = calibrateCase(fit, instance, level, group);
-  if (isAdaptive(fit)) {
-    withdraw(calibrated, {
-      code: 'not_recorded',
-      message: 'An adaptive promise is about recorded decisions, so this is an estimate. Solve with an id.',
-    });
+  const calibrated = calibrateCase(fit, instance, level, group, learner?.adaptedIn(group));
+  if (learner) {
+    calibrated.certificate = { ...calibrated.certificate, ...tallyOf(learner.progress, group) };
+    if (request.id === undefined || level.coverage !== settings.coverage) {
+      const cure =
+        request.id === undefined ? 'Solve with an id, and report the outcome by it' : 'Leave coverage out';
+      withdraw(calibrated, {
+        code: 'not_recorded',
+        message: `An adaptive promise is about the decisions that are recorded at its own coverage, ${settings.coverage}, so this is an estimate. ${cure}.`,
+      });
+    }
   }
   if (content.model !== null && request.prediction !== undefined) {
     withdraw(calibrated, {

@@ -6,6 +6,9 @@ import { parseJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
 import type { Predictor } from '../predictors/index.js';
 import type { Conflict } from '../solvers/highs.js';
+import type { Progress } from '../storage/decisions/ledger.js';
+import type { DecisionKey } from '../storage/decisions/reading.js';
+import type { StoredDecision } from '../storage/decisions/records.js';
 import type { Named } from '../storage/named.js';
 import type { CalibrationContent, ModelInfo, ModelPin, Version } from '../storage/records.js';
 
@@ -30,6 +33,9 @@ export interface StoreReader {
   problem(name: string): Promise<ProblemFields>;
   predictor(pin: Omit<ModelPin, 'name'>, bytes?: Uint8Array): Promise<Predictor>;
   bytes(digest: string): Promise<Uint8Array>;
+  /** Read afresh each time, unlike the names above. */
+  progress(id: string, groups: number[]): Promise<Progress>;
+  decisions(wanted: DecisionKey[]): Promise<(StoredDecision | undefined)[]>;
   compiled: { get(fields: ProblemFields, costCount: number): Problem };
 }
 

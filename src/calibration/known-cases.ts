@@ -2,13 +2,14 @@ import type { KnownCasesRequest } from '../schemas/outcomes.js';
 import { recoveredCost } from '../core/conformal/residual-rounding.js';
 import { SINGLE_ROUNDING } from '../core/conformal/ties.js';
 import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
-import type { Case, CalibratedCase } from '../core/methods/types.js';
+import type { Case, CalibratedCase, ConformalFit } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { objectiveOf, type Problem } from '../core/problem/problem.js';
 import { counted, missingField } from '../core/refusal.js';
 import { rowOf } from '../core/table.js';
 import { added } from '../core/vector.js';
+import type { Sample } from '../storage/observations.js';
 import type { CalibrationContent } from '../storage/records.js';
+import type { Learner } from './adaptive.js';
 import { predictCase } from './case.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven, resolveProblem, type ResolvedProblem } from './problem.js';
@@ -29,36 +30,57 @@ export interface KnownCases {
   at(row: number): Promise<KnownCase>;
 }
 
-/** What a decision came to at the real costs. */
-export interface Realised {
-  sign: number;
-  cost: number;
-  bound: number;
-  held: boolean;
+/** The real costs of a case, from the costs or residuals that were reported. */
+export function realCostsOf(
+  { fit, model }: CalibrationContent,
+  path: 'costs' | 'residuals',
+  outcome: Float64Array,
+  prediction: Float64Array,
+  isPredictionGiven: boolean,
+): Float64Array {
+  if (path === 'costs') return outcome.slice();
+  if (model === null || isPredictionGiven) return added(prediction, outcome);
+  // The model's rounding is taken out of the sum wherever the set has no slack for it.
+  const rounding = isConformal(fit) ? fit.residualRounding : undefined;
+  return prediction.map((value, cost) => {
+    const sum = value + outcome[cost];
+    const hasSlack = rounding?.[cost] && Math.abs(outcome[cost]) > SINGLE_ROUNDING * Math.abs(value);
+    return hasSlack ? sum : (recoveredCost(value, outcome[cost]) ?? sum);
+  });
 }
 
-export function realisedOf(problem: Problem, costs: Float64Array, x: Float64Array, bound: number): Realised {
-  const [{ sign }, cost] = [problem, objectiveOf(problem, costs, x)];
-  // The slack is for rounding alone: the two are summed in different orders.
+/** What is kept of a case for a recalibration. */
+export function sampleOf(
+  { model, problem }: CalibrationContent,
+  fit: ConformalFit,
+  { instance, groupIndex }: Pick<KnownCase, 'instance' | 'groupIndex'>,
+  costs: Float64Array,
+  fields: ProblemFields,
+  score: Sample['score'],
+): Sample {
+  const varying = problem?.varying.map(({ name }) => [name, fields[name]]) ?? [];
   return {
-    sign,
-    cost,
-    bound,
-    held: sign * (cost - bound) <= 1e-12 * Math.max(Math.abs(cost), Math.abs(bound)),
+    z: instance.z,
+    costs,
+    prediction: model === null ? instance.prediction : null,
+    group: fit.groups[groupIndex].label,
+    instance: varying.length > 0 ? Object.fromEntries(varying) : null,
+    score,
   };
 }
 
-/** Adds to the rows' `warnings` as the cases are read. */
+/** Adds to the rows' `warnings` as the cases are read. Each is seen as `learner` stands at that moment. */
 export async function knownCasesOf(
   context: TaskContext,
   content: CalibrationContent,
   { request, instances, csv, warnings }: RowsRead<KnownCasesRequest>,
+  learner: Learner | null = null,
 ): Promise<KnownCases> {
-  const { z, predictions, groups } = request;
+  const { z, predictions, groups, ids } = request;
   const { fit, settings, costCount } = content;
   const outcomes = outcomesOf(request);
   const rowCount = commonRowCount(
-    { [outcomes.path]: outcomes.table, z, predictions, groups, instances },
+    { [outcomes.path]: outcomes.table, z, predictions, groups, ids, instances },
     context.limits,
   );
   checkCount(outcomes.table.columnCount, `${outcomes.path}[0]`, costCount, 'the calibration');
@@ -76,18 +98,6 @@ export async function knownCasesOf(
   // Without groups of its own, a calibration is still reported by the labels that the cases bring.
   const hasGroups = isConformal(fit) && fit.groups[0].label !== null;
   const level = { coverage: request.coverage ?? settings.coverage, confidence: settings.confidence };
-
-  function costsOf(outcome: Float64Array, prediction: Float64Array): Float64Array {
-    if (outcomes.path === 'costs') return outcome.slice();
-    if (content.model === null || predictions) return added(prediction, outcome);
-    // The model's rounding is taken out of the sum wherever the set has no slack for it.
-    const rounding = isConformal(fit) ? fit.residualRounding : undefined;
-    return prediction.map((value, cost) => {
-      const sum = value + outcome[cost];
-      const hasSlack = rounding?.[cost] && Math.abs(outcome[cost]) > SINGLE_ROUNDING * Math.abs(value);
-      return hasSlack ? sum : (recoveredCost(value, outcome[cost]) ?? sum);
-    });
-  }
 
   async function at(row: number): Promise<KnownCase> {
     const groupIndex = hasGroups
@@ -107,9 +117,15 @@ export async function knownCasesOf(
     }
     return {
       instance,
-      costs: costsOf(rowOf(outcomes.table, row), instance.prediction),
+      costs: realCostsOf(
+        content,
+        outcomes.path,
+        rowOf(outcomes.table, row),
+        instance.prediction,
+        Boolean(predictions),
+      ),
       groupIndex,
-      calibrated: calibrateCase(fit, instance, level, groupIndex),
+      calibrated: calibrateCase(fit, instance, level, groupIndex, learner?.adaptedIn(groupIndex)),
       resolved,
     };
   }

@@ -1,5 +1,5 @@
 import { checkLimit } from '../core/limits.js';
-import { methodOf } from '../core/methods/index.js';
+import { isAdaptive, methodOf } from '../core/methods/index.js';
 import { differsFromCalibrated, matchCalibrated } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { Problem } from '../core/problem/problem.js';
@@ -36,7 +36,8 @@ export function resolveProblem(
 ): ResolvedProblem {
   const given = base !== null && Object.keys(overrides).length === 0 ? base : { ...base, ...overrides };
   const { costNames } = content.names;
-  const matched = content.problem && matchCalibrated(content.problem, given, base !== null);
+  const matched =
+    content.problem && matchCalibrated(content.problem, given, base !== null, isAdaptive(content.fit));
   const fields = matched ? withGivenNames(matched.fields, given) : given;
   const problem = context.catalog.compiled.get(fields, content.costCount);
   // Where the calibrated problem has other names, the request's own still say which costs it means to pay.

@@ -1,7 +1,7 @@
 import { type ObservedScore, steadySince } from '../core/monitor/change-point.js';
 import { describeLevel } from '../core/conformal/rank.js';
 import { rowsNeeded } from '../core/conformal/split.js';
-import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
+import { groupIndexOf, isAdaptive, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import { counted, invalid, quoted, type Warning } from '../core/refusal.js';
 import type { KeptSamples, Sample } from '../storage/observations.js';
@@ -51,7 +51,7 @@ async function countSinceChange(
   }
   const afterAlarm = sinceAlarm === null ? null : Math.max(0, scores.length - sinceAlarm);
   const references = fit.groups.map((group) => group.scores);
-  const basis = monitorBasisOf(calibration, fit);
+  const basis = monitorBasisOf(calibration);
   return scores.length - steadySince(basis, references, scores.reverse(), afterAlarm);
 }
 
@@ -88,7 +88,10 @@ export async function windowOf(
   if (!isConformal(fit)) throw notMonitored(calibration.version.id, fit.method);
   const isAlarmed = kept.sinceAlarm !== null;
   if (window === undefined) {
-    const count = await countSinceChange(context, calibration, fit, kept, 0);
+    // An adaptive fit replays its rows in order, and so follows any change among them.
+    const count = isAdaptive(fit)
+      ? kept.samples.length
+      : await countSinceChange(context, calibration, fit, kept, 0);
     const samples = kept.samples.slice(kept.samples.length - count);
     checkEnough(
       calibration,

@@ -14,7 +14,7 @@ type Sense = ProblemFields['sense'];
 
 const pairBases = new WeakMap<ConformalFit, PairBasis>();
 
-function pairBasisFor(fit: ConformalFit, { settings }: CalibrationContent): PairBasis {
+export function pairBasisFor(fit: ConformalFit, { settings }: CalibrationContent): PairBasis {
   let basis = pairBases.get(fit);
   if (basis === undefined) {
     const groups = fit.groups.map((group) => ({

@@ -4,9 +4,12 @@ import { errorAnswerOf } from '../schemas/common.js';
 import type { JobAnswer } from '../schemas/jobs.js';
 import type { ModelAnswer } from '../schemas/models.js';
 import type { ProblemSummary } from '../schemas/problems.js';
+import { tallyOf } from '../storage/decisions/ledger.js';
+import type { StoredDecision } from '../storage/decisions/records.js';
 import type { Job } from '../storage/jobs/queue.js';
 import type { Named } from '../storage/named.js';
 import * as records from '../storage/records.js';
+import type { Services } from './services.js';
 
 export function modelAnswerOf({ name, digest, info }: Named<records.ModelInfo>): ModelAnswer {
   return { name, digest, output: info.output, featureCount: info.featureCount, costCount: info.costCount };
@@ -19,6 +22,36 @@ export function problemSummaryOf({ name, info }: Named<records.ProblemInfo>): Pr
 
 export function calibrationAnswerOf(version: records.Version): CalibrationAnswer {
   return snapshotAnswerOf(records.snapshotOf(version));
+}
+
+/** The same, with the counts that adaptive versions have reached by now. */
+export async function currentAnswersOf(
+  { decisions }: Pick<Services, 'decisions'>,
+  versions: records.Version[],
+): Promise<CalibrationAnswer[]> {
+  const answers = versions.map(calibrationAnswerOf);
+  const adaptive = answers.filter((answer) => answer.adaptive);
+  const ledgers = adaptive.length > 0 ? await decisions.ledgers(adaptive.map(({ id }) => id)) : [];
+  adaptive.forEach((answer, index) => {
+    const ledger = ledgers[index];
+    answer.certificate &&= { ...answer.certificate, ...tallyOf(ledger) };
+    answer.groups &&= answer.groups.map((group, place) => ({
+      ...group,
+      certificate: { ...group.certificate, ...tallyOf(ledger, place) },
+    }));
+  });
+  return answers;
+}
+
+/** Joined as text, so that a large x is not parsed only to be written again. */
+export function decisionJsonOf({ entry: { outcome, isCounted }, body }: StoredDecision): string {
+  const rest = JSON.stringify({
+    createdAt: body.createdAt,
+    problemDigest: body.problemDigest,
+    counted: isCounted,
+    outcome: outcome && { realised: outcome.realised, held: outcome.held, reportedAt: outcome.reportedAt },
+  });
+  return `${body.answer.slice(0, -1)},"inputs":${body.inputs},${rest.slice(1)}`;
 }
 
 export function jobAnswerOf({ id, status, progress, result, error, createdAt }: Job): JobAnswer {

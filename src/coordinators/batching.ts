@@ -1,6 +1,7 @@
 import { errorAnswerOf } from '../schemas/common.js';
 import { checkLimit } from '../core/limits.js';
-import { Refusal } from '../core/refusal.js';
+import { Refusal, type RefusalData } from '../core/refusal.js';
+import { answerOf } from './recording.js';
 import type { Services } from './services.js';
 import type { BatchPart, ItemResult } from '../tasks/batch.js';
 import type { Body } from '../calibration/context.js';
@@ -8,7 +9,7 @@ import type { Solved } from '../tasks/solved.js';
 
 const MAX_ITEMS_PER_PART = 32;
 
-export interface BatchTools extends Pick<Services, 'runner' | 'config'> {
+export interface BatchTools extends Pick<Services, 'runner' | 'config' | 'decisions'> {
   signal: AbortSignal;
   onSolved(solved: Solved): void;
 }
@@ -35,6 +36,19 @@ async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult
   return results;
 }
 
+function errorText(refusal: RefusalData): string {
+  return JSON.stringify({ error: errorAnswerOf(refusal) });
+}
+
+async function recordItem(tools: BatchTools, solved: Solved): Promise<string> {
+  try {
+    return await answerOf(tools, solved);
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.kind === 'unavailable') throw error;
+    return errorText(error.toData());
+  }
+}
+
 /** Spreads a batch over the workers, and gives its answer as text. */
 export async function solveBatch(tools: BatchTools, body: Body): Promise<string> {
   const { runner, signal } = tools;
@@ -42,6 +56,7 @@ export async function solveBatch(tools: BatchTools, body: Body): Promise<string>
   const batch = await runner.run('splitBatch', body, { signal });
   const size = Math.min(MAX_ITEMS_PER_PART, Math.ceil(batch.items.length / (2 * workers)));
   const texts = new Array<string>(batch.items.length);
+  const toRecord = new Map<number, Solved>();
   let next = 0;
   let bytes = 0;
   const work = async (): Promise<void> => {
@@ -50,13 +65,19 @@ export async function solveBatch(tools: BatchTools, body: Body): Promise<string>
       next += size;
       for (const [index, result] of (await solvePart(tools, part)).entries()) {
         if ('json' in result) tools.onSolved(result);
-        const text =
-          'json' in result ? result.json : JSON.stringify({ error: errorAnswerOf(result.refusal) });
+        const text = 'json' in result ? result.json : errorText(result.refusal);
+        if ('json' in result && result.toRecord) {
+          toRecord.set(part.first + index, result);
+          bytes += result.toRecord.decision.inputs.length + result.toRecord.decision.basis.length;
+        }
         checkLimit(limits, 'uploadBytes', (bytes += text.length), 'The answer');
         texts[part.first + index] = text;
       }
     }
   };
   await Promise.all(Array.from({ length: workers }, work)).finally(() => (next = texts.length));
+  // In the order of the items, and only once all are solved, so that a batch which is refused has recorded nothing.
+  const inOrder = [...toRecord].sort(([a], [b]) => a - b);
+  await Promise.all(inOrder.map(async ([place, solved]) => (texts[place] = await recordItem(tools, solved))));
   return `{"results":[${texts.join(',')}]}`;
 }

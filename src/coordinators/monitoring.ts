@@ -1,34 +1,105 @@
 import type { MonitorReading } from '../core/monitor/monitor.js';
+import { Refusal } from '../core/refusal.js';
+import type { RowsInput } from '../calibration/rows.js';
+import type { MonitorAnswer, ObservationAnswer } from '../schemas/outcomes.js';
+import { decisionCountsOf, type Ledger, tallyOf } from '../storage/decisions/ledger.js';
+import { Outdated } from '../storage/decisions/settling.js';
 import type { Idempotency } from '../storage/idempotency.js';
+import type { Advanced, Recorded } from '../storage/observations.js';
 import { notMonitored, type Version } from '../storage/records.js';
-import type { Scored } from '../tasks/observe.js';
+import type { ScoredReport } from '../tasks/observe.js';
+import type { RunOptions } from './runner.js';
 import type { Services } from './services.js';
+
+const SCORING_ATTEMPTS = 5;
+
+function isMonitored({ summary }: Version): boolean {
+  return summary.certificate?.kind !== 'estimate';
+}
 
 export async function monitoredVersion({ calibrations }: Services, reference: string): Promise<Version> {
   const version = await calibrations.require(reference);
-  const { method, certificate } = version.summary;
-  if (certificate?.kind === 'estimate') throw notMonitored(version.id, method);
+  if (!isMonitored(version)) throw notMonitored(version.id, version.summary.method);
   return version;
 }
 
-/** A worker computes the new monitor and its reading before the commit, so a refusal by the pool stores nothing. */
-export async function recordObservations(
-  { observations, runner }: Services,
-  { version, basis, batch }: Scored,
+/** A worker computes each new monitor and its reading before the commit, so a refusal by the pool stores nothing. */
+export function recordObservations(
+  { observations, runner }: Pick<Services, 'observations' | 'runner'>,
+  reports: ScoredReport[],
   idempotency?: Idempotency,
-): Promise<MonitorReading & { duplicates: number }> {
-  const { reading, duplicates } = await observations.record(
-    version,
-    batch,
-    (stored, counted) => {
-      const fresh = counted.map(({ outcome, sample }) => ({ outcome, hasSample: sample !== undefined }));
-      return runner.run('updateMonitor', { stored, basis, fresh });
+): Promise<Recorded<Advanced & { reading: MonitorReading }>[]> {
+  return observations.record(
+    reports,
+    ({ version: { id }, basis }, { monitor: stored, progress, fresh: counted }) => {
+      const fresh = counted.map(({ outcome, sample, lesson }) => ({
+        outcome,
+        lesson,
+        hasSample: sample !== undefined,
+      }));
+      return runner.run('updateMonitor', { id, stored, basis, progress, fresh });
     },
     idempotency,
   );
-  return { ...reading, duplicates };
+}
+
+function monitorAnswerOf({ id, summary }: Version, reading: MonitorReading, ledger: Ledger): MonitorAnswer {
+  return {
+    calibration: id,
+    ...reading,
+    decisions: decisionCountsOf(ledger),
+    adaptive: summary.adaptive ? tallyOf(ledger) : null,
+  };
+}
+
+/** Sent to a bare name, an outcome reaches each version that recorded its id. */
+export async function observe(
+  services: Services,
+  reference: string,
+  rows: RowsInput,
+  idempotency: Idempotency | undefined,
+  options: RunOptions,
+): Promise<ObservationAnswer> {
+  const { calibrations, decisions, runner } = services;
+  for (let attempt = 0; attempt < SCORING_ATTEMPTS; attempt++) {
+    const version = await calibrations.require(reference);
+    const { id, name } = version;
+    const recorders = await decisions.recorders(reference === name ? await calibrations.idsOf(name) : [id]);
+    if (recorders.length === 0 && !isMonitored(version)) throw notMonitored(id, version.summary.method);
+    const { reports, rowCount, warnings } = await runner.run(
+      'scoreObservations',
+      { ...rows, id, recorders },
+      options,
+    );
+    const recorded = await recordObservations(services, reports, idempotency).catch((error: unknown) => {
+      if (!(error instanceof Outdated)) throw error;
+    });
+    if (!recorded) continue;
+    const counted = new Set(recorded.flatMap(({ fresh }) => fresh.map(({ row }) => row)));
+    return {
+      ...monitorAnswerOf(version, recorded[0].reading, recorded[0].ledger),
+      duplicates: rowCount - counted.size,
+      versions: reports.map((report, index) => ({
+        calibration: report.version.id,
+        counted: recorded[index].fresh.length,
+      })),
+      warnings,
+    };
+  }
+  const message =
+    'These decisions kept being solved again while their outcomes were judged. Nothing was stored: send the request again.';
+  throw new Refusal('unavailable', 'replaced_meanwhile', message);
 }
 
 export async function readMonitor({ observations, runner }: Services, id: string): Promise<MonitorReading> {
   return (await runner.run('readMonitors', [await observations.monitor(id)]))[0];
+}
+
+export async function showMonitor(services: Services, reference: string): Promise<MonitorAnswer> {
+  const version = await monitoredVersion(services, reference);
+  const [reading, [ledger]] = await Promise.all([
+    readMonitor(services, version.id),
+    services.decisions.ledgers([version.id]),
+  ]);
+  return monitorAnswerOf(version, reading, ledger);
 }

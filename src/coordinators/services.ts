@@ -1,4 +1,5 @@
 import type { Limits } from '../core/limits.js';
+import type { Decisions } from '../storage/decisions/index.js';
 import type { Observations } from '../storage/observations.js';
 import type { Repositories } from '../storage/repositories.js';
 import type { Store } from '../storage/store.js';
@@ -9,5 +10,6 @@ export interface Services extends Repositories {
   config: { workers: number; limits: Limits };
   store: Store;
   observations: Observations;
+  decisions: Decisions;
   runner: Runner;
 }

@@ -15,6 +15,7 @@ import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
 import type { Backend } from './handler.js';
 import { calibrationRoutes } from './routes/calibrations.js';
+import { decisionRoutes } from './routes/decisions.js';
 import { fittingRoutes } from './routes/fitting.js';
 import { jobRoutes } from './routes/jobs.js';
 import { modelRoutes } from './routes/models.js';
@@ -29,7 +30,7 @@ import { refuseUnmatched } from './unmatched.js';
 const ROUTES = {
   Solve: [solveRoutes],
   Calibrations: [fittingRoutes, calibrationRoutes, reportRoutes],
-  Monitoring: [monitoringRoutes],
+  Monitoring: [monitoringRoutes, decisionRoutes],
   Models: [modelRoutes],
   Problems: [problemRoutes],
   Jobs: [jobRoutes],

@@ -18,6 +18,7 @@ export const otherCoverage = probability.describe(
   "Another level from the same calibration. Default: the calibration's own.",
 );
 export const numberList = readBy(readers.numberList);
+export const text = readBy(readers.text);
 export const textList = readBy(readers.textList);
 export const table = readBy(readers.table);
 export const costTable = readBy(readers.costTable);
@@ -119,9 +120,10 @@ export const pageQuery = z.strictObject({
 
 export function pageOf<Item extends z.ZodType>(
   item: Item,
+  order = 'In order of name.',
 ): z.ZodObject<{ items: z.ZodArray<Item>; next: z.ZodNullable<z.ZodString> }> {
   return z.object({
-    items: z.array(item).describe('In order of name.'),
+    items: z.array(item).describe(order),
     next: z.string().nullable().describe('Pass it as `after` for the next page. Null on the last.'),
   });
 }

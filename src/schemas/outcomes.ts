@@ -6,6 +6,7 @@ import {
   interval,
   name,
   numberList,
+  numbers,
   otherCoverage,
   textList,
   timeLimit,
@@ -39,16 +40,30 @@ const evaluationSettings = {
   coverage: otherCoverage,
   gap: gap.describe("The relative gap of each case's solve. Default 1e-4."),
   timeLimit: timeLimit.describe("Seconds for each case's solve. Default 10."),
+  delay: z
+    .int()
+    .min(0)
+    .describe(
+      'For an adaptive version: how many further decisions are made before an outcome is known. Default 0.',
+    ),
 };
 
 export const evaluationRequest = z
-  .strictObject({ ...knownCases, ...evaluationSettings })
+  .strictObject({
+    ...knownCases,
+    ...evaluationSettings,
+    ids: textList.describe('One per case, to label `cases`.'),
+  })
   .partial()
   .meta({ id: 'Backtest' });
 export type KnownCasesRequest = z.infer<typeof evaluationRequest>;
 export const evaluationQuery = z.strictObject({
   ...inQuery({ problem: storedProblem, ...evaluationSettings }),
   ...csvShape,
+  include: z
+    .enum(['cases'])
+    .describe('`cases` adds what each row came to. It goes with JSON too.')
+    .optional(),
 });
 
 const rate = z.number().nullable();
@@ -61,6 +76,9 @@ const figures = z.object({
     'The share of solved cases whose real objective was no worse than the bound. Null without a problem.',
   ),
   boundHeldInterval: interval.describe('Its exact 95% interval.'),
+  worstStretch: rate.describe(
+    'The lowest share of bounds held over 60 solved cases running. Null with fewer.',
+  ),
   meanCost: rate.describe('The mean real objective.'),
   meanBound: rate.describe('The mean bound.'),
   costQuantile: rate.describe('The real objective that a share `coverage` of the cases were no worse than.'),
@@ -80,6 +98,18 @@ export const evaluationAnswer = compared
       .array(compared.extend({ label: z.string().describe("The group's label.") }))
       .nullable()
       .describe('The same figures by group.'),
+    cases: z
+      .array(
+        z.object({
+          id: z.string().nullable().describe("The row's id, where the rows have them."),
+          x: numbers.nullable().describe('The decision. Null, like the next three, where there was none.'),
+          bound: rate.describe('Its bound.'),
+          realised: rate.describe('Its real objective.'),
+          held: z.boolean().nullable().describe('Whether that was no worse than the bound.'),
+        }),
+      )
+      .describe('With `?include=cases`: one per row, in order.')
+      .optional(),
     coverage: z.number().describe('The level that was tested.'),
     calibration: z.string().describe('The version that was tested.'),
     warnings,
@@ -101,7 +131,9 @@ export const observationRequest = z
     ),
     realised: numberList.describe('The real objective of each of those decisions.'),
     sense,
-    ids: textList.describe('One per case. An id seen before is not counted twice.'),
+    ids: textList.describe(
+      'One per case. A recorded decision needs only its id, with `costs` or `realised`. An id seen before is not counted twice.',
+    ),
   })
   .partial()
   .meta({ id: 'Observations' });
@@ -133,11 +165,38 @@ const monitor = z.object({
       alarm: z.boolean().describe('Once raised it stays, and solves give estimates.'),
       evidence: z.number().describe('log₁₀ of the test martingale. The alarm is raised at 2.'),
     })
-    .describe('Whether new cases still resemble the calibration rows.'),
+    .describe('Whether new cases still resemble the calibration rows. An adaptive version has no alarm.'),
+  decisions: z
+    .object({
+      kept: z.int().describe('How many records there are.'),
+      pending: z.int().describe('Those that wait for an outcome.'),
+      dropped: z.int().describe('How many were dropped to make room before their outcome came.'),
+    })
+    .describe('The recorded decisions.'),
+  adaptive: z
+    .object({
+      reported: z.int().describe('Counted decisions that have an outcome.'),
+      missed: z.int().describe('Those of them that missed.'),
+      pending: z.int().describe('Counted decisions that wait for one.'),
+    })
+    .nullable()
+    .describe("An adaptive version's counts, over all groups. Null for any other."),
 });
 export const monitorAnswer = monitor.meta({ id: 'Monitor' });
 export type MonitorAnswer = z.infer<typeof monitorAnswer>;
 
 export const observationAnswer = monitor
-  .extend({ duplicates: z.int().describe('How many in this request had been counted before.'), warnings })
+  .extend({
+    duplicates: z.int().describe('How many in this request had been counted before.'),
+    versions: z
+      .array(
+        z.object({
+          calibration: z.string().describe('The version.'),
+          counted: z.int().describe('How many rows were new to it.'),
+        }),
+      )
+      .describe('The version that was addressed, and any other that had recorded some of these ids.'),
+    warnings,
+  })
   .meta({ id: 'Observed' });
+export type ObservationAnswer = z.infer<typeof observationAnswer>;

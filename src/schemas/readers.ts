@@ -96,12 +96,11 @@ export const number = reader(z.number(), (value) => {
 export const numberList = listOf(number);
 const numberLists = listOf(numberList);
 
-export const textList = listOf(
-  reader(z.string(), (value) => {
-    if (typeof value === 'string' && !/\p{Surrogate}/u.test(value)) return value;
-    throw expected(value, typeof value === 'string' ? 'well-formed Unicode' : 'a string');
-  }),
-);
+export const text = reader(z.string(), (value) => {
+  if (typeof value === 'string' && !/\p{Surrogate}/u.test(value)) return value;
+  throw expected(value, typeof value === 'string' ? 'well-formed Unicode' : 'a string');
+});
+export const textList = listOf(text);
 
 /** Names that become the keys of an answer, where a repeat would hide a value. */
 export const distinctNames = reader(textList.documented, (value) => {

@@ -1,11 +1,16 @@
 import { z } from 'zod';
 import { setRequest } from './calibrations.js';
-import { certificate, errorAnswer, gap, numbers, timeLimit, warnings } from './common.js';
+import { certificate, errorAnswer, gap, numbers, text, timeLimit, warnings } from './common.js';
 import { problemOrName, problemShape } from './problems.js';
 
 export const solveRequest = z
   .strictObject({
     calibration: z.string().describe('A name, for its active version, or `name@version`.'),
+    id: text
+      .describe(
+        'Records the decision under this id, by which its outcome is reported. Solving an id again replaces its record, until then.',
+      )
+      .optional(),
     ...setRequest.shape,
     problem: problemOrName
       .describe("A stored problem's name, or a problem. The problem fields given beside it override its own.")
@@ -84,6 +89,7 @@ export const solveAnswer = z
       )
       .optional(),
     calibration: z.string().describe('The version that answered.'),
+    id: z.string().describe('The id that it is recorded under, where the solve had one.').optional(),
     certificate: certificate.optional(),
     warnings,
   })

@@ -2,12 +2,12 @@ import { z } from 'zod';
 import { invalid, quoted, Refusal } from '../core/refusal.js';
 import { releaseBlob, retainBlob } from './blobs.js';
 import { digestInBackground, RecordKind, type RecordOf } from './codec.js';
-import { readRecord, transact } from './draft.js';
+import { type Draft, readRecord, transact } from './draft.js';
 import { IdempotencyKeys, type Idempotency } from './idempotency.js';
-import { keys } from './keys.js';
+import { gatheredPrefixes, keys } from './keys.js';
 import { checkName, isName, parseReference } from './names.js';
-import { invalidCursor, keyBatches, pageOfKeys, type Page, type PageRequest } from './pages.js';
-import { type CalibrationSummary, calibrationSummary, type Version } from './records.js';
+import { allKeys, invalidCursor, keyBatches, pageOfKeys, type Page, type PageRequest } from './pages.js';
+import { type CalibrationSummary, calibrationSummary, type Version, type VersionId } from './records.js';
 import type { Store } from './store.js';
 
 export interface NewCalibration {
@@ -20,7 +20,7 @@ export interface NewCalibration {
   idempotency?: Idempotency;
 }
 
-type VersionId = Pick<Version, 'name' | 'version'>;
+type Numbered = Pick<Version, 'name' | 'version'>;
 
 export const versionRecord = new RecordKind(
   'calibration version',
@@ -131,6 +131,11 @@ export class Calibrations {
     };
   }
 
+  /** The ids of a name's versions, oldest first. */
+  async idsOf(name: string): Promise<string[]> {
+    return (await allKeys(this.store, keys.calibrations(name))).map((key) => idOf(versionAt(key)));
+  }
+
   async activate(id: string): Promise<Version> {
     const { name, version } = await this.exactVersion(id, 'activate');
     const activated = await transact(this.store, async (draft) => {
@@ -168,10 +173,9 @@ export class Calibrations {
       for (const digest of record.blobs) await releaseBlob(draft, digest);
       return 'deleted';
     });
-    // A repeated request also removes the observations, in case the first was cut off before it could.
-    if (outcome !== 'never made') {
-      for await (const remove of keyBatches(this.store, keys.observations(id)))
-        await this.store.commit({ remove });
+    // A repeated request also removes the observations and decisions, in case the first was cut off before it could.
+    for (const prefix of outcome === 'never made' ? [] : gatheredPrefixes(id)) {
+      for await (const remove of keyBatches(this.store, prefix)) await this.store.commit({ remove });
     }
     if (outcome !== 'deleted') throw await this.notFound(id);
   }
@@ -181,7 +185,7 @@ export class Calibrations {
   }
 
   /** Reads the versions at one moment, and leaves out those that do not exist. */
-  private async load(versions: VersionId[]): Promise<Version[]> {
+  private async load(versions: Numbered[]): Promise<Version[]> {
     const values = await this.store.get(
       versions.flatMap(({ name, version }) => [
         keys.calibration(name, version),
@@ -197,7 +201,7 @@ export class Calibrations {
     });
   }
 
-  private async exactVersion(id: string, action: string): Promise<VersionId> {
+  private async exactVersion(id: string, action: string): Promise<Numbered> {
     const parsed = parseReference(id);
     if (!parsed) throw await this.notFound(id);
     const { name, version } = parsed;
@@ -231,11 +235,18 @@ export class Calibrations {
   }
 }
 
-function idOf({ name, version }: VersionId): string {
+/** Makes a draft depend on the version's still being there, so that nothing is written after its deletion. */
+export async function requireVersionIn(draft: Draft, { id, name, version }: VersionId): Promise<void> {
+  if (await draft.readBytes(keys.calibration(name, version))) return;
+  const message = `There is no calibration ${id} any more. GET /calibrations lists the versions that remain.`;
+  throw new Refusal('not-found', 'calibration_not_found', message);
+}
+
+function idOf({ name, version }: Numbered): string {
   return `${name}@${version}`;
 }
 
-function versionAt(key: string): VersionId {
+function versionAt(key: string): Numbered {
   const [name, version] = key.slice(keys.calibrations().length).split('@');
   return { name, version: Number(version) };
 }

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { Refusal } from '../core/refusal.js';
 
 /** Raise it, with a migration and a new fixture, whenever a stored record changes its meaning. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 // Plain CBOR with RFC 8746 typed arrays, so that any CBOR library can read what we store.
 const cbor = new Encoder({

@@ -7,16 +7,22 @@ const MAX_ATTEMPTS = 200;
 const MAX_PAUSE_MS = 250;
 
 /** A transaction being built: it commits only if everything that it read is still unchanged. */
-export class Draft {
+export class Draft implements StoreReader {
   private readonly seen = new Map<string, Uint8Array | undefined>();
   private readonly changes = new Map<string, Uint8Array | undefined>();
 
   constructor(private readonly store: StoreReader) {}
 
   /** The stored bytes, with this draft's own changes applied. */
+  async get(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    const unseen = keys.filter((key) => !this.changes.has(key) && !this.seen.has(key));
+    if (unseen.length > 0)
+      (await this.store.get(unseen)).forEach((bytes, index) => this.seen.set(unseen[index], bytes));
+    return keys.map((key) => (this.changes.has(key) ? this.changes : this.seen).get(key));
+  }
+
   async readBytes(key: string): Promise<Uint8Array | undefined> {
-    if (!this.changes.has(key) && !this.seen.has(key)) this.seen.set(key, (await this.store.get([key]))[0]);
-    return (this.changes.has(key) ? this.changes : this.seen).get(key);
+    return (await this.get([key]))[0];
   }
 
   async read<Value>(key: string, kind: RecordKind<Value>): Promise<Value | undefined> {

@@ -16,6 +16,11 @@ export const keys = {
   monitor: (id: string): string => `monitors/${id}`,
   /** The prefix of all else that is kept about a version's observations. */
   observations: (id: string): string => `observations/${id}/`,
+  observedIds: (id: string): string => `${keys.observations(id)}ids/`,
+  /** The prefix of a version's recorded decisions. */
+  decisions: (id: string): string => `decisions/${id}/`,
+  /** The prefix of their counts, and of what an adaptive version has learnt from them. */
+  ledger: (id: string): string => `ledgers/${id}/`,
   job: (jobId: string): string => `jobs/${jobId}`,
   jobPayload: (jobId: string): string => `job-payloads/${jobId}`,
   jobIdempotency: (keyHash: string): string => `job-idempotency/${keyHash}`,
@@ -24,6 +29,11 @@ export const keys = {
   /** Changed by every submission, so that concurrent ones check the queue's length one at a time. */
   lastJob: 'job-last',
 };
+
+/** The prefixes of what a version gathers after its fit; with no id, of what all versions do. */
+export function gatheredPrefixes(id = ''): string[] {
+  return [keys.observations, keys.decisions, keys.ledger].map((prefixOf) => prefixOf(id).replace('//', '/'));
+}
 
 /** Jobs are work in hand, which a backup leaves out. */
 export function isJobKey(key: string): boolean {

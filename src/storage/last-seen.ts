@@ -17,6 +17,9 @@ const WATCHED = [
   keys.alarm(''),
 ];
 
+/** Solves read these afresh each time, so a write to one need not make workers look their names up again. */
+const LEDGERS = keys.ledger('').slice(0, -1);
+
 export interface Recalled {
   values: (Uint8Array | undefined)[];
   isStale: boolean;
@@ -75,8 +78,8 @@ export class LastSeenStore implements Store {
   async commit(transaction: Transaction): Promise<boolean> {
     const { put = new Map<string, Uint8Array>(), remove = [] } = transaction;
     const landed = await this.store.commit(transaction);
-    if (!landed || ![...put.keys(), ...remove].some(isWatched)) return landed;
-    this.revision++;
+    if (!landed) return false;
+    if ([...put.keys(), ...remove].some(isWatched)) this.revision++;
     for (const [key, value] of put) this.remember(key, value);
     for (const key of remove) this.remember(key, undefined);
     return true;
@@ -100,7 +103,7 @@ export class LastSeenStore implements Store {
 
   private remember(key: string, value: Uint8Array | undefined): void {
     // A copy, because a small value may be a view that holds on to a large buffer.
-    if (isWatched(key))
+    if (isWatched(key) || key.startsWith(LEDGERS))
       this.seen.set(key, { value: value && (value.length < 8192 ? new Uint8Array(value) : value) });
   }
 }

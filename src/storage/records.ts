@@ -102,6 +102,8 @@ const versionState = z.object({
 /** A version as it stands now. `digest` names the blob that holds its content. */
 export type Version = z.infer<typeof versionState> & { digest: string; summary: CalibrationSummary };
 
+export type VersionId = Pick<Version, 'id' | 'name' | 'version'>;
+
 /** A version as it stood at one moment, which a job stores as its result. */
 export const versionSnapshot = new RecordKind("job's result", versionState.extend(calibrationSummary.shape));
 export type VersionSnapshot = RecordOf<typeof versionSnapshot>;

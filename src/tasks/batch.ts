@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { batchItem, batchRequest, type SolveRequest } from '../schemas/solve.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
-import { missingField, Refusal, type RefusalData } from '../core/refusal.js';
+import { invalid, missingField, Refusal, type RefusalData } from '../core/refusal.js';
 import type { Solved } from './solved.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 import { solveChecked } from './solve.js';
@@ -30,7 +30,13 @@ function textOf(value: unknown): string {
 
 export async function splitBatch({ limits, catalog }: TaskContext, body: Body): Promise<BatchPart> {
   const raw = jsonOf(body, limits);
-  const { items, calibration } = validate(batchRequest, raw);
+  const { items, calibration, id } = validate(batchRequest, raw);
+  if (id !== undefined)
+    throw invalid(
+      'not_applicable',
+      'id',
+      'id is given beside items, but names one decision. Give each item its own.',
+    );
   checkLimit(limits, 'batchItems', items.length, 'items');
   // One version answers the whole batch, even if the name moves meanwhile.
   const pinned = calibration === undefined ? undefined : (await catalog.calibration(calibration)).version.id;
@@ -44,6 +50,7 @@ export async function splitBatch({ limits, catalog }: TaskContext, body: Body): 
 async function solveItem(
   context: TaskContext,
   common: Partial<SolveRequest>,
+  shared: string,
   text: string,
   place: number,
 ): Promise<ItemResult> {
@@ -54,7 +61,10 @@ async function solveItem(
     };
     if (calibration === undefined)
       throw missingField('calibration', 'Give it beside items, or in each item.');
-    return await solveChecked(context, { calibration, ...request });
+    return await solveChecked(context, { calibration, ...request }, () => ({
+      ...JSON.parse(shared),
+      ...JSON.parse(text),
+    }));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { refusal: error.toData() };
@@ -66,5 +76,5 @@ export async function solveBatchPart(
   { shared, items, first }: BatchPart,
 ): Promise<ItemResult[]> {
   const common = validate(batchItem, JSON.parse(shared));
-  return context.map(items, (own, text, index) => solveItem(own, common, text, first + index));
+  return context.map(items, (own, text, index) => solveItem(own, common, shared, text, first + index));
 }

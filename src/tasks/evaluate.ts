@@ -1,17 +1,35 @@
 import { type EvaluationAnswer, evaluationRequest, type Figures } from '../schemas/outcomes.js';
+import type { Lesson } from '../core/adaptive/state.js';
 import { exactInterval } from '../core/conformal/interval.js';
 import { groupRows } from '../core/conformal/split.js';
 import { forgoneGain, overcautiousBacktest } from '../core/diagnostics/overcautious.js';
 import { checkLimit } from '../core/limits.js';
-import { methodOf } from '../core/methods/index.js';
+import { isConformal, methodOf } from '../core/methods/index.js';
+import type { Fit } from '../core/methods/types.js';
 import { objectiveOf } from '../core/problem/problem.js';
 import type { SolveOptions } from '../core/problem/solution.js';
 import { certain } from '../core/problem/uncertainty.js';
-import { mean, quantile } from '../core/vector.js';
+import { mean, quantile, toArray } from '../core/vector.js';
+import { learnerOf } from '../calibration/adaptive.js';
 import type { TaskContext } from '../calibration/context.js';
-import { type KnownCase, knownCasesOf, type Realised, realisedOf } from '../calibration/known-cases.js';
+import {
+  chosenOf,
+  isOffPolicy,
+  judge,
+  type Judged,
+  lessonOf,
+  type Realised,
+  realisedOf,
+} from '../calibration/judge.js';
+import { type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
 import { solveOptionsOf } from '../calibration/problem.js';
 import { readRows, type RowsInput } from '../calibration/rows.js';
+
+const STRETCH_ROWS = 60;
+/** About what a number takes in JSON, where many are zero. */
+const BYTES_PER_NUMBER = 8;
+
+type CaseAnswer = NonNullable<EvaluationAnswer['cases']>[number];
 
 /** What one way of deciding came to on one case. */
 interface Trial {
@@ -27,21 +45,54 @@ interface Trials {
   forgone?: number;
 }
 
-async function trialsOf(context: TaskContext, known: KnownCase, options: SolveOptions): Promise<Trials> {
+/** The robust decision, judged as its recorded outcome would be. */
+interface Tried extends Trials {
+  x?: Float64Array;
+  /** Null for a decision that an adaptive promise does not count. */
+  counted: Judged | null;
+}
+
+async function trialsOf(
+  context: TaskContext,
+  fit: Fit,
+  known: KnownCase,
+  options: SolveOptions,
+): Promise<Tried> {
   const { instance, costs, calibrated, resolved } = known;
-  const inSet = calibrated.set && (calibrated.score(costs, null) ?? Infinity) <= calibrated.set.eta;
-  if (resolved === null) return { robust: { inSet }, nominal: { inSet: null } };
+  const solution = resolved && (await context.solve(resolved.problem, calibrated.uncertainty, options));
+  const x = solution?.x;
+  const chosen = resolved && x ? chosenOf(calibrated, resolved.problem, x) : null;
+  const judged = judge({ ...known, chosen }, costs);
+  const counted = solution && isOffPolicy(fit, solution.status) ? null : judged;
+  const inSet = calibrated.set && judged.isKept;
+  if (resolved === null) return { robust: { inSet }, nominal: { inSet: null }, counted };
   const [{ problem }, { prediction }] = [resolved, instance];
-  const { x } = await context.solve(problem, calibrated.uncertainty, options);
   const { x: trusting } = await context.solve(problem, certain(prediction), options);
-  const robust = x && realisedOf(problem, costs, x, calibrated.boundFor(problem, x).bound);
   const nominal =
-    trusting && realisedOf(problem, costs, trusting, objectiveOf(problem, prediction, trusting));
+    trusting &&
+    realisedOf({ problem, x: trusting, bound: objectiveOf(problem, prediction, trusting) }, costs);
   return {
-    robust: { inSet, result: robust ?? 'unsolved' },
+    robust: { inSet, result: judged.realised ?? 'unsolved' },
     nominal: { inSet: null, result: nominal ?? 'unsolved' },
     forgone: x && trusting && forgoneGain(problem, prediction, x, trusting),
+    x,
+    counted,
   };
+}
+
+function worstStretchOf(held: boolean[]): number | null {
+  let [count, least] = [0, Infinity];
+  held.forEach((isHeld, row) => {
+    count += Number(isHeld) - Number(row >= STRETCH_ROWS && held[row - STRETCH_ROWS]);
+    if (row >= STRETCH_ROWS - 1) least = Math.min(least, count);
+  });
+  return held.length < STRETCH_ROWS ? null : least / STRETCH_ROWS;
+}
+
+function caseAnswerOf(id: string | undefined, { x, robust: { result } }: Tried): CaseAnswer {
+  if (!x || typeof result !== 'object')
+    return { id: id ?? null, x: null, bound: null, realised: null, held: null };
+  return { id: id ?? null, x: toArray(x), bound: result.bound, realised: result.cost, held: result.held };
 }
 
 function rateOf(outcomes: boolean[]): [number | null, [number, number] | null] {
@@ -65,6 +116,7 @@ function figuresOf(trials: Trial[], coverage: number): Figures {
     setCoverageInterval,
     boundHeld,
     boundHeldInterval,
+    worstStretch: worstStretchOf(solved.map(({ held }) => held)),
     meanCost: first ? mean(solved.map(({ cost }) => cost)) : null,
     meanBound: first ? mean(solved.map(({ bound }) => bound)) : null,
     costQuantile: first ? first.sign * quantile(losses, coverage) : null,
@@ -73,16 +125,26 @@ function figuresOf(trials: Trial[], coverage: number): Figures {
 
 export async function evaluate(
   context: TaskContext,
-  input: RowsInput & { reference: string },
+  input: RowsInput & { reference: string; hasCases: boolean },
 ): Promise<string> {
   // Read.
   const { catalog, limits } = context;
-  const { version, content } = await catalog.calibration(input.reference);
+  const calibration = await catalog.calibration(input.reference);
+  const { version, content } = calibration;
+  const { fit } = content;
   const rows = readRows(input, evaluationRequest, content.names, limits);
   const { request, warnings } = rows;
   checkLimit(limits, 'groups', new Set(request.groups).size, 'groups');
   const options = solveOptionsOf(context, content, request);
-  const cases = await knownCasesOf(context, content, rows);
+  const learner = await learnerOf(context, calibration, request.coverage);
+  const { ids, delay = 0 } = request;
+  if (delay > 0 && !learner) {
+    warnings.push({
+      code: 'not_adaptive',
+      message: `${version.id} learns nothing from outcomes, so delay changes nothing.`,
+    });
+  }
+  const cases = await knownCasesOf(context, content, rows, learner);
   if (content.model !== null && request.predictions !== undefined) {
     warnings.push({
       code: 'what_if',
@@ -92,19 +154,43 @@ export async function evaluate(
   if (version.alarm) {
     warnings.push({
       code: 'drift',
-      message: `Observations no longer resemble the calibration rows of ${version.id}, so cases from before the change overstate how its bounds hold now. Recalibrate on recent observations.`,
+      message: `Observations no longer resemble the calibration rows of ${version.id}, so cases from before the change overstate how its bounds hold now. Recalibrate on recent observations, or calibrate with adaptive: true, which follows such changes.`,
     });
   }
 
   // Predict, set the threshold and solve, case by case.
   const trials: Trials[] = [];
-  for (let row = 0; row < cases.rowCount; row++)
-    trials.push(await trialsOf(context, await cases.at(row), options));
+  const shown: CaseAnswer[] = [];
+  const awaited: { group: number; lesson: Lesson }[] = [];
+  for (let row = 0; row < cases.rowCount; row++) {
+    const known = await cases.at(row);
+    const tried = await trialsOf(context, fit, known, options);
+    const { robust, nominal, forgone, x, counted } = tried;
+    trials.push({ robust, nominal, forgone });
+    if (input.hasCases) {
+      checkLimit(
+        limits,
+        'uploadBytes',
+        BYTES_PER_NUMBER * cases.rowCount * (x?.length ?? 0),
+        'The answer with cases',
+      );
+      shown.push(caseAnswerOf(ids?.[row], tried));
+    }
+    if (!learner || !isConformal(fit)) continue;
+    const { instance, costs, groupIndex: group } = known;
+    const reportedBefore = learner.stateOf(group).threshold.reported;
+    awaited.push({
+      group,
+      lesson: lessonOf(fit, instance, costs, counted && { ...counted, reportedBefore }),
+    });
+    const due = awaited.length > delay ? awaited.shift() : undefined;
+    if (due) learner.learn(due.group, due.lesson);
+  }
 
   // Answer.
   const overcautious = overcautiousBacktest(
     trials.flatMap(({ forgone }) => forgone ?? []),
-    methodOf(content.fit).setShape !== null,
+    methodOf(fit).setShape !== null,
   );
   if (overcautious) warnings.push(overcautious);
   const coverage = request.coverage ?? content.settings.coverage;
@@ -125,6 +211,7 @@ export async function evaluate(
         label: label ?? '',
         ...compared(Array.from(rows, (row) => trials[row])),
       })) ?? null,
+    cases: input.hasCases ? shown : undefined,
     coverage,
     calibration: version.id,
     warnings,

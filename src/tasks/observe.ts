@@ -1,139 +1,108 @@
-import { type ObservationRequest, observationRequest } from '../schemas/outcomes.js';
-import type { MonitorBasis, Outcome } from '../core/monitor/monitor.js';
-import type { PairOutcome } from '../core/monitor/pairs.js';
-import { placeAmong } from '../core/conformal/ties.js';
-import { checkLimit } from '../core/limits.js';
-import { isConformal, methodOf } from '../core/methods/index.js';
-import { roundingAt } from '../core/methods/score-rounding.js';
-import type { ConformalFit } from '../core/methods/types.js';
-import type { SolveOptions } from '../core/problem/solution.js';
-import { invalid, missingField, type Warning } from '../core/refusal.js';
-import { describeRow } from '../core/samples.js';
-import { type EncodedObservation, encodeObservation, type Observed } from '../storage/observations.js';
-import { type CalibrationContent, notMonitored, type Version } from '../storage/records.js';
 import type { TaskContext } from '../calibration/context.js';
-import { type KnownCase, knownCasesOf, realisedOf } from '../calibration/known-cases.js';
+import { judgeRecorded, type Reached } from '../calibration/find-records.js';
 import { monitorBasisOf } from '../calibration/monitor-basis.js';
-import { solveOptionsOf } from '../calibration/problem.js';
-import { reportedPairs } from '../calibration/reported-pairs.js';
 import { commonRowCount, readRows, type RowsInput, type RowsRead } from '../calibration/rows.js';
+import { unrecordedOutcomes } from '../calibration/unrecorded-outcomes.js';
+import { checkLimit } from '../core/limits.js';
+import { isConformal } from '../core/methods/index.js';
+import { type MonitorBasis, UNCOUNTED } from '../core/monitor/monitor.js';
+import { invalid, missingField, quoted, type Warning } from '../core/refusal.js';
+import { type ObservationRequest, observationRequest } from '../schemas/outcomes.js';
+import { encodeObservation, type Observed, type Report } from '../storage/observations.js';
+import { notMonitored } from '../storage/records.js';
+
+export interface ScoredReport extends Report {
+  basis: MonitorBasis;
+}
 
 export interface Scored {
-  version: Pick<Version, 'id' | 'name' | 'version'>;
-  basis: MonitorBasis;
-  batch: EncodedObservation[];
+  /** The first is for the version that was addressed. */
+  reports: ScoredReport[];
+  rowCount: number;
   warnings: Warning[];
 }
 
-async function outcomeOf(
-  context: TaskContext,
-  fit: ConformalFit,
-  known: KnownCase,
-  options: SolveOptions,
-  rowName: string,
-): Promise<Outcome> {
-  const { costs, calibrated, resolved, groupIndex } = known;
-  let chosen = null;
-  if (resolved !== null) {
-    const { problem } = resolved;
-    const solution = await context.solve(problem, calibrated.uncertainty, options);
-    if (methodOf(fit).needsProblem && solution.status !== 'optimal') {
-      throw invalid(
-        'row_unsolved',
-        'instances',
-        `The problem of ${rowName} came out ${solution.status}, so it has no decision to score. Leave that row out.`,
-      );
-    }
-    if (solution.x !== undefined) chosen = { problem, x: solution.x };
-  }
-  const score = calibrated.score(costs, chosen);
-  if (score === null) return { kind: 'riskless' };
-  const { scores } = fit.groups[groupIndex];
-  return {
-    kind: 'score',
-    group: groupIndex,
-    ...placeAmong(scores, score, roundingAt(fit, known.instance, score)),
-    referenceSize: scores.length,
-    covered: score <= (calibrated.eta ?? -Infinity),
-    boundHeld:
-      chosen &&
-      realisedOf(chosen.problem, costs, chosen.x, calibrated.boundFor(chosen.problem, chosen.x).bound).held,
-  };
+export interface ObservationInput extends RowsInput {
+  /** The version that was addressed. */
+  id: string;
+  /** The versions whose recorded decisions these may be the outcomes of. */
+  recorders: string[];
 }
 
-async function scoreCosts(
-  context: TaskContext,
-  content: CalibrationContent,
-  fit: ConformalFit,
-  rows: RowsRead<ObservationRequest>,
-  pairs: PairOutcome[] | null,
-): Promise<Observed[]> {
-  const { request, instances, csv } = rows;
-  if (content.model !== null && request.predictions !== undefined) {
-    throw invalid(
-      'conflicting_fields',
-      'predictions',
-      "predictions is given, but this calibration's promise is about its own model's. Leave it out.",
+function countRows({ limits }: TaskContext, { request, instances }: RowsRead<ObservationRequest>): number {
+  const { costs, residuals, bounds, realised, ids } = request;
+  if (!costs && !residuals && !realised) {
+    if (bounds) throw missingField('realised', 'bounds and realised go together, one of each per decision.');
+    throw missingField(
+      'costs',
+      "Send the actual costs, or where only the decision's cost is seen, realised with ids or with bounds.",
     );
   }
-  const cases = await knownCasesOf(context, content, rows);
-  context.expectRows(cases.rowCount);
-  const options = solveOptionsOf(context, content, {});
-  const varying = content.problem?.varying.map(({ name }) => name) ?? [];
-  const batch = [];
-  for (let row = 0; row < cases.rowCount; row++) {
-    const known = await cases.at(row);
-    const outcome = await outcomeOf(context, fit, known, options, describeRow(csv?.lines ?? null, row));
-    const pair = pairs?.[row];
-    if (pair && outcome.kind === 'score') outcome.boundHeld = pair.kind === 'on-bound' || pair.held;
-    const sample = {
-      z: known.instance.z,
-      costs: known.costs,
-      prediction: content.model === null ? known.instance.prediction : null,
-      group: fit.groups[known.groupIndex].label,
-      instance:
-        instances && varying.length > 0
-          ? Object.fromEntries(varying.map((name) => [name, known.resolved?.fields[name]]))
-          : null,
-      score: outcome.kind === 'score' ? outcome.score : null,
-    };
-    batch.push({ id: request.ids?.[row], outcome, sample });
-  }
-  return batch;
+  const rowCount = commonRowCount({ costs, residuals, bounds, realised, ids, instances }, limits);
+  checkLimit(limits, 'observations', rowCount, 'The request');
+  return rowCount;
+}
+
+/** Whether the rows say no more than which decisions they are the outcomes of. */
+function onlyRefer({ ids, costs, residuals, z, predictions, bounds }: ObservationRequest): boolean {
+  return ids !== undefined && (costs || residuals ? !z && !predictions : !bounds);
+}
+
+function unknownDecision({ calibration, rows }: Reached, row: number): Observed {
+  const { ids = [], costs, residuals } = rows.request;
+  const lacking = costs || residuals ? (calibration.content.model ? 'z' : 'predictions') : 'bounds';
+  const place = rows.csv ? `The id on line ${rows.csv.lines[row]}` : `ids[${row}]`;
+  const message = `${place} is ${quoted(ids[row])}, and ${calibration.version.id} has no record of it: no solve had that id, or its record was dropped to make room. Check the id, or send ${lacking} too. Nothing of this request was stored.`;
+  const refusal = invalid('unknown_decision', `ids[${row}]`, message).toData();
+  return { row, id: ids[row], outcome: UNCOUNTED, refusal };
+}
+
+/** Rows keep their order, except that the recorded ones take theirs from their solves. */
+function inOrderOfDecisions(batch: Observed[]): Observed[] {
+  const serialOf = ({ settlement }: Observed): number => settlement?.serial ?? 0;
+  const recorded = batch.filter(({ settlement }) => settlement).sort((a, b) => serialOf(a) - serialOf(b));
+  let next = 0;
+  return batch.toSorted((a, b) => a.row - b.row).map((each) => (each.settlement ? recorded[next++] : each));
 }
 
 /** Scores what really happened. The HTTP process then records it, so that running this twice does no harm. */
-export async function scoreObservations(
-  context: TaskContext,
-  input: RowsInput & { reference: string },
-): Promise<Scored> {
-  const { catalog, limits } = context;
-  const calibration = await catalog.calibration(input.reference);
-  const { version, content } = calibration;
+export async function scoreObservations(context: TaskContext, input: ObservationInput): Promise<Scored> {
+  const versions = new Map<string, Reached>();
+  async function reach(id: string): Promise<Reached> {
+    let reached = versions.get(id);
+    if (reached === undefined) {
+      const calibration = await context.catalog.calibration(id);
+      const rows = readRows(input, observationRequest, calibration.content.names, context.limits);
+      versions.set(id, (reached = { calibration, rows, batch: [] }));
+    }
+    return reached;
+  }
+  const addressed = await reach(input.id);
+  const { rows, calibration } = addressed;
+  const { content } = calibration;
   const { fit } = content;
-  if (!isConformal(fit)) throw notMonitored(version.id, fit.method);
-  const rows = readRows(input, observationRequest, content.names, limits);
-  const { costs, residuals, bounds, realised, ids } = rows.request;
-  const pairs = await reportedPairs(context, content, fit, rows);
-  if (!costs && !residuals && !pairs)
-    throw missingField(
-      'costs',
-      "Send the actual costs, or bounds and realised where only the decision's cost is seen.",
-    );
-  const rowCount = commonRowCount(
-    { costs, residuals, bounds, realised, ids, instances: rows.instances },
-    limits,
-  );
-  checkLimit(limits, 'observations', rowCount, 'The request');
+  const rowCount = countRows(context, rows);
+  const recorders = rows.request.ids ? input.recorders : [];
+  if (recorders.length > 0) context.expectRows(rowCount);
+  const { rowsOf, warnings } = await judgeRecorded(context, recorders, rows.request, reach);
 
-  const batch =
-    costs || residuals
-      ? await scoreCosts(context, content, fit, rows, pairs)
-      : (pairs ?? []).map((outcome, row): Observed => ({ id: ids?.[row], outcome }));
-  return {
-    version: { id: version.id, name: version.name, version: version.version },
-    basis: monitorBasisOf(calibration, fit),
-    batch: batch.map(encodeObservation),
-    warnings: rows.warnings,
-  };
+  // The addressed version takes a row that it has no record of if the row can stand by itself.
+  const unrecorded = [...Array(rowCount).keys()].filter((row) => !rowsOf.get(input.id)?.has(row));
+  const unknown = unrecorded.filter((row) => !recorders.some((id) => rowsOf.get(id)?.has(row)));
+  let own: Observed[] = [];
+  if (onlyRefer(rows.request)) own = unknown.map((row) => unknownDecision(addressed, row));
+  else if (!isConformal(fit)) {
+    if (unknown.length > 0) throw notMonitored(input.id, fit.method);
+  } else if (unrecorded.length > 0) own = await unrecordedOutcomes(context, content, fit, rows, unrecorded);
+  addressed.batch = addressed.batch.concat(own);
+
+  const reports = [...versions.values()].map(({ calibration: loaded, batch }) => {
+    const { id, name, version } = loaded.version;
+    return {
+      version: { id, name, version },
+      basis: monitorBasisOf(loaded),
+      batch: inOrderOfDecisions(batch).map(encodeObservation),
+    };
+  });
+  return { reports, rowCount, warnings: [...rows.warnings, ...warnings] };
 }

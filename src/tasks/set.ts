@@ -5,6 +5,7 @@ import { groupIndexOf, methodOf } from '../core/methods/index.js';
 import type { UncertaintySet } from '../core/methods/types.js';
 import { invalid, Refusal } from '../core/refusal.js';
 import { added, maxAbs, toArray } from '../core/vector.js';
+import { learnerOf } from '../calibration/adaptive.js';
 import { calibrateRequest, predictCase } from '../calibration/case.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 
@@ -50,6 +51,7 @@ export async function showSet(
     request,
     predicted,
     group,
+    await learnerOf(context, calibration, request.coverage, group),
   );
   if (set === null) throw new Error(`${fit.method} declares a set, and gave none.`);
   if (!Number.isFinite(set.eta * maxAbs(set.scales)))

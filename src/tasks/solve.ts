@@ -1,5 +1,7 @@
+import { learnerOf } from '../calibration/adaptive.js';
 import { calibrateRequest, predictCase, withdraw } from '../calibration/case.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
+import { isOffPolicy } from '../calibration/judge.js';
 import {
   namedOrGiven,
   type ResolvedProblem,
@@ -20,6 +22,7 @@ import { type SolveAnswer, type SolveRequest, solveRequest } from '../schemas/so
 import { validate } from '../schemas/validate.js';
 import type { Conflict } from '../solvers/highs.js';
 import type { Solved } from './solved.js';
+import { type Asked, recordable } from './to-record.js';
 
 const CONFLICT_SECONDS = 3;
 const STOPPED_EARLY = {
@@ -91,7 +94,12 @@ async function gainOfTrusting(
   return nominal.x ? forgoneGain(problem, prediction, x, nominal.x) : 0;
 }
 
-export async function solveChecked(context: TaskContext, request: SolveRequest): Promise<Solved> {
+/** `sent` gives the request as it came, which only a solve with an id needs. */
+export async function solveChecked(
+  context: TaskContext,
+  request: SolveRequest,
+  sent: () => object,
+): Promise<Solved> {
   // Read.
   const calibration = await context.catalog.calibration(request.calibration);
   const { version, content } = calibration;
@@ -101,20 +109,27 @@ export async function solveChecked(context: TaskContext, request: SolveRequest):
   const options = solveOptionsOf(context, content, request);
   const group = groupIndexOf(content.fit, request.group ?? null, 'group');
   let answer: Answer = { status: 'timeout', warnings: [] };
-  const result = (seconds: number[] = []): Solved => ({
-    json: JSON.stringify(Object.assign(answer, { calibration: version.id })),
-    method: content.fit.method,
-    status: answer.status,
-    isEstimate: answer.certificate?.kind === 'estimate',
-    seconds,
-  });
+  let asked: Asked | undefined;
+  const result = (seconds: number[] = []): Solved => {
+    const whole = Object.assign(answer, { calibration: version.id, id: request.id });
+    return {
+      ...(asked ? recordable(asked, whole) : { json: JSON.stringify(whole) }),
+      method: content.fit.method,
+      status: answer.status,
+      isEstimate: answer.certificate?.kind === 'estimate',
+      seconds,
+    };
+  };
   await context.beginSolve(content, options.timeLimit, result);
 
   // Predict, and set the threshold.
   const predicted = await predictCase(context, content, request);
-  const calibrated = calibrateRequest(calibration, request, predicted, group);
+  const learner = await learnerOf(context, calibration, request.coverage, group);
+  const calibrated = calibrateRequest(calibration, request, predicted, group, learner);
+  const { id } = request;
+  if (id !== undefined)
+    asked = { id, calibration, request, sent: sent(), fields, instance: predicted, group, learner };
   const { warnings } = calibrated;
-  const needsOptimum = calibrated.certificate.kind === 'decision';
   warnings.push(...resolved.warnings);
   if (resolved.whyUncertified) withdraw(calibrated, resolved.whyUncertified);
 
@@ -128,7 +143,7 @@ export async function solveChecked(context: TaskContext, request: SolveRequest):
     answer.conflict = conflictAnswer(conflict, fields);
   } else if (solution.x === undefined) answer = { status: solution.status, warnings };
   else {
-    if (solution.status === 'feasible' && needsOptimum) withdraw(calibrated, STOPPED_EARLY);
+    if (isOffPolicy(content.fit, solution.status)) withdraw(calibrated, STOPPED_EARLY);
     answer = decisionAnswer(resolved, predicted, calibrated, solution);
     // A search that stopped early may be idle for lack of time, and has none left.
     if (solution.status === 'optimal' && isIdle(problem, solution.x)) {
@@ -141,5 +156,6 @@ export async function solveChecked(context: TaskContext, request: SolveRequest):
 }
 
 export function solve(context: TaskContext, body: Body): Promise<Solved> {
-  return solveChecked(context, validate(solveRequest, jsonOf(body, context.limits)));
+  const sent = jsonOf(body, context.limits);
+  return solveChecked(context, validate(solveRequest, sent), () => sent as object);
 }

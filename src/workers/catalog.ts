@@ -6,6 +6,9 @@ import { Refusal } from '../core/refusal.js';
 import { loadPredictor, type Predictor } from '../predictors/index.js';
 import { readBlob } from '../storage/blobs.js';
 import type { RecordKind } from '../storage/codec.js';
+import { type Progress, readProgress } from '../storage/decisions/ledger.js';
+import { type DecisionKey, findDecisions } from '../storage/decisions/reading.js';
+import type { StoredDecision } from '../storage/decisions/records.js';
 import type { Named } from '../storage/named.js';
 import type { Store } from '../storage/store.js';
 import { CompiledProblems } from './compiled.js';
@@ -91,6 +94,14 @@ export class Catalog implements StoreReader {
     return this.named(`problem ${name}`, async () =>
       this.record((await this.repositories.problems.require(name)).digest, problemContent),
     );
+  }
+
+  progress(id: string, groups: number[]): Promise<Progress> {
+    return readProgress(this.store, id, groups);
+  }
+
+  decisions(wanted: DecisionKey[]): Promise<(StoredDecision | undefined)[]> {
+    return findDecisions(this.store, wanted);
   }
 
   /** `bytes` stands in for the store, for a model that a job carries with it. */

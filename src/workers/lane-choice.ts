@@ -22,6 +22,7 @@ export const QUICK = {
   shownNonzeros: 50_000,
   rows: 20,
   monitorSteps: 1_000,
+  lessons: 100,
 };
 
 interface Placement<Input> {
@@ -63,7 +64,12 @@ const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
       ((await catalog.problem(name)).A?.values.length ?? 0) > QUICK.shownNonzeros,
   },
   scoreObservations: { lane: byBody, seconds: fitSeconds },
-  updateMonitor: { lane: ({ fresh }) => (fresh.length <= QUICK.monitorSteps ? 'quick' : 'heavy') },
+  updateMonitor: {
+    lane: ({ fresh }) =>
+      fresh.length <= (fresh.some(({ lesson }) => lesson) ? QUICK.lessons : QUICK.monitorSteps)
+        ? 'quick'
+        : 'heavy',
+  },
   readMonitors: { lane: 'quick' },
   inspectModel: { lane: 'heavy' },
   predict: { lane: 'heavy', seconds: (limits) => limits.solveSeconds },

@@ -42,12 +42,15 @@ function replicaOn(store, run = runTask) {
   const observations = new Observations(store);
   const services = { observations, runner: { run } };
   return {
-    record: (version, basis, batch, idempotency) =>
-      recordObservations(services, { version, basis, batch: batch.map(encodeObservation) }, idempotency),
+    async record(version, basis, batch, idempotency) {
+      const report = { version, basis, batch: batch.map(encodeObservation) };
+      const [{ reading, fresh }] = await recordObservations(services, [report], idempotency);
+      return { ...reading, duplicates: batch.length - fresh.length };
+    },
     read: (id) => readInWorker(services, id),
     history: async (id) => pointsOf((await observations.monitor(id)).state.history),
     keptSamples: async (id, window) => decodeSamples(await observations.keptSamples(id, window)),
-    clear: (id) => observations.clear(id),
+    clear: (id) => observations.clear({ id, name: id.split('@')[0] }),
   };
 }
 

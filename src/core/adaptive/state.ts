@@ -39,8 +39,9 @@ export function learn(
   coverage: number,
 ): AdaptiveState {
   if (verdict && lagOf(state.threshold, verdict) > MAX_LAG) return state;
+  const isCounted = verdict && (!verdict.isIdle || state.threshold.excess > 0);
   return {
     errors: error ? followError(state.errors, usual, error) : state.errors,
-    threshold: verdict ? countVerdict(state.threshold, verdict, coverage) : state.threshold,
+    threshold: isCounted ? countVerdict(state.threshold, verdict, coverage) : state.threshold,
   };
 }

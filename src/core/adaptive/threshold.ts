@@ -80,6 +80,8 @@ export interface Verdict {
   score: number | null;
   /** `reported` in the state that the decision was made from. */
   reportedBefore: number;
+  /** A set made x take no risk, and its costs were not reported. Only such outcomes can bring a raised η down again. */
+  isIdle?: boolean;
 }
 
 /** How many reports came between a decision and its own. */

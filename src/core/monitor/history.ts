@@ -9,6 +9,14 @@ export interface HistoryPoint {
   evidence: number;
 }
 
+/** What one decision came to. `time` is that of its solve where it was recorded, and else that of its report. */
+export interface BoundPoint {
+  time: number;
+  realised: number;
+  bound: number;
+  held: boolean;
+}
+
 /** Stored without field names, which would double its size. */
 type StoredPoint = [observed: number, coverage: number | null, boundHeld: number | null, evidence: number];
 

@@ -23,7 +23,12 @@ export type Outcome =
   /** A pair that lies on its bound, but for rounding. It is neither held nor broken. */
   | { kind: 'on-bound' }
   /** A decision that took no risk. Its bound held, but that says nothing about the calibration. */
-  | { kind: 'riskless' };
+  | { kind: 'riskless' }
+  /** Counted where it is not null, and never bet on: the calibration makes no promise that it could test. */
+  | { kind: 'tallied'; covered: boolean | null; boundHeld: boolean | null };
+
+/** An observation that says nothing about the promise. */
+export const UNCOUNTED: Outcome = { kind: 'tallied', covered: null, boundHeld: null };
 
 interface Counts {
   /** Observations of every kind. */
@@ -71,11 +76,11 @@ export function startMonitor(basis: MonitorBasis): MonitorState {
 export function advanceMonitor(state: MonitorState, outcome: Outcome): void {
   const { counts, drift } = state;
   counts.observed++;
-  if (outcome.kind === 'score') {
-    counts.scored++;
+  if (outcome.kind === 'score' || outcome.kind === 'tallied') {
+    if (outcome.covered !== null) counts.scored++;
     if (outcome.covered) counts.covered++;
     if (outcome.boundHeld !== null) countBound(counts, outcome.boundHeld);
-    betOnScore(drift, outcome, outcome.covered);
+    if (outcome.kind === 'score') betOnScore(drift, outcome, outcome.covered);
   } else if (outcome.kind === 'bound') {
     countBound(counts, outcome.held);
     betOnBound(drift, outcome);

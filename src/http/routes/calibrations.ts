@@ -7,12 +7,14 @@ import {
 } from '../../schemas/calibrations.js';
 import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
 import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
-import { calibrationAnswerOf } from '../../coordinators/answers.js';
+import { currentAnswersOf } from '../../coordinators/answers.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { type App, type Backend, sendJson, signalOf } from '../handler.js';
 import { answer, idParameter, jsonBody, noContent, rowsBody } from '../operation.js';
 
-export function calibrationRoutes(app: App, { calibrations, runner }: Backend): void {
+export function calibrationRoutes(app: App, backend: Backend): void {
+  const { calibrations, runner } = backend;
+
   app.get('/calibrations', {
     config: { access: 'solve' },
     schema: {
@@ -23,7 +25,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
     },
     async handler({ query: { limit = DEFAULT_PAGE_SIZE, after, name } }) {
       const { items, next } = await calibrations.list({ limit, after }, name);
-      return { items: items.map(calibrationAnswerOf), next };
+      return { items: await currentAnswersOf(backend, items), next };
     },
   });
 
@@ -37,7 +39,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       response: { 200: answer(calibrationAnswer, 'The version.') },
     },
     async handler({ params, query: { include } }) {
-      const calibration = calibrationAnswerOf(await calibrations.require(params.id));
+      const [calibration] = await currentAnswersOf(backend, [await calibrations.require(params.id)]);
       if (include === undefined) return calibration;
       const parts = await runner.run('showParts', { id: calibration.id, include: include.split(',') });
       return { ...calibration, ...parts };
@@ -65,13 +67,19 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       operationId: 'evaluate',
       summary: 'Backtest on held-out cases',
       description:
-        'Solves each case as `/solve` would, beside simply trusting the prediction. Nothing is stored.',
+        'Solves each case as `/solve` would, beside simply trusting the prediction. An adaptive version walks forward through the rows, on a copy of its state. Nothing is stored.',
       params: idParameter('commute'),
       querystring: evaluationQuery,
       response: { 200: answer(evaluationAnswer, 'How the calibration did.') },
     },
     async handler(request, reply) {
-      const input = { reference: request.params.id, body: request.collected, query: request.query };
+      const { include, ...query } = request.query;
+      const input = {
+        reference: request.params.id,
+        body: request.collected,
+        query,
+        hasCases: include === 'cases',
+      };
       return sendJson(reply, await runner.run('evaluate', input, { signal: signalOf(reply) }));
     },
   });
@@ -84,7 +92,8 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       params: idParameter('commute@1'),
       response: { 200: answer(calibrationAnswer, 'The version, now active.') },
     },
-    handler: async ({ params }) => calibrationAnswerOf(await calibrations.activate(params.id)),
+    handler: async ({ params }) =>
+      (await currentAnswersOf(backend, [await calibrations.activate(params.id)]))[0],
   });
 
   app.delete('/calibrations/:id', {
@@ -92,7 +101,7 @@ export function calibrationRoutes(app: App, { calibrations, runner }: Backend): 
       operationId: 'deleteCalibration',
       summary: 'Delete a version',
       description:
-        'With its observations. The id must have its `@version`, and the active version goes last.',
+        'With its observations and recorded decisions. The id must have its `@version`, and the active version goes last.',
       params: idParameter('my-commute@1'),
       response: noContent,
     },

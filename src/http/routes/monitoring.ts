@@ -4,7 +4,7 @@ import {
   observationQuery,
   observationRequest,
 } from '../../schemas/outcomes.js';
-import { monitoredVersion, readMonitor, recordObservations } from '../../coordinators/monitoring.js';
+import { monitoredVersion, observe, showMonitor } from '../../coordinators/monitoring.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
 import { type App, type Backend, signalOf } from '../handler.js';
@@ -13,8 +13,6 @@ import { answer, idParameter, noContent, rowsBody } from '../operation.js';
 const params = idParameter('commute');
 
 export function monitoringRoutes(app: App, backend: Backend): void {
-  const { observations, runner, store } = backend;
-
   app.post('/calibrations/:id/observations', {
     config: {
       access: 'solve',
@@ -25,18 +23,16 @@ export function monitoringRoutes(app: App, backend: Backend): void {
       operationId: 'observe',
       summary: 'Report what really happened',
       description:
-        "Full costs, or only each decision's bound and realised cost. Report all cases or a random sample, in order: picking the bad ones raises a false alarm. Kernel methods answer 409.",
+        'For recorded decisions, `ids` with `costs` or `realised`. For others, the case with its full costs, or its bound and realised cost. Report all cases or a random sample, in order: picking the bad ones raises a false alarm. A kernel method takes only the outcomes of recorded decisions.',
       params,
       querystring: observationQuery,
       response: { 200: answer(observationAnswer, 'The monitor, with these counted.') },
     },
     async handler(request, reply) {
       const { params, query, collected: body } = request;
-      await store.ping();
-      const options = { signal: signalOf(reply) };
-      const scored = await runner.run('scoreObservations', { reference: params.id, body, query }, options);
-      const reading = await recordObservations(backend, scored, await idempotencyOf(request));
-      return { calibration: scored.version.id, ...reading, warnings: scored.warnings };
+      return observe(backend, params.id, { body, query }, await idempotencyOf(request), {
+        signal: signalOf(reply),
+      });
     },
   });
 
@@ -48,21 +44,20 @@ export function monitoringRoutes(app: App, backend: Backend): void {
       params,
       response: { 200: answer(monitorAnswer, 'The monitor.') },
     },
-    async handler(request) {
-      const { id } = await monitoredVersion(backend, request.params.id);
-      return { calibration: id, ...(await readMonitor(backend, id)) };
-    },
+    handler: (request) => showMonitor(backend, request.params.id),
   });
 
   app.delete('/calibrations/:id/observations', {
     schema: {
       operationId: 'clearObservations',
       summary: 'Clear the observations and the alarm',
+      description:
+        'An adaptive version goes back to the state of its fit. Recorded decisions stay, with their outcomes.',
       params,
       response: noContent,
     },
     async handler(request, reply) {
-      await observations.clear((await monitoredVersion(backend, request.params.id)).id);
+      await backend.observations.clear(await monitoredVersion(backend, request.params.id));
       return reply.code(204).send();
     },
   });

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
 import { solveBatch } from '../../coordinators/batching.js';
+import { answerOf } from '../../coordinators/recording.js';
 import type { RunOptions } from '../../coordinators/runner.js';
 import { examples } from '../examples.js';
 import { type App, type Backend, sendJson, signalOf } from '../handler.js';
@@ -16,20 +17,22 @@ class SolveOptions implements RunOptions {
   }
 }
 
-export function solveRoutes(app: App, { runner, metrics, config }: Backend): void {
+export function solveRoutes(app: App, backend: Backend): void {
+  const { runner, metrics, config, decisions } = backend;
+
   app.post('/solve', {
     config: { access: 'solve', body: jsonBody(solveRequest, examples.solve) },
     schema: {
       operationId: 'solve',
       summary: 'A robust decision, with a certified bound on its cost',
       description:
-        'Predicts the costs from `z`, builds the uncertainty set for that context, and finds the x whose worst cost in it is least.',
+        'Predicts the costs from `z`, builds the uncertainty set for that context, and finds the x whose worst cost in it is least. With an `id` the decision is recorded, and its outcome can be reported by that id.',
       response: { 200: answer(solveAnswer, 'Every `status` is a 200, infeasible and timeout too.') },
     },
     async handler(request, reply) {
       const solved = await runner.run('solve', request.collected, new SolveOptions(reply));
       metrics.countSolve(solved);
-      return sendJson(reply, solved.json);
+      return sendJson(reply, solved.toRecord ? await answerOf(backend, solved) : solved.json);
     },
   });
 
@@ -43,7 +46,13 @@ export function solveRoutes(app: App, { runner, metrics, config }: Backend): voi
       response: { 200: answer(batchAnswer, 'One result per item.') },
     },
     async handler(request, reply) {
-      const tools = { runner, config, signal: signalOf(reply), onSolved: metrics.countSolve.bind(metrics) };
+      const tools = {
+        runner,
+        config,
+        decisions,
+        signal: signalOf(reply),
+        onSolved: metrics.countSolve.bind(metrics),
+      };
       return sendJson(reply, await solveBatch(tools, request.collected));
     },
   });

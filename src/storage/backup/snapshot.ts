@@ -2,23 +2,20 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal } from '../../core/refusal.js';
 import { readBlob } from '../blobs.js';
 import { versionRecord } from '../calibrations.js';
-import { isJobKey, keys } from '../keys.js';
+import { ledgerKeys } from '../decisions/ledger.js';
+import { gatheredPrefixes, isJobKey, keys } from '../keys.js';
 import { allKeys } from '../pages.js';
 import type { Store } from '../store.js';
+import { DecisionsCut } from './decisions-cut.js';
 import type { Entry } from './file.js';
 
 const ATTEMPTS = 50;
 const MAX_PAUSE_MS = 50;
-const OUTSIDE_CATALOGUE = [
-  keys.blob(''),
-  keys.alarm(''),
-  keys.monitor(''),
-  keys.observations('').slice(0, -1),
-];
+const OUTSIDE_CATALOGUE = [keys.blob(''), keys.alarm(''), keys.monitor(''), ...gatheredPrefixes()];
 
 /**
  * Everything but jobs, read while others may be writing. The catalogue (names, versions and use counts) is
- * from one moment, and blobs never change. Each version's observations are from one moment of their own.
+ * from one moment, and blobs never change. Each version's observations and decisions are from one moment of their own.
  * The catalogue comes last, so that an interrupted import shows no version whose content is missing.
  */
 export async function* readSnapshot(store: Store): AsyncGenerator<Entry> {
@@ -32,7 +29,8 @@ export async function* readSnapshot(store: Store): AsyncGenerator<Entry> {
     } else if (key.startsWith(keys.calibrations())) {
       const { name, version } = versionRecord.decode(value);
       const id = `${name}@${version}`;
-      yield* await whenSteady(`the observations of ${id}`, () => readObservations(store, id, key));
+      const decisions = new DecisionsCut(store, id);
+      yield* await whenSteady(`the observations of ${id}`, () => readObservations(store, id, key, decisions));
     }
   }
   yield* catalogue;
@@ -54,12 +52,22 @@ async function readCatalogue(store: Store): Promise<Entry[] | undefined> {
 }
 
 /** Counting or clearing observations changes the monitor, so an unchanged monitor shows that the list is complete. */
-async function readObservations(store: Store, id: string, versionKey: string): Promise<Entry[] | undefined> {
+async function readObservations(
+  store: Store,
+  id: string,
+  versionKey: string,
+  decisions: DecisionsCut,
+): Promise<Entry[] | undefined> {
+  const decisionKeys = await decisions.keysToRead();
   const [monitor] = await store.get([keys.monitor(id)]);
-  const listed = [keys.monitor(id), keys.alarm(id), ...(await allKeys(store, keys.observations(id)))];
-  const [version, ...values] = await store.get([versionKey, ...listed]);
+  const listed = [keys.monitor(id), keys.alarm(id)].concat(
+    await allKeys(store, keys.observations(id)),
+    await allKeys(store, ledgerKeys.states(id)),
+    decisionKeys,
+  );
+  const [version, ...values] = await store.get([versionKey].concat(listed));
   if (!version) throw overtaken(`${id} was deleted`);
-  return sameBytes(monitor, values[0]) ? entriesOf(listed, values) : undefined;
+  return sameBytes(monitor, values[0]) ? decisions.completed(entriesOf(listed, values)) : undefined;
 }
 
 async function whenSteady(what: string, read: () => Promise<Entry[] | undefined>): Promise<Entry[]> {
