@@ -47,6 +47,10 @@ export const examples = {
       z: { rain: 0, rush: 0.1 },
     }),
     surer: example('At 99% in place of 90%', { ...WET_RUSH_HOUR, coverage: 0.99 }),
+    recorded: example('Recorded under an id, by which its outcome is reported', {
+      ...WET_RUSH_HOUR,
+      id: 'monday',
+    }),
   },
   batch: {
     days: example('Three days at once', {
@@ -65,6 +69,14 @@ export const examples = {
     decision: example('A tight bound for one problem', {
       name: 'my-commute',
       method: 'decision',
+      coverage: 0.8,
+      model: 'travel-time',
+      problem: 'one-route',
+      ...days,
+    }),
+    adaptive: example('For days in time order: it learns from each outcome', {
+      name: 'my-daily-commute',
+      adaptive: true,
       coverage: 0.8,
       model: 'travel-time',
       problem: 'one-route',
@@ -98,8 +110,9 @@ export const examples = {
       ids: DAYS.map((_, day) => `day-${day + 1}`),
       ...days,
     }),
-    realised: example('Only what the chosen route took', {
-      ids: ['monday', 'tuesday'],
+    recorded: example('What came of the solve with the id monday', { ids: ['monday'], realised: [38.2] }),
+    realised: example('Only what the chosen route took, for solves that had no id', {
+      ids: ['tuesday', 'wednesday'],
       bounds: [41.9, 24.5],
       realised: [38.2, 20.1],
     }),

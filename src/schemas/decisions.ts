@@ -8,7 +8,7 @@ export const decisionListQuery = pageQuery.extend({
     .enum(DECISION_STATUSES)
     .describe('Only those without an outcome, or only those with one.')
     .optional(),
-  id: z
+  decisionId: z
     .string()
     .describe('Only the one with this id. It serves for an id that a path cannot carry, such as `..`.')
     .optional(),

@@ -59,7 +59,10 @@ const examples = operations
   .filter(({ operationId }) => !NEEDS_MORE.includes(operationId))
   .toSorted((one, other) => stageOf(one) - stageOf(other))
   .flatMap(({ method, path, parameters = [], requestBody }) => {
-    const url = path.replace(/{(\w+)}/, (_, name) => parameters.find((other) => other.name === name).example);
+    const url = path.replace(
+      /{(\w+)}/g,
+      (_, name) => parameters.find((other) => other.name === name).example,
+    );
     if (!requestBody) return [[`${method} ${url}`, '']];
     return Object.entries(requestBody.content).flatMap(([type, { examples = {} }]) =>
       Object.entries(examples).map(([name, { value }]) => [

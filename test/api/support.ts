@@ -31,7 +31,7 @@ function checkAgainstDocument(request, { status, headers, body }) {
   const [method, url] = request.split(' ');
   const operation = operations.find(
     (other) =>
-      other.method === method && new RegExp(`^${other.path.replace(/{\w+}/, '[^/?]+')}(\\?|$)`).test(url),
+      other.method === method && new RegExp(`^${other.path.replace(/{\w+}/g, '[^/?]+')}(\\?|$)`).test(url),
   );
   if (!operation) return;
   const response = operation.responses[status] ?? operation.responses[`${Math.floor(status / 100)}XX`];

@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { Refusal } from '../../src/core/refusal.js';
 import { exportStore, importStore } from '../../src/storage/backup.js';
 import { Calibrations } from '../../src/storage/calibrations.js';
-import { digestOf } from '../../src/storage/codec.js';
+import { digestOf, FORMAT_VERSION } from '../../src/storage/codec.js';
 import { storeUnavailable } from '../../src/storage/failures.js';
 import { keys } from '../../src/storage/keys.js';
 import { repositoriesOn } from '../../src/storage/repositories.js';
@@ -111,7 +111,7 @@ test('a file that cannot be imported is named for what it is, and nothing is wri
   const store = await testStore();
   const good = handMade(1, [['a', '1']]);
   const cases = [
-    [fileOf(handMade(2, [['a', '1']])), /format 2/],
+    [fileOf(handMade(FORMAT_VERSION + 1, [['a', '1']])), /newer release/],
     [fileOf(''), /not a backup/],
     [fileOf('null\n'), /not a backup/],
     [fileOf(gzipSync(good)), /gzip/],

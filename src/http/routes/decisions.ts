@@ -6,7 +6,6 @@ import { decisionAnswer, decisionListQuery, decisionPage } from '../../schemas/d
 import { type App, type Backend, sendJson } from '../handler.js';
 import { answer, idParameter } from '../operation.js';
 
-const params = idParameter('commute');
 const decisionId = z
   .string()
   .meta({ description: 'The `id` of its solve, URL-encoded.', examples: ['monday'] });
@@ -18,11 +17,11 @@ export function decisionRoutes(app: App, { calibrations, decisions }: Backend): 
       operationId: 'listDecisions',
       summary: 'List the recorded decisions',
       description: 'The solves that had an `id`. Each version keeps its own.',
-      params,
+      params: idParameter('commute'),
       querystring: decisionListQuery,
       response: { 200: answer(decisionPage, 'A page.') },
     },
-    async handler({ params, query: { limit = DEFAULT_PAGE_SIZE, after, status, id: only } }, reply) {
+    async handler({ params, query: { limit = DEFAULT_PAGE_SIZE, after, status, decisionId: only } }, reply) {
       const { id } = await calibrations.require(params.id);
       const found = only === undefined ? undefined : (await decisions.find([id], only))[0];
       const isWanted = found && (status === undefined || (status === 'pending') === !found.entry.outcome);
@@ -42,7 +41,7 @@ export function decisionRoutes(app: App, { calibrations, decisions }: Backend): 
     schema: {
       operationId: 'getDecision',
       summary: 'One recorded decision, with its outcome',
-      params: params.extend({ decisionId }),
+      params: idParameter('commute').extend({ decisionId }),
       response: { 200: answer(decisionAnswer, 'The decision.') },
     },
     async handler({ params }, reply) {
