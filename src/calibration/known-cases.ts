@@ -58,7 +58,7 @@ export function sampleOf(
   fields: ProblemFields,
   score: Sample['score'],
 ): Sample {
-  const varying = problem?.varying.map(({ name }) => [name, fields[name]]) ?? [];
+  const varying = problem?.varying.map(({ name }) => [name, fields[name]] as const) ?? [];
   return {
     z: instance.z,
     costs,
