@@ -4,7 +4,7 @@ import { mean, sum } from '../../src/core/vector.js';
 import type { Api, Decision, Fields, Rows } from '../experiment/api.js';
 import { readJson, readSamples, type Samples } from '../experiment/samples.js';
 
-export type Order = 'shuffled' | 'by-date';
+export type Order = 'shuffled' | 'by-date' | 'long-run';
 
 interface SparseMatrix {
   rows: number[];
@@ -40,15 +40,23 @@ export async function loadBattery(api: Api, pjm: string, order: Order): Promise<
 }
 
 /** What the schedules came to at the real prices, worked out here and not by the service. */
-export function outcomeOf({ problem }: Battery, decisions: Decision[], prices: Rows): Outcome {
+export function costsOf({ problem }: Battery, decisions: Decision[], prices: Rows): number[] {
   const { rows, columns, values } = problem.costMap;
-  const costs = decisions.map(({ x }, day) =>
+  return decisions.map(({ x }, day) =>
     sum(values.map((value, i) => prices[day][rows[i]] * value * x[columns[i]])),
   );
+}
+
+export function heldOn(battery: Battery, decisions: Decision[], prices: Rows): boolean[] {
+  const costs = costsOf(battery, decisions, prices);
+  return decisions.map(({ bound }, day) => costs[day] <= bound + 1e-12 * Math.abs(bound));
+}
+
+export function outcomeOf(battery: Battery, decisions: Decision[], prices: Rows): Outcome {
   return {
-    meanCost: mean(costs),
+    meanCost: mean(costsOf(battery, decisions, prices)),
     meanBound: mean(decisions.map(({ bound }) => bound)),
-    boundHeld: mean(decisions.map(({ bound }, day) => Number(costs[day] <= bound + 1e-12 * Math.abs(bound)))),
+    boundHeld: mean(heldOn(battery, decisions, prices).map(Number)),
   };
 }
 
