@@ -1,7 +1,8 @@
 import type { CaseRequest } from '../schemas/calibrations.js';
+import type { GivenFeatures } from '../schemas/features.js';
 import type { NumbersOrNamed } from '../schemas/readers.js';
 import { withdrawn } from '../core/conformal/certificate.js';
-import { unfamiliarContext } from '../core/diagnostics/novelty.js';
+import { uncalibratedGap, unfamiliarContext } from '../core/diagnostics/novelty.js';
 import { dependsOnFeatures, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase } from '../core/methods/types.js';
 import { missingField, type Warning } from '../core/refusal.js';
@@ -11,29 +12,19 @@ import type { CalibrationContent, ModelPin } from '../storage/records.js';
 import type { Learner } from './adaptive.js';
 import { valuesInOrder } from './by-name.js';
 import type { LoadedCalibration, TaskContext } from './context.js';
-import { type ModelRole, runOnRow } from './models.js';
+import { encodeFeatures } from './encoded-features.js';
+import { placesOf, readFeatures } from './features.js';
+import { type ModelRole, runOnCase } from './models.js';
 import { checkCount } from './rows.js';
 
 /** One case as a request gives it, with the paths by which a refusal names its parts. */
 export interface GivenCase {
-  z?: NumbersOrNamed | Float64Array;
+  z?: GivenFeatures;
   prediction?: NumbersOrNamed | Float64Array;
   paths?: { z: string; prediction: string };
 }
 
 const SINGLE_PATHS = { z: 'z', prediction: 'prediction' };
-
-function orderedFeatures(
-  { names, featureRanges }: CalibrationContent,
-  z: NumbersOrNamed | Float64Array,
-  path: string,
-): Float64Array | null {
-  // A calibration whose rows had no z makes no use of one.
-  if (featureRanges === null) return null;
-  if (!Array.isArray(z) && !(z instanceof Float64Array)) return valuesInOrder(z, names, 'feature', path);
-  checkCount(z.length, path, featureRanges.least.length, 'the calibration', 'feature');
-  return copyOf(z);
-}
 
 /** Runs the calibration's models on a case. A given prediction stands in for the model's. */
 export async function predictCase(
@@ -42,14 +33,24 @@ export async function predictCase(
   given: GivenCase,
 ): Promise<Case> {
   const { paths = SINGLE_PATHS } = given;
-  const z = given.z === undefined ? null : orderedFeatures(content, given.z, paths.z);
+  const { names, featureRanges, costCount, inputOrders } = content;
+  // A calibration whose rows had no z makes no use of one.
+  const z =
+    given.z === undefined || featureRanges === null
+      ? null
+      : readFeatures(
+          { names, featureCount: featureRanges.least.length, costCount, owner: 'the calibration' },
+          given.z,
+          paths.z,
+        );
   const missingZ = (user: string): Error =>
     missingField(paths.z, `and ${user} needs it. Send the case's features.`);
   const run = async (pin: ModelPin, role: ModelRole): Promise<Float64Array> => {
     if (z === null) throw missingZ(`the calibration's ${role}`);
-    const predictor = await context.catalog.predictor(pin);
+    const order = role === 'model' ? inputOrders?.model : inputOrders?.scaleModel;
+    const model = { predictor: await context.catalog.predictor(pin), role, names, order };
     // A policy must be repeated exactly, and a shared run of the model is checked only on a sample of rows.
-    return runOnRow(context, predictor, role, z, paths.z, methodOf(content.fit).needsProblem);
+    return runOnCase(context, model, z, paths.z, methodOf(content.fit).needsProblem);
   };
   let prediction;
   if (given.prediction !== undefined) {
@@ -65,7 +66,8 @@ export async function predictCase(
       `and this calibration has no model to make one. Send the predicted costs.`,
     );
   if (z === null && dependsOnFeatures(content.fit)) throw missingZ('this calibration');
-  return { z, prediction, givenScale: content.scaleModel && (await run(content.scaleModel, 'scale model')) };
+  const givenScale = content.scaleModel && (await run(content.scaleModel, 'scale model'));
+  return { ...encodeFeatures(content.encoding, z), features: z, prediction, givenScale };
 }
 
 /** Turns a case's certificate into an estimate, and says why. */
@@ -109,8 +111,14 @@ export function calibrateRequest(
       message: `Observations no longer resemble the calibration rows of ${version.id}, so the bound is an estimate. Recalibrate on recent observations, or calibrate with adaptive: true, which follows such changes.`,
     });
   }
-  const unfamiliar = featureRanges && instance.z && unfamiliarContext(featureRanges, instance.z);
-  if (unfamiliar) calibrated.warnings.push(unfamiliar);
+  if (featureRanges && instance.features) {
+    const placeOf = placesOf(content.names, 'z');
+    const gap =
+      content.names.layout?.allowMissing && uncalibratedGap(featureRanges, instance.features, placeOf);
+    if (gap) withdraw(calibrated, gap);
+    const unfamiliar = unfamiliarContext(featureRanges, instance.features, placeOf);
+    if (unfamiliar) calibrated.warnings.push(unfamiliar);
+  }
   if (isStale) {
     calibrated.warnings.push({
       code: 'store_unreachable',

@@ -12,14 +12,22 @@ function isReordering(names: readonly string[] | null, others: readonly string[]
   return Boolean(names && others && keptOrder(names, others)?.some((place, index) => place !== index));
 }
 
-/** A model with one input per column is the only kind that knows the names of its features. */
-export function checkInputOrder({ inputNames }: Predictor, { featureNames }: KeptNames): void {
-  if (featureNames === null || inputNames === null) return;
+/**
+ * For each of the model's inputs, the feature that it takes; undefined where that goes by position. A model with one
+ * input per column is the only kind that knows the names of its features.
+ */
+export function inputOrderFor({ inputNames }: Predictor, { featureNames }: KeptNames): number[] | undefined {
+  if (featureNames === null || inputNames === null) return undefined;
   const order = inputOrderOf(featureNames, inputNames);
-  if (order === 'unrelated' || (order !== 'ambiguous' && order.every((place, index) => place === index)))
-    return;
-  const message = `The features are ${listNames(featureNames)}, but the model takes ${listNames(inputNames)}, in that order. Put the columns in its order; for CSV, list them in zColumns.`;
+  if (order === 'unrelated') return undefined;
+  if (order !== 'ambiguous') return order.some((place, index) => place !== index) ? order : undefined;
+  const message = `The features are ${listNames(featureNames)}, but the model takes ${listNames(inputNames)}, in that order, and its exporter has made some of those names alike. Put the columns in its order; for a table, list them in zColumns.`;
   throw invalid('feature_order', 'z', message);
+}
+
+export function matchedByName({ featureNames }: KeptNames): Warning {
+  const message = `The features were matched by name to the model's inputs, which are in another order. Send later z by name, or in this calibration's order: ${listNames(featureNames ?? [])}.`;
+  return { code: 'column_order', message };
 }
 
 /** Warns where a name's next version has the columns of its active one, in another order. */

@@ -1,3 +1,4 @@
+import type { FeatureRow, RowPlace } from '../core/features.js';
 import type { Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { Problem } from '../core/problem/problem.js';
@@ -46,9 +47,14 @@ export interface TaskContext {
   /** With `isRepeatable`, the row is run alone, exactly as the calibration rows were. */
   predictRow(
     predictor: Predictor,
-    z: Float64Array,
-    path: string,
+    z: FeatureRow,
+    place: RowPlace,
     isRepeatable: boolean,
+  ): Promise<Float64Array>;
+  predictItems(
+    predictor: Predictor,
+    items: FeatureRow[],
+    placeOf: (item: number) => RowPlace,
   ): Promise<Float64Array>;
   solve: Solver;
   explainInfeasible(problem: Problem, seconds: number): Promise<Conflict | null>;

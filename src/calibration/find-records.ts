@@ -8,7 +8,7 @@ import type { ObservationRequest } from '../schemas/outcomes.js';
 import type { LoadedCalibration, TaskContext } from './context.js';
 import { realCostsOf } from './known-cases.js';
 import { type FoundDecision, recordedOutcome } from './recorded-outcomes.js';
-import { checkCount, onLine, outcomesOf, type RowsRead } from './rows.js';
+import { checkCount, linesOfCase, onLine, outcomesOf, type RowsRead } from './rows.js';
 
 const LOOKUPS_PER_READ = 500;
 /** A realised cost that is further than this from that of the recorded x, relative to it, is not merely rounded. */
@@ -77,7 +77,7 @@ export async function judgeRecorded(
       const reached = await reach(match.version);
       const judging = async (): Promise<Observed> =>
         recordedOutcome(context, reached.calibration.content, match, reportedIn(reached, match, row), row);
-      const observed = await onLine(reached.rows.csv?.lines[row], judging());
+      const observed = await onLine(linesOfCase(reached.rows.csv, row), judging());
       reached.batch.push(observed);
       const own = observed.settlement?.outcome.realised ?? NaN;
       const isActedOn = match.basis.wasActive || matches.length === 1;

@@ -1,16 +1,18 @@
 import { type CalibrationRequest, calibrationRequest } from '../schemas/calibrations.js';
+import { featureCountOf } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { defaultMethod, methodNames, methodOf } from '../core/methods/index.js';
 import { type FitSettings, METHOD_OPTIONS } from '../core/methods/types.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
-import { invalid, missingField, quoted } from '../core/refusal.js';
+import { invalid, missingField, quoted, Refusal, type Warning } from '../core/refusal.js';
 import type { CsvSamples } from '../formats/csv/index.js';
-import { nameKey } from '../formats/names.js';
+import type { Predictor } from '../predictors/index.js';
 import type { RecordOf } from '../storage/codec.js';
 import type { jobPayload, KeptNames } from '../storage/records.js';
-import { checkNameCount } from './by-name.js';
+import { checkedNames } from './by-name.js';
 import { reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
+import { readNewFeatures } from './new-features.js';
 import { namedOrGiven } from './problem.js';
 import { checkCount, commonRowCount, outcomesOf, readRows, type RowsInput } from './rows.js';
 
@@ -63,23 +65,6 @@ function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: 
   };
 }
 
-function checkedNames(names: string[] | undefined, count: number, noun: 'feature' | 'cost'): string[] | null {
-  if (names === undefined) return null;
-  checkNameCount(names, count, noun);
-  const path = `${noun}Names`;
-  const seen = new Set<string>();
-  for (const name of names) {
-    if (seen.has(nameKey(name)))
-      throw invalid(
-        'repeated_name',
-        path,
-        `${path} has ${quoted(name)} twice, letter case and spaces aside. Make the names differ.`,
-      );
-    seen.add(nameKey(name));
-  }
-  return names;
-}
-
 function keptNamesOf(
   request: CalibrationRequest,
   csv: CsvSamples | null,
@@ -87,7 +72,9 @@ function keptNamesOf(
 ): KeptNames {
   if (csv === null) {
     return {
-      featureNames: checkedNames(request.featureNames, request.z?.columnCount ?? 0, 'feature'),
+      featureNames: request.z
+        ? (request.featureNames ?? null)
+        : checkedNames(request.featureNames, 0, 'feature'),
       costNames: checkedNames(request.costNames, table.columnCount, 'cost'),
       defaults: {},
     };
@@ -98,8 +85,31 @@ function keptNamesOf(
     groupColumn: group,
     instanceColumns: instances,
     costRole: path,
+    ...(csv.long && { caseColumn: csv.columns.case, itemColumn: csv.columns.item, costColumn: costs?.[0] }),
   };
-  return { featureNames: features, costNames: costs, defaults };
+  return { featureNames: features, costNames: csv.long?.items ?? costs, defaults };
+}
+
+function unsortedCases({ adaptive }: FitSettings, csv: CsvSamples | null): Warning[] {
+  if (!adaptive || !csv?.long || csv.long.areCasesSorted) return [];
+  const message = `The cases are not all numbers or all ISO dates, so they were replayed in the order in which they first appear, from ${quoted(csv.long.cases[0])}. Put the oldest first, or label them as in 2024-01-31.`;
+  return [{ code: 'case_order', message }];
+}
+
+/** The model that a table is for, which says how to read its features. A name that is wrong is refused later. */
+async function modelInQuery(
+  { catalog }: TaskContext,
+  { body, query }: RowsInput,
+): Promise<Predictor | undefined> {
+  const name = query.model ?? query['scale.model'];
+  if (body.mediaType === 'application/json' || typeof name !== 'string') return undefined;
+  try {
+    const { digest, info } = await catalog.model(name);
+    return await catalog.predictor({ digest, output: info.output });
+  } catch (error) {
+    if (error instanceof Refusal && error.kind === 'not-found') return undefined;
+    throw error;
+  }
 }
 
 export function checkParts(
@@ -110,7 +120,7 @@ export function checkParts(
   const { usesCovariance, needsProblem } = methodOf(settings);
   commonRowCount({ [outcomes.path]: outcomes.table, z, predictions, groups, instances }, limits);
   checkLimit(limits, 'costs', costCount, outcomes.path);
-  checkLimit(limits, 'features', z?.columnCount ?? 0, 'z');
+  checkLimit(limits, 'features', z ? featureCountOf(z) : 0, 'z');
   checkLimit(limits, 'groups', new Set(groups).size, 'groups');
   if (usesCovariance) checkLimit(limits, 'covarianceCosts', costCount, outcomes.path);
   if (model && predictions)
@@ -141,28 +151,52 @@ export function checkParts(
 
 export async function readFitRequest(context: TaskContext, input: RowsInput): Promise<FitRequest> {
   const { catalog, limits } = context;
-  const { request, instances, csv, warnings } = readRows(input, calibrationRequest, null, limits);
+  const { request, instances, csv, warnings } = readRows(
+    input,
+    calibrationRequest,
+    null,
+    limits,
+    await modelInQuery(context, input),
+  );
   const settings = settingsOf(request, instances !== null, limits);
   const outcomes = outcomesOf(request);
   const pinned = async (name: string): Promise<PinnedModel> => {
     const { digest, info } = await catalog.model(name);
     return { pin: { name, digest, output: info.output }, bytes: await catalog.bytes(digest) };
   };
+  const model = request.model === undefined ? null : await pinned(request.model);
+  const scaleModel = settings.scale.kind === 'onnx' ? await pinned(settings.scale.model) : null;
+  const given = keptNamesOf(request, csv, outcomes);
+  const first = model ?? scaleModel;
+  const { z, names } = request.z
+    ? readNewFeatures(
+        {
+          z: request.z,
+          allowMissing: request.allowMissing,
+          perItem: request.perItem ?? csv?.long !== undefined,
+        },
+        given,
+        first && (await catalog.predictor(first.pin, first.bytes)),
+        outcomes.table.columnCount,
+      )
+    : { z: null, names: given };
+  warnings.push(...unsortedCases(settings, csv));
   const fitRequest: FitRequest = {
     name: request.name ?? null,
     activate: request.activate ?? true,
     settings,
-    model: request.model === undefined ? null : await pinned(request.model),
-    scaleModel: settings.scale.kind === 'onnx' ? await pinned(settings.scale.model) : null,
+    model,
+    scaleModel,
     problem: await namedOrGiven(context, request.problem),
     outcomes,
-    z: request.z ?? null,
+    z,
     predictions: request.predictions ?? null,
     groups: request.groups ?? null,
     instances,
     lines: csv?.lines ?? null,
+    ...(csv?.itemLines && { itemLines: csv.itemLines }),
     isRefit: false,
-    names: keptNamesOf(request, csv, outcomes),
+    names,
     warnings,
   };
   checkParts(fitRequest, limits);

@@ -1,6 +1,7 @@
 import type { KnownCasesRequest } from '../schemas/outcomes.js';
 import { recoveredCost } from '../core/conformal/residual-rounding.js';
 import { SINGLE_ROUNDING } from '../core/conformal/ties.js';
+import { caseAt } from '../core/features.js';
 import { groupIndexOf, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { Case, CalibratedCase, ConformalFit } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
@@ -13,7 +14,15 @@ import type { Learner } from './adaptive.js';
 import { predictCase } from './case.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven, resolveProblem, type ResolvedProblem } from './problem.js';
-import { checkCount, commonRowCount, inInstance, onLine, outcomesOf, type RowsRead } from './rows.js';
+import {
+  checkCount,
+  commonRowCount,
+  inInstance,
+  linesOfCase,
+  onLine,
+  outcomesOf,
+  type RowsRead,
+} from './rows.js';
 
 /** A case whose real costs are known, as the calibration saw it beforehand. */
 export interface KnownCase {
@@ -60,7 +69,7 @@ export function sampleOf(
 ): Sample {
   const varying = problem?.varying.map(({ name }) => [name, fields[name]] as const) ?? [];
   return {
-    z: instance.z,
+    z: instance.features ?? instance.z,
     costs,
     prediction: model === null ? instance.prediction : null,
     group: fit.groups[groupIndex].label,
@@ -104,7 +113,7 @@ export async function knownCasesOf(
       ? groupIndexOf(fit, groups?.[row] ?? null, groups ? `groups[${row}]` : 'groups')
       : 0;
     const instance = await predictCase(context, content, {
-      z: Array.isArray(z) ? z[row] : z && rowOf(z, row),
+      z: z && caseAt(z, row),
       prediction: predictions && rowOf(predictions, row),
       paths: { z: z ? `z[${row}]` : 'z', prediction: predictions ? `predictions[${row}]` : 'predictions' },
     });
@@ -129,5 +138,5 @@ export async function knownCasesOf(
       resolved,
     };
   }
-  return { rowCount, at: (row) => onLine(csv?.lines[row], at(row)) };
+  return { rowCount, at: (row) => onLine(linesOfCase(csv, row), at(row)) };
 }

@@ -1,3 +1,4 @@
+import { featureCasesOf } from '../core/features.js';
 import { invalid, quoted } from '../core/refusal.js';
 import { tableOf } from '../core/table.js';
 import { decodeSamples, type KeptSamples, type Sample } from '../storage/observations.js';
@@ -47,13 +48,13 @@ export async function readRefitRequest(
     scaleModel: await pinned(content.scaleModel),
     problem: content.problem?.fields ?? null,
     outcomes: { path: 'costs', table: tableOf(samples.map(({ costs }) => costs)) },
-    z: z && tableOf(z),
+    z: z && featureCasesOf(z),
     predictions: predictions && tableOf(predictions),
     groups: inEvery(({ group }) => group),
     instances: inEvery(({ instance }) => instance),
     lines: null,
     isRefit: true,
-    names: z ? content.names : { ...content.names, featureNames: null },
+    names: z ? content.names : { ...content.names, featureNames: null, layout: undefined },
     warnings,
   };
   const lost = version.summary.groups?.filter(({ label }) => !fitRequest.groups?.includes(label)) ?? [];

@@ -6,7 +6,7 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { counted, invalid, Refusal, TooFewRows, type Warning } from '../core/refusal.js';
 import { type Table, toArrays } from '../core/table.js';
-import { type CsvSamples, readSampleCsv } from '../formats/csv/index.js';
+import { type CsvOptions, type CsvSamples, readSampleCsv } from '../formats/csv/index.js';
 import { parseJson } from '../formats/json.js';
 import { decodeOrGuess, guessedCharset } from '../formats/text.js';
 import type { KeptNames } from '../storage/records.js';
@@ -17,6 +17,8 @@ import type { Body } from './context.js';
 export interface RowsInput {
   body: Body;
   query: Record<string, unknown>;
+  /** A table's ids are of use, so they are looked for without `idColumn`. */
+  findsIds?: boolean;
 }
 
 export interface RowsRead<Request> {
@@ -42,14 +44,23 @@ function instancesOf(tables: Record<string, Table>): ProblemFields[] {
   );
 }
 
-/** Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for. */
+/**
+ * Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for,
+ * and `model` is that of a new one.
+ */
 export function readRows<
-  Request extends NamedColumns & { instances?: ProblemRequest[]; groups?: string[]; ids?: string[] },
+  Request extends NamedColumns & {
+    instances?: ProblemRequest[];
+    groups?: string[];
+    ids?: string[];
+    allowMissing?: boolean;
+  },
 >(
-  { body, query }: RowsInput,
+  { body, query, findsIds }: RowsInput,
   schema: z.ZodType<Request>,
   kept: KeptNames | null,
   limits: Limits,
+  model?: CsvOptions['model'],
 ): RowsRead<Request> {
   if (body.mediaType === 'application/json') {
     const [stray] = Object.keys(query);
@@ -80,13 +91,14 @@ export function readRows<
   );
   const csv = readSampleCsv(body.bytes, {
     ...picked,
-    ...kept,
+    ...(kept ?? { model, layout: { allowMissing: fields.allowMissing } }),
     instanceColumns,
-    mayReferById: schema instanceof z.ZodObject && 'ids' in schema.shape,
+    mayReferById: schema instanceof z.ZodObject && 'realised' in schema.shape,
+    findsIds,
     charset: body.charset,
     limits,
   });
-  const { instances, columns, lines, warnings, ...rows } = csv;
+  const { instances, columns, lines, long, itemLines, warnings, ...rows } = csv;
   const hasInstances = instances !== undefined && Object.keys(instances).length > 0;
   return {
     request: { ...fields, ...rows },
@@ -151,29 +163,58 @@ export function inInstance<Result>(row: number, work: () => Result): Result {
   }
 }
 
-/** For rows that came as CSV, adds the file's line to a refusal about one of them. */
-export async function onLine<Result>(line: number | undefined, work: Promise<Result>): Promise<Result> {
+/** The file's line for each case, and in a long table for each of its items. */
+export interface SourceLines {
+  lines: Int32Array | null;
+  itemLines?: Int32Array;
+}
+
+export function linesOfCase(
+  source: SourceLines | null,
+  row: number,
+): ((item?: number) => number) | undefined {
+  if (!source?.lines) return undefined;
+  const { lines, itemLines } = source;
+  return (item) =>
+    itemLines && item !== undefined ? itemLines[(row * itemLines.length) / lines.length + item] : lines[row];
+}
+
+/** For rows that came as a table, adds the file's line to a refusal about one of them. */
+export async function onLine<Result>(
+  lineOf: ReturnType<typeof linesOfCase>,
+  work: Promise<Result>,
+): Promise<Result> {
   try {
     return await work;
   } catch (error) {
-    if (line === undefined || !(error instanceof Refusal) || error.kind === 'unavailable') throw error;
+    if (lineOf === undefined || !(error instanceof Refusal) || error.kind === 'unavailable') throw error;
+    const item = /^z\[\d+\]\[(\d+)\]/.exec(error.errors.at(0)?.path ?? '');
+    const line = lineOf(item ? Number(item[1]) : undefined);
     throw new Refusal(error.kind, error.code, `Line ${line}: ${error.message}`, error.errors);
   }
 }
 
 /** A recalibration has no rows of its own to blame. */
-export function namingWindow(rowCount: number, error: unknown): unknown {
+function namingWindow(rowCount: number, error: unknown): unknown {
   if (!(error instanceof TooFewRows)) return error;
   const cure = `Only ${counted(rowCount, 'observation')} with full costs went in: report more, or widen the window if nothing has changed.`;
   return invalid(error.code, 'window', `${error.causeFor('the window')} ${cure}`);
 }
 
 /** A fit knows only residuals, so its refusals name them even where the request gave costs. */
-export function namingGiven(given: 'costs' | 'residuals', error: unknown): unknown {
+function namingGiven(given: 'costs' | 'residuals', error: unknown): unknown {
   if (!(error instanceof Refusal)) return error;
   const errors = error.errors.map(({ path, message }) => ({
     path: path.replace(/^residuals/, given),
     message,
   }));
   return new Refusal(error.kind, error.code, error.message, errors);
+}
+
+/** A fit's refusal, in the terms of the request that asked for the fit. */
+export function inRequestTerms(
+  { isRefit, outcomes }: { isRefit: boolean; outcomes: ReturnType<typeof outcomesOf> },
+  error: unknown,
+): unknown {
+  return isRefit ? namingWindow(outcomes.table.rowCount, error) : namingGiven(outcomes.path, error);
 }

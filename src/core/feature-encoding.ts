@@ -46,11 +46,6 @@ function encodedNumber(values: Feature[]): EncodedFeature {
   };
 }
 
-/** Whether the features are already what a scale takes. */
-export function isPlain(cases: FeatureCases): cases is Table {
-  return 'rowCount' in cases && !cases.values.some(isMissing);
-}
-
 /** It is part of the shape, so `rows` must be those that fit the shape, and not those that are scored. */
 export function fitEncoding(
   cases: FeatureCases,

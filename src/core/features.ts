@@ -1,5 +1,5 @@
 import { quoted } from './refusal.js';
-import { rowOf, type Table } from './table.js';
+import { rowOf, type Table, tableOf } from './table.js';
 
 /** A number or a category. A missing one of either kind is NaN, and a boolean is 0 or 1. */
 export type Feature = number | string;
@@ -26,6 +26,10 @@ export function featureRowsOf(features: CaseFeatures): FeatureRow[] {
   return hasItems(features) ? features : [features];
 }
 
+export function featureCasesOf(cases: CaseFeatures[]): FeatureCases {
+  return cases.every((features) => features instanceof Float64Array) ? tableOf(cases) : cases;
+}
+
 export function caseCountOf(cases: Table | readonly unknown[]): number {
   return 'rowCount' in cases ? cases.rowCount : cases.length;
 }
@@ -37,6 +41,14 @@ export function caseAt<Case>(cases: Table | readonly Case[], row: number): Case 
 /** How many features a model takes in one run. */
 export function featureCountOf(cases: FeatureCases): number {
   return featureRowsOf(caseAt(cases, 0))[0].length;
+}
+
+/** The distinct texts among the features. */
+export function categoriesIn(cases: FeatureCases | undefined): Set<string> {
+  const rows = Array.isArray(cases) ? cases.flatMap(featureRowsOf) : [];
+  return new Set(
+    rows.flatMap((row) => Array.from<Feature>(row).filter((value) => typeof value === 'string')),
+  );
 }
 
 /** A feature's value, for a message. */
@@ -55,10 +67,13 @@ export interface RowPlace {
 }
 
 export function placeAt(path: string, featureNames?: readonly string[] | null, item?: string): RowPlace {
-  const row = item === undefined ? path : `${path} (item ${quoted(item)})`;
+  const ofItem = item === undefined ? [] : [`item ${quoted(item)}`];
+  const named = (place: string, names: string[]): string =>
+    names.length > 0 ? `${place} (${names.join(', ')})` : place;
   return {
     path,
-    row,
-    feature: (index) => (featureNames ? `${quoted(featureNames[index])} in ${row}` : `${path}[${index}]`),
+    row: named(path, ofItem),
+    feature: (index) =>
+      named(`${path}[${index}]`, featureNames ? [quoted(featureNames[index]), ...ofItem] : ofItem),
   };
 }

@@ -105,7 +105,9 @@ export function contextSection(calibration: CalibrationAnswer, widths: Widths): 
   const drivers = reason === null ? driversOf(rows) : [];
   const figures = drivers.slice(0, PLOTTED_DRIVERS).map(({ feature, values }) => {
     const name =
-      feature === null ? 'Mean predicted cost' : (calibration.featureNames?.[feature] ?? `z[${feature}]`);
+      feature === null
+        ? 'Mean predicted cost'
+        : ((widths.inputNames ?? calibration.featureNames)?.[feature] ?? `z[${feature}]`);
     return html`<figure>
       ${contextChart(values, rows)}
       <figcaption>${userText(name)}</figcaption>

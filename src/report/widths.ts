@@ -1,4 +1,5 @@
 import { conformalRank } from '../core/conformal/rank.js';
+import { encodedNames } from '../core/feature-encoding.js';
 import { errorLengths } from '../core/methods/error-sizes.js';
 import { isConformal, thresholdOf } from '../core/methods/index.js';
 import { neighboursAt } from '../core/methods/kernel/neighbours.js';
@@ -36,6 +37,8 @@ export interface Widths {
     widths: Float64Array;
   };
   costs: Float64Array;
+  /** What each column of `rows.z` measures, where those are not the features themselves. */
+  inputNames?: string[];
 }
 
 /** Every whole percentage from a half, or from its own level, to 99, and its own level. */
@@ -107,6 +110,12 @@ function kernelWidths(fit: KernelFit, coverage: number): Widths {
   };
 }
 
-export function widthsOf({ fit, settings }: CalibrationContent): Widths {
-  return isConformal(fit) ? conformalWidths(fit, settings) : kernelWidths(fit, settings.coverage);
+export function widthsOf({ fit, settings, encoding, names }: CalibrationContent): Widths {
+  const widths = isConformal(fit) ? conformalWidths(fit, settings) : kernelWidths(fit, settings.coverage);
+  if (!encoding) return widths;
+  const inputNames = encodedNames(encoding, (feature) => names.featureNames?.[feature] ?? `z[${feature}]`);
+  return {
+    ...widths,
+    inputNames: names.layout?.perItem ? inputNames.map((name) => `${name} (mean over items)`) : inputNames,
+  };
 }

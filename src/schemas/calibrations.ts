@@ -18,6 +18,7 @@ import {
   warnings,
 } from './common.js';
 import { csvShape, inQuery } from './csv.js';
+import { allowMissing, caseFeatures, featureCases, perItem } from './features.js';
 import { modelPin } from './models.js';
 import { instances, problemOrName } from './problems.js';
 import { oneOrListOf, satisfying } from './readers.js';
@@ -107,6 +108,7 @@ const plainSettings = {
       'For `decision`: κ, the weight of the spread when x is chosen. With 0, x trusts the prediction and only the bound is calibrated. Default: the normal quantile of `coverage`.',
     ),
   model: name.describe('The stored predictor. Without one, each solve brings its own `prediction`.'),
+  allowMissing,
   radius: z
     .number()
     .min(0)
@@ -126,8 +128,9 @@ const plainSettings = {
 export const calibrationRequest = z
   .strictObject({
     ...plainSettings,
-    z: table.describe(
-      'One row of features per sample. Needed by a model, and by anything that depends on context.',
+    perItem,
+    z: featureCases.describe(
+      'One row of features per sample, or with `perItem` one for each of its items. Needed by a model, and by anything that depends on context.',
     ),
     residuals: costTable.describe(
       'Actual minus predicted costs, one row per sample, on data that the predictor was not trained on. Give these or `costs`.',
@@ -136,7 +139,9 @@ export const calibrationRequest = z
     predictions: costTable.describe('The predicted costs, one row per sample, where there is no `model`.'),
     groups: textList.describe('One label per row. Each group gets its own η and certificate.'),
     featureNames: textList.describe('With these, `z` may later be sent by name.'),
-    costNames: textList.describe('With these, costs may later be sent by name.'),
+    costNames: textList.describe(
+      'With these, costs may later be sent by name. With `perItem` they name the items.',
+    ),
     scale: scale.describe(
       'How the size of the errors follows the context. Default `{"kind": "auto"}`. A given scale must not come from the rows posted.',
     ),
@@ -191,11 +196,17 @@ export const calibrationAnswer = z
     adaptive: z.boolean().describe('Whether it learns from each reported outcome.'),
     coverage: z.number().describe('The level that a solve gets unless it asks for another.'),
     model: modelPin.nullable().describe('The pinned predictor.'),
-    featureCount: z.int().nullable().describe('The length of z; null where the rows had none.'),
+    featureCount: z
+      .int()
+      .nullable()
+      .describe("The length of z, or of an item's row in it; null where the rows had none."),
     costCount: z.int().describe('How many costs are predicted.'),
     rowCount: z.int().describe('How many rows were posted.'),
     featureNames: z.array(z.string()).nullable().describe('The names of the features, in order.'),
     costNames: z.array(z.string()).nullable().describe('The names of the costs, in order.'),
+    perItem: z.boolean().describe('Whether z has a row of features for each cost.'),
+    allowMissing: z.boolean().describe('Whether a feature may be null.'),
+    textFeatures: z.array(z.int()).describe('The places in z, from 0, that take text.'),
     eta: eta.describe(
       'η: the multiple of the scale that reaches the coverage. An adaptive calibration starts from it. Null with groups, and for kernel methods.',
     ),
@@ -283,7 +294,9 @@ export const includeQuery = z.strictObject({
 });
 
 const caseFields = z.strictObject({
-  z: numbersOrNamed.describe("The context: features in order, or by the calibration's `featureNames`."),
+  z: caseFeatures.describe(
+    "The context: features in order, or by the calibration's `featureNames`. With `perItem`, such a row for each item, in order or by `costNames`.",
+  ),
   prediction: numbersOrNamed.describe(
     'The predicted costs, in order or by `costNames`, for a calibration without a model. With a model it is a what-if, and gets an estimate.',
   ),

@@ -23,7 +23,6 @@ export const textList = readBy(readers.textList);
 export const table = readBy(readers.table);
 export const costTable = readBy(readers.costTable);
 export const numbersOrNamed = readBy(readers.numbersOrNamed);
-export const featureRows = readBy(readers.featureRows);
 
 export const gap = z.number().min(0).max(1);
 export const timeLimit = z.number().positive();

@@ -19,12 +19,14 @@ const instanceColumns = Object.fromEntries(
 ) as Record<`instanceColumns.${(typeof INSTANCE_COLUMN_FIELDS)[number]}`, ReturnType<typeof column>>;
 
 export const csvShape = {
-  zColumns: columns('features (by default those named z, z1, z_…)'),
+  zColumns: columns('features (by default those named z, z1, z_…, or else like the inputs of the model)'),
   costColumns: columns('actual costs (by default c, c1, c_…)'),
   residualColumns: columns('residuals (by default r, r1, r_…)'),
   predictionColumns: columns('predictions'),
   groupColumn: column('group labels'),
   idColumn: column('ids'),
+  caseColumn: column('a long table that tells its cases apart'),
+  itemColumn: column("a long table that tells a case's rows apart. Each item is one cost"),
   ...instanceColumns,
   sheet: z
     .string()

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { rows, table } from './common.js';
+import { rows, textList } from './common.js';
+import { allowMissing, featureCases, perItem } from './features.js';
 
 export const modelQuery = z.strictObject({
   output: z.string().describe('The output that holds the costs, for a model with several.').optional(),
@@ -23,7 +24,16 @@ export const modelAnswer = z
 export type ModelAnswer = z.infer<typeof modelAnswer>;
 
 export const predictRequest = z
-  .strictObject({ z: table.describe('One row of features per case.') })
+  .strictObject({
+    z: featureCases.describe(
+      "One row of features per case: in order, or by the names of the model's inputs.",
+    ),
+    featureNames: textList
+      .describe("The columns of `z`, which are then matched to the model's named inputs.")
+      .optional(),
+    allowMissing: allowMissing.optional(),
+    perItem: perItem.optional(),
+  })
   .meta({ id: 'Predict' });
 
 export const predictAnswer = z

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import {
   costTable,
-  featureRows,
   gap,
   interval,
   name,
@@ -13,12 +12,13 @@ import {
   warnings,
 } from './common.js';
 import { csvShape, inQuery, pairColumnShape } from './csv.js';
+import { featureCases } from './features.js';
 import { instances, problemOrName } from './problems.js';
 
 // Cases whose real costs are known: held-out rows for a backtest, and observations for the monitor.
 
 const knownCases = {
-  z: featureRows.describe('One context per case: rows in order, or objects by name.'),
+  z: featureCases.describe('One context per case, as in a solve.'),
   costs: costTable.describe('The actual costs, one row per case.'),
   residuals: costTable.describe('Actual minus predicted, in place of `costs`.'),
   predictions: costTable.describe('The predicted costs, for a calibration without a model.'),

@@ -225,9 +225,3 @@ export const numbersOrNamed = reader<NumbersOrNamed>(z.union([numberList.documen
   for (const [name, entry] of Object.entries(value)) within(name, number.read, entry);
   return value as Record<string, number>;
 });
-const namedRows = listOf(numbersOrNamed);
-
-/** Rows of features, all in order or all by name. */
-export const featureRows = reader(z.union([table.documented, z.array(byName)]), (value) =>
-  Array.isArray(value) && isObject(value[0]) ? namedRows.read(value) : table.read(value),
-);

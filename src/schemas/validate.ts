@@ -42,12 +42,14 @@ export function readBy<Value>(
     });
 }
 
+/** One step of a path: `[3]`, `.rain` or `["air temp"]`. */
+export function stepOf(part: PropertyKey): string {
+  if (typeof part === 'number') return `[${part}]`;
+  return /^[\w.-]{1,80}$/.test(String(part)) ? `.${String(part)}` : `[${quoted(String(part))}]`;
+}
+
 function pathOf(parts: readonly PropertyKey[]): string {
-  const text = parts.map((part) => {
-    if (typeof part === 'number') return `[${part}]`;
-    return /^[\w.-]{1,80}$/.test(String(part)) ? `.${String(part)}` : `[${quoted(String(part))}]`;
-  });
-  return text.join('').replace(/^\./, '');
+  return parts.map(stepOf).join('').replace(/^\./, '');
 }
 
 function requirementOf(issue: z.core.$ZodRawIssue): string {

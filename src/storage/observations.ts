@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { AdaptiveState, Lesson } from '../core/adaptive/state.js';
 import type { BoundPoint } from '../core/monitor/history.js';
+import type { CaseFeatures } from '../core/features.js';
 import type { MonitorState, Outcome } from '../core/monitor/monitor.js';
 import { quoted, Refusal, type RefusalData } from '../core/refusal.js';
 import { requireVersionIn } from './calibrations.js';
@@ -35,7 +36,7 @@ const vector = objectWith<Float64Array>('byteLength');
 const sampleRecord = new RecordKind(
   'sample',
   z.object({
-    z: vector.nullable(),
+    z: objectWith<CaseFeatures>('length').nullable(),
     costs: vector,
     prediction: vector.nullable(),
     group: z.string().nullable(),

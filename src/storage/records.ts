@@ -1,6 +1,8 @@
 // What is stored of models, problems and calibrations. A change to any of these shapes is a change of format.
 import { z } from 'zod';
 import type { Ranges } from '../core/diagnostics/novelty.js';
+import type { FeatureEncoding } from '../core/feature-encoding.js';
+import type { CaseFeatures } from '../core/features.js';
 import type { Fit, FitSettings } from '../core/methods/types.js';
 import type { CalibratedProblem } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
@@ -14,6 +16,7 @@ import { objectWith, RecordKind, type RecordOf } from './codec.js';
 /** Unlike `z.number()`, it accepts the infinities that a computation may have stored. */
 const float = z.custom<number>((value) => typeof value === 'number');
 const texts = z.array(z.string());
+const places = z.array(z.int());
 const warnings = z.array(z.object({ code: z.string(), message: z.string() }));
 const table = objectWith<Table>('rowCount', 'columnCount', 'values');
 const settings = objectWith<FitSettings>('method', 'coverage', 'scale', 'split');
@@ -38,7 +41,8 @@ const modelPin = named.extend({ output: z.string() });
 export type ModelPin = z.infer<typeof modelPin>;
 
 /** The names by which later requests may give features, costs and CSV columns. */
-export type KeptNames = Required<Pick<CsvOptions, 'featureNames' | 'costNames' | 'defaults'>>;
+export type KeptNames = Required<Pick<CsvOptions, 'featureNames' | 'costNames' | 'defaults'>> &
+  Pick<CsvOptions, 'layout'>;
 const names = objectWith<KeptNames>('featureNames', 'costNames', 'defaults');
 
 /** All that a version needs to answer. Its models are stored separately, under their digests. */
@@ -50,9 +54,13 @@ export const calibrationContent = new RecordKind(
     costCount: z.int(),
     /** Null where the rows had no z. */
     featureRanges: objectWith<Ranges>('least').nullable(),
+    /** How features become the numbers that the fit saw. Absent where they are those numbers. */
+    encoding: objectWith<FeatureEncoding>('length').optional(),
     names,
     model: modelPin.nullable(),
     scaleModel: modelPin.nullable(),
+    /** For each input of a model, the feature that it takes. Absent where that goes by position. */
+    inputOrders: z.object({ model: places.optional(), scaleModel: places.optional() }).optional(),
     problem: objectWith<CalibratedProblem>('fields', 'varying').nullable(),
   }),
 );
@@ -78,6 +86,7 @@ export const calibrationSummary = z.object({
   rowCount: z.int(),
   featureNames: texts.nullable(),
   costNames: texts.nullable(),
+  layout: objectWith<NonNullable<KeptNames['layout']>>().optional(),
   eta: float.nullable(),
   certificate: certificate.nullable(),
   groups: z.array(z.object({ label: z.string(), eta: float.nullable(), certificate })).nullable(),
@@ -133,11 +142,12 @@ export const jobPayload = new RecordKind(
     scaleModel: pinnedModel.nullable(),
     problem: problemFields.nullable(),
     outcomes: z.object({ path: z.enum(['costs', 'residuals']), table }),
-    z: table.nullable(),
+    z: z.union([table, objectWith<CaseFeatures[]>('length')]).nullable(),
     predictions: table.nullable(),
     groups: texts.nullable(),
     instances: z.array(problemFields).nullable(),
     lines: objectWith<Int32Array>('byteLength').nullable(),
+    itemLines: objectWith<Int32Array>('byteLength').optional(),
     /** The rows are a window of observations, which the caller did not send. */
     isRefit: z.boolean(),
     names,

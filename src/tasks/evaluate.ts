@@ -132,7 +132,7 @@ export async function evaluate(
   const calibration = await catalog.calibration(input.reference);
   const { version, content } = calibration;
   const { fit } = content;
-  const rows = readRows(input, evaluationRequest, content.names, limits);
+  const rows = readRows({ ...input, findsIds: input.hasCases }, evaluationRequest, content.names, limits);
   const { request, warnings } = rows;
   checkLimit(limits, 'groups', new Set(request.groups).size, 'groups');
   const options = solveOptionsOf(context, content, request);

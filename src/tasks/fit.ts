@@ -11,13 +11,14 @@ import type { Table } from '../core/table.js';
 import { subtract } from '../core/vector.js';
 import type { NewCalibration } from '../storage/calibrations.js';
 import { type CalibrationContent, calibrationContent, jobPayload } from '../storage/records.js';
-import { checkInputOrder } from '../calibration/column-order.js';
+import { inputOrderFor, matchedByName } from '../calibration/column-order.js';
 import type { TaskContext } from '../calibration/context.js';
 import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
-import { type FitRequest, readFitRequest } from '../calibration/fit-request.js';
-import { runOnRows } from '../calibration/models.js';
+import { type FitRequest, type PinnedModel, readFitRequest } from '../calibration/fit-request.js';
+import { encodeRows } from '../calibration/encoded-features.js';
+import { type FedModel, runOnCases } from '../calibration/models.js';
 import { readRefitRequest, type RefitInput } from '../calibration/refit-request.js';
-import { checkCount, inInstance, namingGiven, namingWindow, type RowsInput } from '../calibration/rows.js';
+import { checkCount, inInstance, inRequestTerms, type RowsInput } from '../calibration/rows.js';
 import { summaryOf } from './summary.js';
 
 /** Where a fit's rows come from: a request, a calibration's observations, or a job that was made from either. */
@@ -31,27 +32,34 @@ async function requestOf(context: TaskContext, source: FitSource): Promise<FitRe
   return 'rows' in source ? readFitRequest(context, source.rows) : readRefitRequest(context, source.refit);
 }
 
-async function contextsOf(context: TaskContext, request: FitRequest): Promise<Contexts> {
-  const { z, model, scaleModel, outcomes, lines } = request;
+type Predicted = Pick<Contexts, 'predictions' | 'givenScales'> & Pick<CalibrationContent, 'inputOrders'>;
+
+async function predictRows(context: TaskContext, request: FitRequest): Promise<Predicted> {
+  const { z, model, scaleModel, outcomes, names } = request;
   const costCount = outcomes.table.columnCount;
-  let { predictions } = request;
-  let givenScales: Table | null = null;
+  const predicted: Predicted = { predictions: request.predictions, givenScales: null };
+  const feed = async (key: 'model' | 'scaleModel', { pin, bytes }: PinnedModel): Promise<FedModel> => {
+    const predictor = await context.catalog.predictor(pin, bytes);
+    const order = inputOrderFor(predictor, names);
+    if (order) predicted.inputOrders = { ...predicted.inputOrders, [key]: order };
+    return { predictor, role: key === 'model' ? 'model' : 'scale model', names, order };
+  };
+  const isPerItem = names.layout?.perItem;
   if (model && z) {
-    const predictor = await context.catalog.predictor(model.pin, model.bytes);
-    checkInputOrder(predictor, request.names);
-    checkCount(costCount, `${outcomes.path}[0]`, predictor.costCount, 'the model');
-    predictions = await runOnRows(context, predictor, 'model', z, lines);
+    const fed = await feed('model', model);
+    if (!isPerItem) checkCount(costCount, `${outcomes.path}[0]`, fed.predictor.costCount, 'the model');
+    predicted.predictions = await runOnCases(context, fed, z, request);
   }
   if (scaleModel && z) {
-    const predictor = await context.catalog.predictor(scaleModel.pin, scaleModel.bytes);
-    checkInputOrder(predictor, request.names);
-    if (predictor.costCount !== 1 && predictor.costCount !== costCount) {
-      const message = `The scale model gives ${predictor.costCount} values, but the rows have ${counted(costCount, 'cost')}. It must give one value, or one per cost.`;
+    const fed = await feed('scaleModel', scaleModel);
+    const count = fed.predictor.costCount;
+    if (count !== 1 && count !== costCount) {
+      const message = `The scale model gives ${count} values, but the rows have ${counted(costCount, 'cost')}. It must give one value, or one per cost.`;
       throw invalid('size_mismatch', 'scale.model', message);
     }
-    givenScales = await runOnRows(context, predictor, 'scale model', z, lines);
+    predicted.givenScales = await runOnCases(context, fed, z, request);
   }
-  return { z, predictions, givenScales };
+  return predicted;
 }
 
 function residualsOf(
@@ -88,7 +96,9 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   const misordered = checkCostOrder(fields, request.names.costNames);
 
   // Predict.
-  const contexts = await contextsOf(context, request);
+  const { inputOrders, ...predicted } = await predictRows(context, request);
+  const { encoding, ...features } = encodeRows(request, context.limits);
+  const contexts = { ...predicted, ...features };
   const { residuals, rounding, warning: rounded } = residualsOf(request, contexts.predictions);
   const samples = { ...contexts, residuals, groups, instances, lines };
 
@@ -99,7 +109,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     residualRounding: rounding,
     tools: { solve: context.solve.bind(context), problemAt, onProgress: context.onProgress.bind(context) },
   }).catch((error: unknown) => {
-    throw request.isRefit ? namingWindow(rowCount, error) : namingGiven(request.outcomes.path, error);
+    throw inRequestTerms(request, error);
   });
 
   // Answer.
@@ -107,13 +117,16 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     settings,
     fit: result.fit,
     costCount,
-    featureRanges: samples.z && rangesOf(samples.z),
+    featureRanges: request.z && rangesOf(request.z),
+    ...(encoding && { encoding }),
     names: request.names,
     model: model?.pin ?? null,
     scaleModel: scaleModel?.pin ?? null,
+    ...(inputOrders && { inputOrders }),
     problem: needsProblem ? calibratedProblem(fields, instances) : null,
   };
   const found = diagnose(samples, settings.adaptive);
+  if (inputOrders?.model && !request.isRefit) found.push(matchedByName(request.names));
   if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);
   return {
     name: request.name,

@@ -1,5 +1,8 @@
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
-import { checkOutput, checkWidth } from '../calibration/models.js';
+import { inputOrderFor } from '../calibration/column-order.js';
+import { checkOutput, type FedModel, modelRowsOf } from '../calibration/models.js';
+import { readNewFeatures } from '../calibration/new-features.js';
+import { caseAt, caseCountOf, type RowPlace } from '../core/features.js';
 import { checkLimit } from '../core/limits.js';
 import { rowOf, toArrays } from '../core/table.js';
 import { loadPredictor } from '../predictors/index.js';
@@ -23,13 +26,25 @@ export async function predict(
 ): Promise<string> {
   const { catalog, limits } = context;
   const model = await catalog.model(name);
-  const { z } = validate(predictRequest, jsonOf(body, limits));
-  checkLimit(limits, 'rows', z.rowCount, 'z');
-  // The answer is text, at about 20 bytes a value.
-  checkLimit(limits, 'uploadBytes', 20 * z.rowCount * model.info.costCount, 'The answer');
+  const request = validate(predictRequest, jsonOf(body, limits));
+  const rowCount = caseCountOf(request.z);
+  checkLimit(limits, 'rows', rowCount, 'z');
   const predictor = await catalog.predictor({ digest: model.digest, output: model.info.output });
-  checkWidth(predictor, 'model', z.columnCount, 'z[0]');
-  const predictions = await predictor.predictRows(z);
-  for (let row = 0; row < z.rowCount; row++) checkOutput(rowOf(predictions, row), 'model', `z[${row}]`);
-  return JSON.stringify({ predictions: toArrays(predictions) });
+  const given = { featureNames: request.featureNames ?? null, costNames: null, defaults: {} };
+  const { z, names } = readNewFeatures(request, given, predictor, null);
+  const fed: FedModel = { predictor, role: 'model', names, order: inputOrderFor(predictor, names) };
+  const caseRows = (row: number): ReturnType<typeof modelRowsOf> =>
+    modelRowsOf(fed, caseAt(z, row), `z[${row}]`);
+  const itemCount = caseRows(0).rows.length;
+  const columnCount = itemCount * predictor.costCount;
+  // The answer is text, at about 20 bytes a value.
+  checkLimit(limits, 'uploadBytes', 20 * rowCount * columnCount, 'The answer');
+
+  const rows = Array.from({ length: rowCount }, (_, row) => caseRows(row).rows).flat();
+  const placeOf = (index: number): RowPlace =>
+    caseRows(Math.floor(index / itemCount)).placeOf(index % itemCount);
+  const outputs = await predictor.predictRows(rows, placeOf);
+  for (let index = 0; index < rows.length; index++)
+    checkOutput(rowOf(outputs, index), 'model', placeOf(index));
+  return JSON.stringify({ predictions: toArrays({ rowCount, columnCount, values: outputs.values }) });
 }

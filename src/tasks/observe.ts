@@ -72,7 +72,12 @@ export async function scoreObservations(context: TaskContext, input: Observation
     let reached = versions.get(id);
     if (reached === undefined) {
       const calibration = await context.catalog.calibration(id);
-      const rows = readRows(input, observationRequest, calibration.content.names, context.limits);
+      const rows = readRows(
+        { ...input, findsIds: input.recorders.length > 0 },
+        observationRequest,
+        calibration.content.names,
+        context.limits,
+      );
       versions.set(id, (reached = { calibration, rows, batch: [] }));
     }
     return reached;

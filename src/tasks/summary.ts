@@ -27,6 +27,7 @@ export function summaryOf(
     rowCount,
     featureNames: names.featureNames,
     costNames: names.costNames,
+    ...(names.layout && { layout: names.layout }),
     eta: null,
     certificate: null,
     groups: null,

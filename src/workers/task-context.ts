@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { StoreReader, TaskContext } from '../calibration/context.js';
+import type { FeatureRow, RowPlace } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import type { Problem } from '../core/problem/problem.js';
 import type { Solution, SolveOptions } from '../core/problem/solution.js';
@@ -62,12 +63,21 @@ export class LaneContext implements TaskContext {
 
   predictRow(
     predictor: Predictor,
-    z: Float64Array,
-    path: string,
+    z: FeatureRow,
+    place: RowPlace,
     isRepeatable: boolean,
   ): Promise<Float64Array> {
     this.leaveQuickLaneIf(predictor.isSlow);
-    return predictor.predictRow(z, path, this.host.isQuick && !isRepeatable);
+    return predictor.predictRow(z, place, this.host.isQuick && !isRepeatable);
+  }
+
+  predictItems(
+    predictor: Predictor,
+    items: FeatureRow[],
+    placeOf: (item: number) => RowPlace,
+  ): Promise<Float64Array> {
+    this.leaveQuickLaneIf(predictor.isSlow);
+    return predictor.predictItems(items, placeOf);
   }
 
   async solve(problem: Problem, uncertainty: Uncertainty, options: SolveOptions): Promise<Solution> {

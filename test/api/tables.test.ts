@@ -241,12 +241,16 @@ test('a file without a kept column says which, and JSON takes no query', async (
   expect(codesOf(await api.ok('POST /calibrations/trip/evaluate', FILE, CSV))).toEqual([]);
 });
 
-test("columns in another order than the model's named inputs are refused", async () => {
+test("columns in another order than the model's named inputs are matched by name", async () => {
   const inputs = ['rain', 'hour'].map((name) => ({ name, shape: ['rows', 1] }));
   const nodes = [node('Concat', ['rain', 'hour'], 'c', { axis: { int: 1 } })];
   await api.ok('PUT /models/by-column', buildModel({ inputs, outputs: [{ name: 'c' }], nodes }));
-  for (const query of ['model=by-column', 'model=trip&scale.kind=onnx&scale.model=by-column'])
-    expect(await api.refusal(`POST /calibrations?${query}`, BACKWARDS, CSV)).toBe('422 feature_order z');
+  const costs = 'costColumns=c_bridge,c_tunnel';
+  for (const query of ['model=by-column', 'model=by-column&scale.kind=onnx&scale.model=by-column']) {
+    const [backwards, forwards] = [await fromCsv(`${query}&${costs}`, BACKWARDS), await fromCsv(query)];
+    expect(backwards.eta).toBeCloseTo(forwards.eta, 9);
+    expect(codesOf(backwards)).toContain('column_order');
+  }
   const listed = await fromCsv(
     'model=by-column&zColumns=z_rain,z_hour&costColumns=c_bridge,c_tunnel',
     BACKWARDS,

@@ -1,5 +1,6 @@
 import type { CalibrationAnswer } from '../../schemas/calibrations.js';
 import { DEFAULT_LIMITS } from '../../core/limits.js';
+import { caseAt, featureRowsOf } from '../../core/features.js';
 import { toArray } from '../../core/vector.js';
 import { readTableFile } from '../../formats/table-file.js';
 import type { Connection } from './connection.js';
@@ -27,7 +28,7 @@ export async function caseFields(
   // The features were put in this version's order, so the solve names that exact version.
   return {
     calibration: id,
-    z: z && toArray(z.values),
+    z: z && Array.from(featureRowsOf(caseAt(z, 0))[0]),
     prediction: predictions && toArray(predictions.values),
   };
 }

@@ -1,6 +1,8 @@
 import { checkLimit } from '../../core/limits.js';
 import { counted, invalid, quoted, type Warning } from '../../core/refusal.js';
 import { listNames } from '../names.js';
+import { columnsOfModel, inModelOrder, noColumnForInput, textFeaturesAmong } from './feature-columns.js';
+import { checkOneColumn, type LongColumns, longColumns, withOneCost } from './long-columns.js';
 import { keptOrder, parallelOrder, prefixOf } from './kept-names.js';
 import { ColumnPicker } from './picker.js';
 import { badCsv } from './records.js';
@@ -11,10 +13,12 @@ type NumericRole = (typeof NUMERIC_ROLES)[number];
 type CostColumns = Pick<Roles, CostRole>;
 
 /** The columns of each role, as indices into the header. */
-export interface Roles extends Partial<Record<NumericRole, number[]>> {
+export interface Roles extends Partial<Record<NumericRole, number[]>>, LongColumns {
   instances: [field: string, columns: number[]][];
   group?: number;
   id?: number;
+  /** The places in `z` that hold text. Absent where only the cells can tell. */
+  textFeatures?: number[];
   warnings: Warning[];
 }
 
@@ -26,14 +30,31 @@ export function numericColumns(roles: Roles): number[] {
 }
 
 export function usedColumns(roles: Roles): number[] {
-  return [...numericColumns(roles), ...listOf(roles.group), ...listOf(roles.id)];
+  return [...numericColumns(roles), ...[roles.group, roles.id, roles.case, roles.item].flatMap(listOf)];
 }
 
 /** Decides what each column of a header is: by the options, else by a calibration's names, else by prefix. */
 export function assignRoles(names: readonly string[], line: number, options: CsvOptions): Roles {
   const picker = new ColumnPicker(names, line);
-  const roles = explicitRoles(picker, options);
-  if (options.isUndecided) return rolesWithoutCosts(picker, options, roles);
+  const long = longColumns(picker, options);
+  const columnOptions = long.item === undefined ? options : withOneCost(options);
+  const picked = { ...explicitRoles(picker, columnOptions), ...long };
+  if (options.findsIds) picked.id ??= long.case ?? picker.ifAllPresent(['id'])?.[0];
+  const roles = (options.isUndecided ? rolesWithoutCosts : rolesWithCosts)(picker, columnOptions, picked);
+  if (long.item !== undefined) {
+    checkOneColumn(picker, 'costColumns', roles.costs);
+    checkOneColumn(picker, 'residualColumns', roles.residuals);
+    checkOneColumn(picker, 'predictionColumns', roles.predictions);
+  }
+  if (roles.z) {
+    roles.z = inModelOrder(picker, options, roles.z);
+    roles.textFeatures = textFeaturesAmong(picker.namesOf(roles.z), options);
+  }
+  return roles;
+}
+
+function rolesWithCosts(picker: ColumnPicker, options: CsvOptions, roles: Roles): Roles {
+  const { line } = picker;
   const taken = new Set(usedColumns(roles));
 
   const { costs, residuals, bounds, realised } = roles;
@@ -175,8 +196,13 @@ function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, cos
   const { featureNames, defaults = {} } = options;
   const asFeature = (name: string): number[] | undefined =>
     picker.index.named(name) ?? picker.index.prefixed('z', name);
-  if (!featureNames) roles.z ??= picker.byPrefix('z', new Set([...costColumns, ...listOf(roles.id)]));
-  else if (!roles.z && featureNames.length > 0) {
+  if (!featureNames) {
+    const taken = new Set([...costColumns, ...listOf(roles.id), ...listOf(roles.case)]);
+    roles.z ??= picker.byPrefix('z', taken) ?? columnsOfModel(picker, options);
+    if (!roles.z && options.model?.inputNames && options.model.inputNames.length > 1)
+      throw noColumnForInput(picker, options.model.inputNames);
+  } else if (!roles.z && !featureNames.every(asFeature)) roles.z = columnsOfModel(picker, options);
+  if (featureNames?.length && !roles.z) {
     // A table with only some of the features has lost the others by mistake.
     if (featureNames.some(asFeature) || !refersById(picker, options, roles))
       roles.z = picker.byKeptNames(featureNames, asFeature, 'zColumns');
@@ -198,6 +224,8 @@ function checkCostsApart(picker: ColumnPicker, roles: Roles, costColumns: number
     zColumns: roles.z,
     predictionColumns: roles.predictions,
     groupColumn: listOf(roles.group),
+    caseColumn: listOf(roles.case),
+    itemColumn: listOf(roles.item),
   };
   for (const [path, columns] of Object.entries(others)) {
     const shared = columns?.find((column) => costs.has(column));

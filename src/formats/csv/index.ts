@@ -1,8 +1,10 @@
+import { categoriesIn } from '../../core/features.js';
 import { checkLimit } from '../../core/limits.js';
 import { Refusal } from '../../core/refusal.js';
 import { decodeOrGuess, guessedCharset } from '../text.js';
 import { usedColumns } from './columns.js';
 import { findHeader } from './header.js';
+import { gatherCases } from './long-table.js';
 import { NEWLINE, normalisedBytes } from './records.js';
 import { Rows } from './rows.js';
 import { readSamples, type RowSource } from './samples.js';
@@ -17,22 +19,28 @@ export function readSampleCsv(bytes: Uint8Array, options: CsvOptions): CsvSample
   const header = findHeader(text, options);
   const samples = samplesOf(new Rows(text, header, options.limits), options);
   const usedNames = usedColumns(header.roles).map((column) => header.names[column]);
-  const keptText = [...usedNames, ...new Set(samples.groups), ...(samples.ids ?? [])];
+  const keptText = [
+    ...usedNames,
+    ...new Set(samples.groups),
+    ...(samples.ids ?? []),
+    ...(samples.long?.items ?? []),
+  ];
   samples.warnings.push(
     ...skippedTitle(header),
     ...gapInLoneColumn(header, samples.lines),
-    ...(guessed ? guessedCharset(keptText) : []),
+    ...(guessed ? guessedCharset([...keptText, ...categoriesIn(samples.z)]) : []),
   );
   return samples;
 }
 
 /** The samples in a table of any format, with the warnings that all formats share. */
 export function samplesOf(rows: RowSource, options: CsvOptions): CsvSamples {
-  const { samples, ignored } = readSamples(rows, options.decimal);
+  const read = readSamples(rows, options);
+  const samples = read.labels ? gatherCases(read.samples, read.labels, options) : read.samples;
   const labels = [...new Set(samples.groups)];
   checkLimit(options.limits, 'groups', labels.length, 'groupColumn');
   samples.warnings.push(
-    ...ignoredColumns(rows.header.names, ignored),
+    ...ignoredColumns(rows.header.names, read.ignored),
     ...similarGroups(labels),
     ...summedLastRow(samples),
   );

@@ -43,6 +43,10 @@ export class NumberColumns {
     columnLists: readonly (readonly number[])[],
     capacity: number,
     private mark: DecimalMark | undefined,
+    /** Reads what is not a plain number in the first list of columns, where those are features. */
+    private readonly features?: {
+      read(feature: number, cell: string | number, line: number, row: number): number | undefined;
+    },
   ) {
     this.blocks = columnLists.map((columns) => ({ columns, table: emptyTable(capacity, columns.length) }));
   }
@@ -50,11 +54,20 @@ export class NumberColumns {
   addRow(cells: readonly string[], line: number, typed?: readonly unknown[]): void {
     for (const block of this.blocks) {
       const { values } = block.table;
-      let index = this.rowCount * block.columns.length;
+      const first = this.rowCount * block.columns.length;
+      const features = block === this.blocks[0] ? this.features : undefined;
+      let index = first;
       for (const column of block.columns) {
+        const isTyped = typed !== undefined && Number.isFinite(typed[column]);
+        const special = features?.read(
+          index - first,
+          isTyped ? (typed[column] as number) : cells[column],
+          line,
+          this.rowCount,
+        );
         // A typed number has no spelling, so the decimal mark of the text cells does not bear on it.
-        if (typed && Number.isFinite(typed[column])) {
-          values[index++] = typed[column] as number;
+        if (special !== undefined || isTyped) {
+          values[index++] = special ?? (typed?.[column] as number);
           continue;
         }
         const text = cells[column];

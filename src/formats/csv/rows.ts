@@ -118,8 +118,14 @@ export function checkNotSummary(
   first: Omit<CsvRecord, 'next'>,
 ): void {
   const isLabel = (cell = ''): boolean => SUMMARY_LABEL.test(cell.trim());
+  // In these columns a word such as "average" may be one of the usual labels.
+  const labelled = [
+    roles.group,
+    roles.item,
+    ...(roles.textFeatures ?? []).map((feature) => roles.z?.[feature]),
+  ];
   const column = last.cells.findIndex(
-    (cell, at) => at !== roles.group && isLabel(cell) && !isLabel(first.cells[at]),
+    (cell, at) => !labelled.includes(at) && isLabel(cell) && !isLabel(first.cells[at]),
   );
   if (column < 0) return;
   const message = `${placeOf(last.line, column, names)}: ${quoted(last.cells[column])} marks a summary, not a sample. Remove the row, or reword the cell.`;

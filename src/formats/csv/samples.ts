@@ -1,6 +1,8 @@
 import { NUMERIC_ROLES, type Roles, usedColumns } from './columns.js';
+import { FeatureCells } from './feature-cells.js';
+import type { RowLabels } from './long-table.js';
 import { blankCell, NumberColumns } from './number-columns.js';
-import type { CsvSamples, DecimalMark } from './types.js';
+import type { CsvOptions, CsvSamples } from './types.js';
 
 /** The rows of a table, whatever the format of its file. */
 export interface RowSource {
@@ -13,18 +15,21 @@ export interface RowSource {
   forEach(visit: (cells: string[], line: number, typed?: readonly unknown[]) => void): void;
 }
 
-/** Reads the columns that have a role. `ignored` are the others. */
+/** Reads the columns that have a role. `ignored` are the others, and `labels` is for a long table. */
 export function readSamples(
   rows: RowSource,
-  decimal?: DecimalMark,
-): { samples: CsvSamples; ignored: number[] } {
+  { decimal, layout }: CsvOptions,
+): { samples: CsvSamples; ignored: number[]; labels?: RowLabels } {
   const { names, roles } = rows.header;
   const numericRoles = NUMERIC_ROLES.filter((role) => roles[role]);
   const columnLists = [
     ...numericRoles.map((role) => roles[role] ?? []),
     ...roles.instances.map(([, list]) => list),
   ];
-  const numbers = new NumberColumns(names, columnLists, rows.capacity, decimal);
+  const features =
+    roles.z && new FeatureCells(names, roles.z, roles.textFeatures, layout?.allowMissing ?? false);
+  const numbers = new NumberColumns(names, columnLists, rows.capacity, decimal, features);
+  const labels: RowLabels = { cases: [], items: [] };
   const lines: number[] = [];
   const groups: string[] = [];
   const ids: string[] = [];
@@ -36,6 +41,10 @@ export function readSamples(
     lines.push(line);
     if (roles.group !== undefined) groups.push(labelAt(cells, roles.group, line, names));
     if (roles.id !== undefined) ids.push(labelAt(cells, roles.id, line, names));
+    if (roles.item !== undefined) {
+      labels.cases.push(roles.case === undefined ? '' : labelAt(cells, roles.case, line, names));
+      labels.items.push(labelAt(cells, roles.item, line, names));
+    }
     for (const column of empty) {
       if (column >= cells.length) break;
       if (cells[column].trim() !== '') empty.delete(column);
@@ -50,6 +59,7 @@ export function readSamples(
   };
   numericRoles.forEach((role, position) => {
     if (role === 'bounds' || role === 'realised') samples[role] = Array.from(tables[position].values);
+    else if (role === 'z') samples.z = features?.finish(tables[position]);
     else samples[role] = tables[position];
   });
   roles.instances.forEach(([field], position) => {
@@ -59,7 +69,8 @@ export function readSamples(
   if (roles.id !== undefined) samples.ids = ids;
 
   const used = new Set(usedColumns(roles));
-  return { samples, ignored: [...names.keys()].filter((column) => !used.has(column) && !empty.has(column)) };
+  const ignored = [...names.keys()].filter((column) => !used.has(column) && !empty.has(column));
+  return { samples, ignored, ...(roles.item !== undefined && { labels }) };
 }
 
 function labelAt(cells: readonly string[], column: number, line: number, names: readonly string[]): string {
@@ -77,6 +88,8 @@ function columnNames(names: string[], roles: Roles): CsvSamples['columns'] {
     ...(costs && { costs: namesOf(costs) }),
     ...(roles.predictions && { predictions: namesOf(roles.predictions) }),
     ...(roles.group !== undefined && { group: names[roles.group] }),
+    ...(roles.case !== undefined && { case: names[roles.case] }),
+    ...(roles.item !== undefined && { item: names[roles.item] }),
     ...(instances.length > 0 && { instances: Object.fromEntries(instances) }),
   };
 }
