@@ -6,13 +6,14 @@ import { exactPercent, promisedPercent } from './figures.js';
 interface Promising {
   method: string;
   coverage: number;
+  adaptive: boolean;
   alarm: boolean;
   certificate: Certificate | null;
   groups: { certificate: Certificate }[] | null;
 }
 
 export interface PromiseInWords {
-  standing: 'certified' | 'estimate' | 'withdrawn';
+  standing: 'certified' | 'adaptive' | 'estimate' | 'withdrawn';
   /** One sentence, in three parts so that the middle one can be stressed. */
   sentence: [before: string, stressed: string, after: string];
 }
@@ -37,6 +38,17 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
   if (alarm) {
     const after = ': the reported cases raised the drift alarm, so every bound is now only an estimate.';
     return { standing: 'withdrawn', sentence: ['', 'The promise is withdrawn', after] };
+  }
+  if (calibration.adaptive) {
+    const miss = method.needsProblem ? 'do worse than their bound' : 'miss';
+    return {
+      standing: 'adaptive',
+      sentence: [
+        `However the costs move, the recorded decisions that are reported ${miss} `,
+        `at most ${exactPercent(Number((1 - coverage).toPrecision(12)))} of the time in the long run`,
+        groups ? ', in each group.' : '.',
+      ],
+    };
   }
   const [{ confidence }] = certificatesOf(calibration);
   const subject = method.needsProblem ? 'the decision for the calibrated problem' : 'a decision';

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { ALARM_EVIDENCE } from '../core/monitor/drift.js';
-import type { HistoryPoint } from '../core/monitor/history.js';
+import type { BoundPoint, HistoryPoint } from '../core/monitor/history.js';
 import { quantile } from '../core/vector.js';
 import { exactPercent, figure } from '../formats/figures.js';
 import { Markup } from './html.js';
@@ -18,6 +18,7 @@ interface Node {
 
 /** Near the size at which they are shown, on a phone too, so that their text is the size of the page's. */
 const HALF_PAGE = { width: 420, height: 250 };
+const WHOLE_PAGE = { width: 900, height: 280 };
 const THIRD_PAGE = { width: 300, height: 210 };
 const DIGIT_PIXELS = 7.5;
 
@@ -186,4 +187,27 @@ export function evidenceChart(history: HistoryPoint[], raisedAt: number | null):
     trace(history, 'evidence', colourOf(0)),
     threshold(ALARM_EVIDENCE),
   ]);
+}
+
+/** One storm would press all other days flat, so values far beyond the rest are drawn at the edge. */
+export function boundChart(bounds: BoundPoint[]): { chart: Markup; offScale: number } {
+  const values = bounds.flatMap(({ realised, bound }) => [realised, bound]);
+  const [low, high] = [quantile(values, 0.02), quantile(values, 0.98)];
+  const reach = high > low ? high - low : Infinity;
+  const shown = (value: number): number => Math.min(high + reach, Math.max(low - reach, value));
+  const points = bounds.map(({ realised, bound, held }, index) => ({
+    decision: index + 1,
+    realised: shown(realised),
+    bound: shown(bound),
+    held,
+  }));
+  const misses = points.filter(({ held }) => !held);
+  const x: Axis = { ...axisOver([1, points.length]), label: 'Decisions', isWhole: true };
+  const place = { x: 'decision', y: 'realised' };
+  const chart = draw('Real result against the bound', WHOLE_PAGE, x, axisOver(values.map(shown)), [
+    Plot.line(points, { x: 'decision', y: 'bound', stroke: colourOf(1), strokeWidth: 1.25, marker: points.length < 30 && 'tick-x' }),
+    Plot.dot(points.filter(({ held }) => held), { ...place, r: 2, fill: colourOf(0), fillOpacity: 0.75 }),
+    Plot.dot(misses, { ...place, r: 3.5, symbol: 'times', stroke: 'var(--bad)', strokeWidth: 2 }),
+  ]);
+  return { chart, offScale: values.filter((value) => shown(value) !== value).length };
 }

@@ -33,7 +33,11 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
   if (standing === 'estimate')
     return 'Backtest it on held-out cases before you rely on it. For a promise, calibrate with box, ellipsoid or decision.';
   if (standing === 'withdrawn')
-    return 'Solves still give the same decisions and bounds. Recalibrate with no window, to fit on the observations since the change; if the reports were faulty, clear them.';
+    return 'Solves still give the same decisions and bounds. Recalibrate with no window, to fit on the observations since the change; if the reports were faulty, clear them. Where changes keep coming, calibrate with adaptive: true.';
+  if (standing === 'adaptive') {
+    const miss = policy ? '' : ` A miss is a case whose costs lie outside the ${methodOf({ method }).setShape}, or with only its realised cost, a broken bound.`;
+    return `It is a rate over many decisions, not a probability for the next one. It needs each solve to have an id, and its outcome to be reported by that id.${miss} The widths below are those that the fit began with.`;
+  }
   const costs = costCount === 1 ? 'the cost lies' : `all ${figure(costCount)} costs lie`;
   const varying = policy?.varying.length ? `, with ${policy.varying.join(', ')} drawn as in those rows` : '';
   const scope = policy
@@ -68,7 +72,7 @@ function factsOf(calibration: CalibrationAnswer): (Fact | false | null)[] {
     eta !== null && [
       'Multiplier η',
       figure(eta, 4),
-      `score ${figure(certificate?.rank ?? 0)} of ${figure(certificate?.sampleSize ?? 0)}`,
+      calibration.adaptive ? 'at the fit' : `score ${figure(certificate?.rank ?? 0)} of ${figure(certificate?.sampleSize ?? 0)}`,
     ],
   ];
 }
@@ -104,17 +108,18 @@ export function warningSection({ warnings }: CalibrationAnswer): Markup | false 
   );
 }
 
-export function groupSection({ groups, alarm }: CalibrationAnswer): Markup | null {
+export function groupSection({ groups, alarm, adaptive }: CalibrationAnswer): Markup | null {
   if (groups === null) return null;
-  const rows = groups.map(({ label, eta, certificate: { sampleSize, certified } }): [Markup, ...string[]] => [
-    userText(label),
-    figure(sampleSize ?? 0),
-    figure(eta ?? 0, 4),
-    alarm || certified === null ? 'withdrawn' : promisedPercent(certified),
-  ]);
+  const columns = adaptive ? ['η at the fit', 'Reported', 'Missed', 'Pending'] : ['Scores', 'η', 'Certified'];
+  const rows = groups.map(({ label, eta, certificate }): [Markup, ...string[]] => {
+    const { sampleSize, certified, reported = 0, missed = 0, pending = 0 } = certificate;
+    const [name, multiplier] = [userText(label), figure(eta ?? 0, 4)];
+    if (adaptive) return [name, multiplier, figure(reported), figure(missed), figure(pending)];
+    return [name, figure(sampleSize ?? 0), multiplier, alarm || certified === null ? 'withdrawn' : promisedPercent(certified)];
+  });
   return html`<section id="groups">
     <h2>${counted(groups.length, 'group')}</h2>
     <p>They share one shape, and each has its own multiplier.</p>
-    ${table(['Group', 'Scores', 'η', 'Certified'], rows)}
+    ${table(['Group', ...columns], rows)}
   </section>`;
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import { groupSection, heading, warningSection } from './heading.js';
 import { html, Markup } from './html.js';
-import { monitorSection, type Watched } from './monitor-section.js';
+import { boundSection, monitorSection, type Watched } from './monitor-section.js';
 import { STYLE } from './style.js';
 import { contextSection, widthSections } from './width-sections.js';
 import type { Widths } from './widths.js';
@@ -31,7 +31,7 @@ export function reportPage(calibration: CalibrationAnswer, widths: Widths, watch
       </head>
       <body>
         <main>
-          ${heading(calibration)}${warningSection(calibration)} ${widthSections(calibration, widths)}
+          ${heading(calibration)}${warningSection(calibration)}${boundSection(watched)} ${widthSections(calibration, widths)}
           ${contextSection(calibration, widths)}${monitorSection(calibration, watched)}${groupSection(calibration)}
           <footer>
             ${warnings.length === 0 && 'The fit gave no warnings.'} Widths are in the units of the

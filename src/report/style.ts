@@ -60,10 +60,12 @@ dd small { display: block; }
 .thirds { grid-template-columns: repeat(auto-fill, minmax(max(210px, 30%), 1fr)); }
 .chart { display: block; font: inherit; font-size: 12px; height: auto; margin: auto; max-width: 480px; overflow: visible; width: 100%; }
 .thirds .chart { font-size: 11.5px; max-width: 340px; }
+#bounds .chart { max-width: none; }
 .thirds figcaption { text-align: center; }
 .legend { color: var(--muted); display: flex; flex-wrap: wrap; font-size: 12.5px; gap: 2px 16px; margin-bottom: 6px; }
 .key::before { background: var(--key); border-radius: 50%; content: ''; display: inline-block; height: 9px; margin-right: 6px; width: 9px; }
 .key.dashed::before { border-radius: 0; border-top: 1px dashed; height: 4px; width: 16px; }
+.key.miss::before { background: none; color: var(--bad); content: '×'; font-weight: 700; height: auto; }
 .key.upright::before { background: var(--bad); border-radius: 0; width: 1.5px; }
 ${[0, 1, 2, 3, 4].map((series) => `.key-${series} { --key: var(--series-${series}); }`).join(' ')}
 
@@ -82,6 +84,7 @@ footer { padding: 4px; }
 @media (min-width: 780px) and (max-width: 920px) { .chart, .thirds .chart { font-size: 14px; } }
 @media (max-width: 480px) {
   .chart { font-size: 14px; }
+  #bounds .chart { font-size: 24px; }
   header dl { display: grid; grid-template-columns: 1fr 1fr; }
   .title small { margin-left: 0; width: 100%; }
 }

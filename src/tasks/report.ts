@@ -1,5 +1,5 @@
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
-import { pointsOf } from '../core/monitor/history.js';
+import { type BoundPoint, pointsOf } from '../core/monitor/history.js';
 import { readMonitor } from '../core/monitor/monitor.js';
 import type { MonitorRecord } from '../storage/observations.js';
 import { reportPage, SECURITY_POLICY } from '../report/page.js';
@@ -9,12 +9,13 @@ import type { TaskContext } from '../calibration/context.js';
 /** What changes, such as the alarm, comes with the input: a worker's own view of it may be a moment old. */
 export async function report(
   { catalog }: TaskContext,
-  { calibration, monitor }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined },
+  { calibration, monitor, bounds = [] }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined; bounds?: BoundPoint[] },
 ): Promise<{ page: string; securityPolicy: string }> {
   const { content } = await catalog.calibration(calibration.id);
   const watched = {
     reading: readMonitor(monitor?.state),
     history: monitor ? pointsOf(monitor.state.history) : [],
+    bounds,
   };
   // The alarm may have been raised since the version was read, and the page must not contradict itself.
   const current = { ...calibration, alarm: watched.reading.drift.alarm };
