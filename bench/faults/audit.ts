@@ -1,9 +1,10 @@
 import type { CalibrationAnswer } from '../../src/schemas/calibrations.js';
+import type { DecisionAnswer } from '../../src/schemas/decisions.js';
 import type { JobAnswer } from '../../src/schemas/jobs.js';
 import type { MonitorAnswer } from '../../src/schemas/outcomes.js';
 import { waitUntil } from '../../scripts/harness/redis.js';
 import type { Call, Caller } from './caller.js';
-import { ALARMED, FITTED, type Ledger, observationsOf, QUEUED, WATCHED } from './load.js';
+import { ADAPTIVE, ALARMED, FITTED, type Ledger, observationsOf, QUEUED, WATCHED } from './load.js';
 import { etaOf, flawOf } from './routes.js';
 
 /** A version takes traffic on every replica within this long. */
@@ -46,6 +47,7 @@ export class Audit {
     await this.checkVersions();
     await this.checkJobs();
     await this.checkObservations();
+    await this.checkDecisions();
     await this.checkProblems();
     return this.findings;
   }
@@ -92,6 +94,25 @@ export class Audit {
       );
       for (let count = duplicates; count < part.length; count++) this.findings.lost.push('an observation');
     }
+  }
+
+  private async checkDecisions(): Promise<void> {
+    const { decisions } = this.ledger;
+    const listed = await this.list<DecisionAnswer>(`/calibrations/${ADAPTIVE}/decisions?`);
+    const stored = new Map(listed.map((decision) => [decision.id, decision]));
+    for (const { id, bound, realised } of decisions) {
+      const record = stored.get(id);
+      if (record?.bound !== bound) this.findings.lost.push(`the decision ${id}`);
+      else if (record.outcome?.realised !== realised) this.findings.lost.push(`the outcome of ${id}`);
+    }
+    if (listed.length > decisions.length) this.findings.wrong.push('a retried solve left a second record');
+    const reported = decisions.filter(({ realised }) => realised !== undefined).length;
+    const missed = decisions.filter(({ bound, realised = bound }) => realised > bound).length;
+    const expected = JSON.stringify({ reported, missed, pending: decisions.length - reported });
+    const counted = JSON.stringify(
+      (await this.read<MonitorAnswer>(`/calibrations/${ADAPTIVE}/monitor`)).adaptive,
+    );
+    if (counted !== expected) this.findings.wrong.push(`the adaptive counts are ${counted}, not ${expected}`);
   }
 
   private async checkProblems(): Promise<void> {

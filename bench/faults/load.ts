@@ -9,6 +9,7 @@ import { calibrationOf, MODEL, ONE_ROUTE } from './routes.js';
 
 export const ALARMED = 'alarmed';
 export const WATCHED = 'watched';
+export const ADAPTIVE = 'adaptive';
 /** FITTED has one writer, so its nth version has a step of n. Jobs may end in any order. */
 export const [FITTED, QUEUED] = ['fitted', 'queued'];
 const SOLVERS = 4;
@@ -22,6 +23,8 @@ export class Ledger {
   readonly fitted: { id: string; at: number }[] = [];
   readonly jobs: string[] = [];
   readonly observations: string[] = [];
+  /** Recorded on ADAPTIVE, each with the outcome that was acknowledged for it, if any. */
+  readonly decisions: { id: string; bound: number; realised?: number }[] = [];
   readonly problems: string[] = [];
   /** Those of which the service said that nothing was written. */
   readonly refusedProblems: string[] = [];
@@ -30,7 +33,9 @@ export class Ledger {
   readonly inexcusable: string[] = [];
 
   get writeCount(): number {
-    return this.fitted.length + this.jobs.length + this.observations.length + this.problems.length;
+    const { fitted, jobs, observations, decisions, problems } = this;
+    const outcomes = decisions.filter(({ realised }) => realised !== undefined);
+    return [fitted, jobs, observations, decisions, outcomes, problems].flat().length;
   }
 }
 
@@ -54,6 +59,7 @@ export class Load {
       body: linearModel(identity, [0, 0, 0]),
     });
     for (const name of [ALARMED, WATCHED]) await this.insist(fitOf(name, 1));
+    await this.insist({ ...fitOf(ADAPTIVE, 1), body: { ...calibrationOf(ADAPTIVE, 1), adaptive: true } });
     await this.fit(1);
     const ids = Array.from({ length: 40 }, (_, row) => String(row));
     await this.insist(observationsOf(ALARMED, ids, (row) => 100 + row));
@@ -69,13 +75,14 @@ export class Load {
       this.repeat(10 * WRITE_PAUSE_MS, (turn) => this.submitJob(turn)),
       this.repeat(WRITE_PAUSE_MS, (turn) => this.putProblem(`problem-${turn}`)),
       ...['a', 'b'].map((source) => this.repeat(WRITE_PAUSE_MS, (turn) => this.observe(`${source}${turn}`))),
+      ...['a', 'b'].map((source) => this.repeat(WRITE_PAUSE_MS, (turn) => this.decide(source, turn))),
     ]);
   }
 
   /** Until every kind of request has succeeded again, so that no fault strikes an idle service. */
   async untilFlowing(): Promise<void> {
-    const { fitted, jobs, observations, problems, solves } = this.ledger;
-    const waits = Object.entries({ fits: fitted, jobs, observations, problems, solves }).map(
+    const { fitted, jobs, observations, decisions, problems, solves } = this.ledger;
+    const waits = Object.entries({ fits: fitted, jobs, observations, decisions, problems, solves }).map(
       ([kind, done]) => {
         const before = done.length;
         return waitUntil(`${kind} succeed again`, () => done.length > before, MOST_RECOVERY_MS);
@@ -127,6 +134,21 @@ export class Load {
 
   private async observe(id: string): Promise<void> {
     if (await this.insist(observationsOf(WATCHED, [id], () => 1))) this.ledger.observations.push(id);
+  }
+
+  /** One in ten breaks its bound, and one in seven is left pending. */
+  private async decide(source: string, turn: number): Promise<void> {
+    const id = `${source}${turn}`;
+    const body = { calibration: ADAPTIVE, id, z: [100, 200, 300], ...ONE_ROUTE };
+    const bound = (await this.insist<SolveAnswer>({ kind: 'write', route: 'POST /solve', body }))?.bound;
+    if (bound === undefined) return;
+    const decision: Ledger['decisions'][number] = { id, bound };
+    this.ledger.decisions.push(decision);
+    if (turn % 7 === 0) return;
+    const realised = bound + (turn % 10 === 1 ? 1 : -1);
+    const route = `POST /calibrations/${ADAPTIVE}/observations`;
+    if (await this.insist({ kind: 'write', route, body: { ids: [id], realised: [realised] } }))
+      decision.realised = realised;
   }
 
   /** Never sent twice, so that the audit can tell whether a refused write appeared later. */

@@ -16,8 +16,8 @@ export function modelAnswerOf({ name, digest, info }: Named<records.ModelInfo>):
 }
 
 export function problemSummaryOf({ name, info }: Named<records.ProblemInfo>): ProblemSummary {
-  const { variableCount, constraintCount, costCount, warnings } = info;
-  return { name, variableCount, constraintCount, costCount, warnings };
+  const { variableCount, constraintCount, costCount, digest = null, warnings } = info;
+  return { name, variableCount, constraintCount, costCount, digest, warnings };
 }
 
 export function calibrationAnswerOf(version: records.Version): CalibrationAnswer {

@@ -205,8 +205,17 @@ export function boundChart(bounds: BoundPoint[]): { chart: Markup; offScale: num
   const x: Axis = { ...axisOver([1, points.length]), label: 'Decisions', isWhole: true };
   const place = { x: 'decision', y: 'realised' };
   const chart = draw('Real result against the bound', WHOLE_PAGE, x, axisOver(values.map(shown)), [
-    Plot.line(points, { x: 'decision', y: 'bound', stroke: colourOf(1), strokeWidth: 1.25, marker: points.length < 30 && 'tick-x' }),
-    Plot.dot(points.filter(({ held }) => held), { ...place, r: 2, fill: colourOf(0), fillOpacity: 0.75 }),
+    Plot.line(points, {
+      x: 'decision',
+      y: 'bound',
+      stroke: colourOf(1),
+      strokeWidth: 1.25,
+      marker: points.length < 30 && 'tick-x',
+    }),
+    Plot.dot(
+      points.filter(({ held }) => held),
+      { ...place, r: 2, fill: colourOf(0), fillOpacity: 0.75 },
+    ),
     Plot.dot(misses, { ...place, r: 3.5, symbol: 'times', stroke: 'var(--bad)', strokeWidth: 2 }),
   ]);
   return { chart, offScale: values.filter((value) => shown(value) !== value).length };

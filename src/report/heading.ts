@@ -35,7 +35,9 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
   if (standing === 'withdrawn')
     return 'Solves still give the same decisions and bounds. Recalibrate with no window, to fit on the observations since the change; if the reports were faulty, clear them. Where changes keep coming, calibrate with adaptive: true.';
   if (standing === 'adaptive') {
-    const miss = policy ? '' : ` A miss is a case whose costs lie outside the ${methodOf({ method }).setShape}, or with only its realised cost, a broken bound.`;
+    const miss = policy
+      ? ''
+      : ` A miss is a case whose costs lie outside the ${methodOf({ method }).setShape}, or with only its realised cost, a broken bound.`;
     return `It is a rate over many decisions, not a probability for the next one. It needs each solve to have an id, and its outcome to be reported by that id.${miss} The widths below are those that the fit began with.`;
   }
   const costs = costCount === 1 ? 'the cost lies' : `all ${figure(costCount)} costs lie`;
@@ -72,7 +74,9 @@ function factsOf(calibration: CalibrationAnswer): (Fact | false | null)[] {
     eta !== null && [
       'Multiplier η',
       figure(eta, 4),
-      calibration.adaptive ? 'at the fit' : `score ${figure(certificate?.rank ?? 0)} of ${figure(certificate?.sampleSize ?? 0)}`,
+      calibration.adaptive
+        ? 'at the fit'
+        : `score ${figure(certificate?.rank ?? 0)} of ${figure(certificate?.sampleSize ?? 0)}`,
     ],
   ];
 }
@@ -115,7 +119,12 @@ export function groupSection({ groups, alarm, adaptive }: CalibrationAnswer): Ma
     const { sampleSize, certified, reported = 0, missed = 0, pending = 0 } = certificate;
     const [name, multiplier] = [userText(label), figure(eta ?? 0, 4)];
     if (adaptive) return [name, multiplier, figure(reported), figure(missed), figure(pending)];
-    return [name, figure(sampleSize ?? 0), multiplier, alarm || certified === null ? 'withdrawn' : promisedPercent(certified)];
+    return [
+      name,
+      figure(sampleSize ?? 0),
+      multiplier,
+      alarm || certified === null ? 'withdrawn' : promisedPercent(certified),
+    ];
   });
   return html`<section id="groups">
     <h2>${counted(groups.length, 'group')}</h2>

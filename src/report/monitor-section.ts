@@ -44,7 +44,8 @@ export function boundSection({ bounds }: Watched): Markup | false {
   return html`<section id="bounds">
     <h2>Real result against the bound</h2>
     <p>
-      The latest ${counted(bounds.length, 'decision')} with an outcome, oldest first. The bound broke on ${figure(misses)}.
+      The latest ${counted(bounds.length, 'decision')} with an outcome, oldest first. The bound broke on
+      ${figure(misses)}.
       ${offScale > 0 && `The edges of the plot hold ${counted(offScale, 'value')} from far outside it.`}
     </p>
     <figure>${legend(['Real result', 'Bound'], html`<span class="key miss">Miss</span>`)}${chart}</figure>
@@ -78,7 +79,10 @@ export function monitorSection(calibration: CalibrationAnswer, { reading, histor
   if (adaptive) {
     return html`<section id="monitor">
       <h2>Running coverage</h2>
-      <p>Each miss widens the next margin, and each success narrows it a little. No alarm withdraws this promise.</p>
+      <p>
+        Each miss widens the next margin, and each success narrows it a little. No alarm withdraws this
+        promise.
+      </p>
       ${factList(tallyFacts(calibration))}${rates}
     </section>`;
   }

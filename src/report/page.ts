@@ -31,7 +31,8 @@ export function reportPage(calibration: CalibrationAnswer, widths: Widths, watch
       </head>
       <body>
         <main>
-          ${heading(calibration)}${warningSection(calibration)}${boundSection(watched)} ${widthSections(calibration, widths)}
+          ${heading(calibration)}${warningSection(calibration)}${boundSection(watched)}
+          ${widthSections(calibration, widths)}
           ${contextSection(calibration, widths)}${monitorSection(calibration, watched)}${groupSection(calibration)}
           <footer>
             ${warnings.length === 0 && 'The fit gave no warnings.'} Widths are in the units of the

@@ -24,9 +24,7 @@ export const decisionAnswer = z
       .describe("The solve's fields as they were sent, less the matrices and the lists of names."),
     problemDigest: z
       .string()
-      .describe(
-        'Of the whole problem that was solved. `GET /problems/{name}` gives the same for a stored one.',
-      ),
+      .describe('Of the whole problem that was solved. `GET /problems` lists those of the stored ones.'),
     counted: z
       .boolean()
       .describe(
@@ -45,6 +43,8 @@ export const decisionAnswer = z
     id: 'Decision',
     description: 'The answer that a solve gave, with what it was asked and what came of it.',
   });
+
+export type DecisionAnswer = z.infer<typeof decisionAnswer>;
 
 export const decisionPage = pageOf(
   decisionAnswer,

@@ -103,6 +103,12 @@ export const problemSummary = z
       .int()
       .nullable()
       .describe('How many costs a calibration must predict for it. Null where any number will do.'),
+    digest: z
+      .string()
+      .nullable()
+      .describe(
+        'The `problemDigest` of a decision on this problem as it stands. Null where release 0.1.0 stored it.',
+      ),
     warnings,
   })
   .meta({ id: 'ProblemSummary' });

@@ -28,6 +28,7 @@ const problemInfo = z.object({
   variableCount: z.int().nullable(),
   constraintCount: z.int(),
   costCount: z.int().nullable(),
+  digest: z.string().optional(),
   warnings,
 });
 export type ProblemInfo = z.infer<typeof problemInfo>;

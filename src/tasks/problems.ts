@@ -1,6 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { problemAnswerOf, problemFieldsOf, type ProblemQuery, problemRequest } from '../schemas/problems.js';
 import { validate } from '../schemas/validate.js';
+import { problemDigestOf } from '../calibration/problem-digest.js';
 import { checkLimit, type Limits, overLimit } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { compileProblem, statedSizes } from '../core/problem/problem.js';
@@ -77,7 +78,7 @@ export async function readProblem(
     limits,
   );
   return {
-    info: { variableCount, constraintCount, costCount, warnings },
+    info: { variableCount, constraintCount, costCount, digest: problemDigestOf(fields), warnings },
     content: problemContent.encode(fields),
   };
 }

@@ -9,7 +9,11 @@ import type { TaskContext } from '../calibration/context.js';
 /** What changes, such as the alarm, comes with the input: a worker's own view of it may be a moment old. */
 export async function report(
   { catalog }: TaskContext,
-  { calibration, monitor, bounds = [] }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined; bounds?: BoundPoint[] },
+  {
+    calibration,
+    monitor,
+    bounds = [],
+  }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined; bounds?: BoundPoint[] },
 ): Promise<{ page: string; securityPolicy: string }> {
   const { content } = await catalog.calibration(calibration.id);
   const watched = {

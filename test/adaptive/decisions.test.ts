@@ -6,10 +6,17 @@ const api = useService(['--demo'], { PTC_MAX_DECISIONS: '12' });
 const ROUTE = { A: [[1, 1]], b: [1] };
 const calibrate = (name, eta = 2, fields = {}) => api.ok('POST /calibrations', boxOf(name, 2, eta, fields));
 /** At η = 2 it takes the first route, with a bound of 12. */
-const trip = (calibration, id, fields = {}) => ({ calibration, id, prediction: [10, 20], ...ROUTE, ...fields });
+const trip = (calibration, id, fields = {}) => ({
+  calibration,
+  id,
+  prediction: [10, 20],
+  ...ROUTE,
+  ...fields,
+});
 const solve = (...given) => api.ok('POST /solve', trip(...given));
 const observations = (calibration) => `POST /calibrations/${calibration}/observations`;
-const decision = (calibration, id) => api.ok(`GET /calibrations/${calibration}/decisions/${encodeURIComponent(id)}`);
+const decision = (calibration, id) =>
+  api.ok(`GET /calibrations/${calibration}/decisions/${encodeURIComponent(id)}`);
 const idsIn = async (query) => (await api.ok(`GET /calibrations/${query}`)).items.map(({ id }) => id);
 
 test('a solve with an id leaves its inputs, problem and answer, and one without leaves nothing', async () => {
@@ -37,7 +44,9 @@ test("a problem's digest is the same stored or inline, and changes with any entr
   await api.ok('POST /solve', { calibration: 'digest', id: 'stored', prediction: [1, 2], problem: 'route' });
   await solve('digest', 'inline');
   await solve('digest', 'other', { A: [[1, 2]] });
-  const digests = (await api.ok('GET /calibrations/digest/decisions')).items.map(({ problemDigest }) => problemDigest);
+  const digests = (await api.ok('GET /calibrations/digest/decisions')).items.map(
+    ({ problemDigest }) => problemDigest,
+  );
   expect(digests.map((each) => each === digest)).toEqual([true, true, false]);
 });
 
@@ -52,18 +61,39 @@ test('an outcome is that of the latest plan, which can then no longer change', a
     decisions: { kept: 1, pending: 0, dropped: 0 },
   });
   expect(await api.refusal('POST /solve', trip('revised', 'a'))).toBe('409 decision_reported id');
-  expect(await decision('revised', 'a')).toMatchObject({ x: [0, 1], bound: 22, outcome: { realised: 21, held: true } });
+  expect(await decision('revised', 'a')).toMatchObject({
+    x: [0, 1],
+    bound: 22,
+    outcome: { realised: 21, held: true },
+  });
 });
 
 test('a retried outcome counts once, and a request with a different or unknown one changes nothing', async () => {
   await calibrate('once');
   for (const id of ['a', 'b']) await solve('once', id);
   const route = observations('once');
-  expect(await api.ok(route, { ids: ['a', 'a'], costs: [[11, 20], [11, 20]] })).toMatchObject({ observed: 1, duplicates: 1 });
+  expect(
+    await api.ok(route, {
+      ids: ['a', 'a'],
+      costs: [
+        [11, 20],
+        [11, 20],
+      ],
+    }),
+  ).toMatchObject({ observed: 1, duplicates: 1 });
   for (const again of [{ costs: [[11, 20]] }, { residuals: [[1, 0]] }, { realised: [11] }])
     expect(await api.ok(route, { ids: ['a'], ...again })).toMatchObject({ observed: 1, duplicates: 1 });
   for (const [body, refusal] of [
-    [{ ids: ['b', 'a'], costs: [[11, 20], [11, 21]] }, '409 outcome_differs ids'],
+    [
+      {
+        ids: ['b', 'a'],
+        costs: [
+          [11, 20],
+          [11, 21],
+        ],
+      },
+      '409 outcome_differs ids',
+    ],
     [{ ids: ['b', 'a'], realised: [11, 11.5] }, '409 outcome_differs ids'],
     [{ ids: ['b', 'b'], realised: [11, 11.5] }, '409 outcome_differs ids'],
     [{ ids: ['b', 'nobody'], realised: [11, 11] }, '422 unknown_decision ids[1]'],
@@ -72,7 +102,10 @@ test('a retried outcome counts once, and a request with a different or unknown o
     [{ realised: [11] }, '422 missing_field bounds'],
   ])
     expect(await api.refusal(route, body)).toBe(refusal);
-  expect(await api.ok('GET /calibrations/once/monitor')).toMatchObject({ observed: 1, decisions: { pending: 1 } });
+  expect(await api.ok('GET /calibrations/once/monitor')).toMatchObject({
+    observed: 1,
+    decisions: { pending: 1 },
+  });
 });
 
 test('the monitor takes outcomes in the order of the decisions, and as it would the cases themselves', async () => {
@@ -82,8 +115,15 @@ test('the monitor takes outcomes in the order of the decisions, and as it would 
   await calibrate('recorded');
   await calibrate('plain');
   for (const id of ids) await solve('recorded', id);
-  const recorded = await api.ok(observations('recorded'), { ids: ids.toReversed(), costs: costs.toReversed() });
-  const plain = await api.ok(observations('plain'), { predictions: ids.map(() => [10, 20]), costs, problem: ROUTE });
+  const recorded = await api.ok(observations('recorded'), {
+    ids: ids.toReversed(),
+    costs: costs.toReversed(),
+  });
+  const plain = await api.ok(observations('plain'), {
+    predictions: ids.map(() => [10, 20]),
+    costs,
+    problem: ROUTE,
+  });
   expect(recorded).toMatchObject({ scored: 7, covered: 4, boundsHeld: 4, drift: plain.drift });
 });
 
@@ -95,15 +135,30 @@ test('a staged version shadows the active one under the same ids', async () => {
   await solve('shadow@2', 'other x', { prediction: [30, 20] });
   await solve('shadow@2', 'staged only');
 
-  const answer = await api.ok(observations('shadow'), { ids: ['both', 'staged only'], costs: [[11, 20], [10, 20]] });
+  const answer = await api.ok(observations('shadow'), {
+    ids: ['both', 'staged only'],
+    costs: [
+      [11, 20],
+      [10, 20],
+    ],
+  });
   expect(answer).toMatchObject({
     duplicates: 0,
-    versions: [{ calibration: 'shadow@1', counted: 1 }, { calibration: 'shadow@2', counted: 2 }],
+    versions: [
+      { calibration: 'shadow@1', counted: 1 },
+      { calibration: 'shadow@2', counted: 2 },
+    ],
   });
-  const heldIn = async (id) => [await decision('shadow@1', id), await decision('shadow@2', id)].map(({ outcome }) => outcome?.held);
+  const heldIn = async (id) =>
+    [await decision('shadow@1', id), await decision('shadow@2', id)].map(({ outcome }) => outcome?.held);
   expect(await heldIn('both')).toEqual([true, false]);
-  expect(codesOf(await api.ok(observations('shadow'), { ids: ['same x', 'other x'], realised: [11, 11] }))).toEqual(['other_decision']);
-  expect([await heldIn('same x'), await heldIn('other x')]).toEqual([[true, false], [true, undefined]]);
+  expect(
+    codesOf(await api.ok(observations('shadow'), { ids: ['same x', 'other x'], realised: [11, 11] })),
+  ).toEqual(['other_decision']);
+  expect([await heldIn('same x'), await heldIn('other x')]).toEqual([
+    [true, false],
+    [true, undefined],
+  ]);
   const { status, body } = await api.send('GET /calibrations/shadow/decisions/staged%20only');
   expect([status, body.detail]).toEqual([404, expect.stringContaining('shadow@2')]);
 });
@@ -113,7 +168,9 @@ test('a realised cost is refused where two versions were each active for its id,
   await solve('moved', 'a');
   await calibrate('moved');
   await solve('moved', 'a', { prediction: [30, 20] });
-  expect(await api.refusal(observations('moved'), { ids: ['a'], realised: [11] })).toBe('422 ambiguous_decision realised[0]');
+  expect(await api.refusal(observations('moved'), { ids: ['a'], realised: [11] })).toBe(
+    '422 ambiguous_decision realised[0]',
+  );
   await api.ok(observations('moved@1'), { ids: ['a'], realised: [11] });
   expect((await decision('moved@2', 'a')).outcome).toBeNull();
 });
@@ -123,12 +180,25 @@ test('a what-if and another level get their outcomes, and are no evidence', asyn
   await api.ok('POST /solve', { ...commute, id: 'what if', prediction: [1, 50, 50] });
   await api.ok('POST /solve', { ...commute, id: 'lower', coverage: 0.5 });
   const table = 'id,c_train,c_back_roads,c_motorway\nwhat if,300,200,100\nlower,300,200,100\n';
-  expect(await api.ok(observations('commute'), table, CSV)).toMatchObject({ observed: 2, scored: 0, boundsChecked: 0, drift: { evidence: expect.toSatisfy((evidence) => evidence <= 0) } });
-  expect(await decision('commute', 'what if')).toMatchObject({ counted: false, outcome: { realised: 100, held: false } });
+  expect(await api.ok(observations('commute'), table, CSV)).toMatchObject({
+    observed: 2,
+    scored: 0,
+    boundsChecked: 0,
+    drift: { evidence: expect.toSatisfy((evidence) => evidence <= 0) },
+  });
+  expect(await decision('commute', 'what if')).toMatchObject({
+    counted: false,
+    outcome: { realised: 100, held: false },
+  });
 });
 
 test('a kernel method records decisions and their outcomes too', async () => {
-  await api.ok('POST /calibrations', { name: 'near', method: 'cvar', z: range(30).map((row) => [row]), residuals: range(30).map((row) => [row % 3, 0]) });
+  await api.ok('POST /calibrations', {
+    name: 'near',
+    method: 'cvar',
+    z: range(30).map((row) => [row]),
+    residuals: range(30).map((row) => [row % 3, 0]),
+  });
   await solve('near', 'a', { z: [4] });
   await api.ok(observations('near'), { ids: ['a'], costs: [[7, 8]] });
   expect(await decision('near', 'a')).toMatchObject({ counted: false, outcome: { realised: 7, held: true } });
@@ -136,14 +206,19 @@ test('a kernel method records decisions and their outcomes too', async () => {
 
 test('the oldest reported decisions make room first, and a pending one that is dropped is counted', async () => {
   await calibrate('full');
-  const batch = (ids) => api.ok('POST /solve/batch', { ...trip('full'), items: ids.map((id) => ({ id: String(id) })) });
+  const batch = (ids) =>
+    api.ok('POST /solve/batch', { ...trip('full'), items: ids.map((id) => ({ id: String(id) })) });
   await batch(range(12));
   await api.ok(observations('full'), { ids: ['7', '5'], realised: [11, 11] });
   await batch([12]);
   expect(await idsIn('full/decisions?status=reported')).toEqual(['7']);
   await batch([13, 14, 15]);
   expect(await idsIn('full/decisions')).toEqual([2, 3, 4, 6, 8, 9, 10, 11, 12, 13, 14, 15].map(String));
-  expect((await api.ok('GET /calibrations/full/monitor')).decisions).toEqual({ kept: 12, pending: 12, dropped: 2 });
+  expect((await api.ok('GET /calibrations/full/monitor')).decisions).toEqual({
+    kept: 12,
+    pending: 12,
+    dropped: 2,
+  });
   const { status, body } = await api.send(observations('full'), { ids: ['0'], realised: [11] });
   expect([status, body.detail]).toEqual([422, expect.stringMatching(/"0".*dropped/)]);
   expect((await api.ok(observations('full'), { ids: ['5'], realised: [11] })).duplicates).toBe(1);
@@ -170,10 +245,15 @@ test('any text is an id, and pages give each once, in order', async () => {
 
 test('in a batch, an id belongs to an item, and a reported one fails that item alone', async () => {
   await calibrate('many');
-  expect(await api.refusal('POST /solve/batch', { ...trip('many', 'a'), items: [{}] })).toBe('422 not_applicable id');
+  expect(await api.refusal('POST /solve/batch', { ...trip('many', 'a'), items: [{}] })).toBe(
+    '422 not_applicable id',
+  );
   await solve('many', 'a');
   await api.ok(observations('many'), { ids: ['a'], realised: [11] });
-  const { results } = await api.ok('POST /solve/batch', { ...trip('many'), items: [{ id: 'a' }, {}, { id: 'b', b: [2] }] });
+  const { results } = await api.ok('POST /solve/batch', {
+    ...trip('many'),
+    items: [{ id: 'a' }, {}, { id: 'b', b: [2] }],
+  });
   expect(results.map(({ error, bound }) => error?.code ?? bound)).toEqual(['decision_reported', 12, 24]);
   expect((await decision('many', 'b')).inputs).toEqual({ prediction: [10, 20], b: [2] });
 });

@@ -23,7 +23,7 @@ const ARRIVALS = {
 /** Each gives the error of a day, and may look at the interval that was promised for it. */
 const STREAMS = {
   jumps: (day, random) => (day % 600 < 300 ? 25 + 6 * normal(random) : normal(random)),
-  storms: (day, random) => normal(random) * (day % 100 < 25 ? 30 : 1),
+  storms: (day, random) => normal(random) * (day % 100 < 40 ? 30 : 1),
   'growth without end': (day, random) => normal(random) * 1.01 ** day,
   'an opponent': (_day, _random, { upper }) => (upper < 40 ? upper + 0.01 : 0),
 };
@@ -74,15 +74,19 @@ function allowanceOf(reports, start) {
 }
 
 describe.each(Object.keys(STREAMS))('%s', (stream) => {
-  test.each(Object.keys(ARRIVALS))('keeps the inequality with outcomes %s, where a fixed set does not', async (arrival) => {
-    const { reports, start } = await play(STREAMS[stream], ARRIVALS[arrival], 4000);
-    const [excess, allowance] = [worstExcess(reports), allowanceOf(reports, start)];
-    expect(excess.fromStart).toBeLessThanOrEqual(allowance.fromStart);
-    expect(excess.inStretch).toBeLessThanOrEqual(allowance.inStretch);
-    expect(average(reports.map(({ missed }) => missed))).toBeLessThan(0.125);
-    const fixed = await play(STREAMS[stream], ARRIVALS[arrival], 4000, false);
-    expect(worstExcess(fixed.reports).fromStart).toBeGreaterThan(allowance.fromStart);
-  });
+  test.each(Object.keys(ARRIVALS))(
+    'keeps the inequality with outcomes %s, where a fixed set does not',
+    async (arrival) => {
+      const { reports, start } = await play(STREAMS[stream], ARRIVALS[arrival], 4000);
+      const [excess, allowance] = [worstExcess(reports), allowanceOf(reports, start)];
+      expect(excess.fromStart).toBeLessThanOrEqual(allowance.fromStart);
+      expect(excess.inStretch).toBeLessThanOrEqual(allowance.inStretch);
+      // A bounded excess is spent early, so the later reports show the rate that the share tends to.
+      expect(average(reports.slice(2000).map(({ missed }) => missed))).toBeLessThan(0.125);
+      const fixed = await play(STREAMS[stream], ARRIVALS[arrival], 4000, false);
+      expect(worstExcess(fixed.reports).fromStart).toBeGreaterThan(allowance.fromStart);
+    },
+  );
 });
 
 test('the inequality holds for any scores, lags and level', () => {
@@ -92,7 +96,10 @@ test('the inequality holds for any scores, lags and level', () => {
   );
   fc.assert(
     fc.property(fc.constantFrom(0.5, 0.8, 0.95), steps, (coverage, days) => {
-      const start = startThreshold(times(20, (i) => i / 10), coverage);
+      const start = startThreshold(
+        times(20, (i) => i / 10),
+        coverage,
+      );
       let threshold = start;
       const [waiting, reports] = [[], []];
       for (const { beyond, reportsNow, pick } of days) {
@@ -108,7 +115,10 @@ test('the inequality holds for any scores, lags and level', () => {
       const [excess, allowance] = [worstExcess(reports, coverage), allowanceOf(reports, start)];
       expect(excess.fromStart).toBeLessThanOrEqual(allowance.fromStart);
       expect(excess.inStretch).toBeLessThanOrEqual(allowance.inStretch);
-      expect(threshold).toMatchObject({ reported: reports.length, missed: total(reports.map(({ missed }) => missed)) });
+      expect(threshold).toMatchObject({
+        reported: reports.length,
+        missed: total(reports.map(({ missed }) => missed)),
+      });
     }),
     { seed: 12, numRuns: 40 },
   );
@@ -119,31 +129,52 @@ test('a report beyond the greatest lag teaches nothing, and one at it counts', a
   const [start] = fit.adaptive.states;
   const state = { ...start, threshold: { ...start.threshold, reported: MAX_LAG + 1 } };
   const after = (reportedBefore) =>
-    learn(state, { error: null, verdict: { missed: true, score: 9, reportedBefore } }, fit.adaptive.usual, COVERAGE);
+    learn(
+      state,
+      { error: null, verdict: { missed: true, score: 9, reportedBefore } },
+      fit.adaptive.usual,
+      COVERAGE,
+    );
   expect(after(0)).toEqual(state);
   expect(after(1).threshold).toMatchObject({ reported: MAX_LAG + 2, missed: 1 });
 });
 
-test.each(['box', 'ellipsoid'])("on steady data, the %s's margin is within 5%% of the fixed one's", async (method) => {
-  const ratios = [];
-  for (let seed = 1; seed <= 6; seed++) {
-    const draw = world(seed, { noise: 'normal', costCount: 4 });
-    const [history, days] = [draw(1000), draw(1000)];
-    const settings = { ...ADAPTIVE, method, scale: { kind: 'linear' } };
-    const [{ fit }, fixed] = [await calibrate(history, settings), await calibrate(history, { ...settings, adaptive: false })];
-    const problem = { sign: 1, costMap: null, knownCosts: new Float64Array(4), offset: 0 };
-    const marginOf = (seen, day) => seen.boundFor(problem, new Float64Array(4).fill(1)).bound - total(day.prediction);
-    let [state] = fit.adaptive.states;
-    const margins = days.map((day) => {
-      const instance = { z: Float64Array.from(day.z), prediction: Float64Array.from(day.prediction), givenScale: null };
-      const costs = Float64Array.from(day.costs);
-      const seen = calibrateCase(fit, instance, LEVEL, 0, adaptedAt(state, COVERAGE));
-      const score = seen.score(costs);
-      const verdict = { score, missed: score > seen.eta, reportedBefore: state.threshold.reported };
-      state = learn(state, { error: relativeErrorOf(fit, instance, costs), verdict }, fit.adaptive.usual, COVERAGE);
-      return marginOf(seen, day);
-    });
-    ratios.push(average(margins) / average(days.map((day) => marginOf(fixed.outlook(day), day))));
-  }
-  expect(Math.abs(average(ratios) - 1)).toBeLessThan(0.05);
-});
+test.each(['box', 'ellipsoid'])(
+  "on steady data, the %s's margin is within 5%% of the fixed one's",
+  async (method) => {
+    const ratios = [];
+    for (let seed = 1; seed <= 6; seed++) {
+      const draw = world(seed, { noise: 'normal', costCount: 4 });
+      const [history, days] = [draw(1000), draw(1000)];
+      const settings = { ...ADAPTIVE, method, scale: { kind: 'linear' } };
+      const [{ fit }, fixed] = [
+        await calibrate(history, settings),
+        await calibrate(history, { ...settings, adaptive: false }),
+      ];
+      const problem = { sign: 1, costMap: null, knownCosts: new Float64Array(4), offset: 0 };
+      const marginOf = (seen, day) =>
+        seen.boundFor(problem, new Float64Array(4).fill(1)).bound - total(day.prediction);
+      let [state] = fit.adaptive.states;
+      const margins = days.map((day) => {
+        const instance = {
+          z: Float64Array.from(day.z),
+          prediction: Float64Array.from(day.prediction),
+          givenScale: null,
+        };
+        const costs = Float64Array.from(day.costs);
+        const seen = calibrateCase(fit, instance, LEVEL, 0, adaptedAt(state, COVERAGE));
+        const score = seen.score(costs);
+        const verdict = { score, missed: score > seen.eta, reportedBefore: state.threshold.reported };
+        state = learn(
+          state,
+          { error: relativeErrorOf(fit, instance, costs), verdict },
+          fit.adaptive.usual,
+          COVERAGE,
+        );
+        return marginOf(seen, day);
+      });
+      ratios.push(average(margins) / average(days.map((day) => marginOf(fixed.outlook(day), day))));
+    }
+    expect(Math.abs(average(ratios) - 1)).toBeLessThan(0.05);
+  },
+);

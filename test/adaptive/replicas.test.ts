@@ -4,7 +4,18 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { allKeys } from '../../src/storage/pages.js';
 import { openStore } from '../../src/storage/open.js';
-import { buyOne, deployRedis, hasRedis, ladder, metric, ptc, range, refusalOf, replicas, serve } from '../operations/support.js';
+import {
+  buyOne,
+  deployRedis,
+  hasRedis,
+  ladder,
+  metric,
+  ptc,
+  range,
+  refusalOf,
+  replicas,
+  serve,
+} from '../operations/support.js';
 
 const DAILY = { ...ladder('daily'), adaptive: true };
 const OBSERVE = 'POST /calibrations/daily/observations';
@@ -18,22 +29,42 @@ test.skipIf(!hasRedis)('replicas that race share one state, and count each outco
   await Promise.all(
     range(60).map(async (day) => {
       await services[day % 2].ok('POST /solve', { ...buyOne('daily'), id: `d${day}` });
-      const answers = await Promise.all(services.map((service) => service.ok(OBSERVE, { ids: [`d${day}`], costs: [costOf(day)] })));
+      const answers = await Promise.all(
+        services.map((service) => service.ok(OBSERVE, { ids: [`d${day}`], costs: [costOf(day)] })),
+      );
       expect(answers.map(({ duplicates }) => duplicates).sort()).toEqual([0, 1]);
     }),
   );
-  const [one, other] = await Promise.all(services.map((service) => service.ok('POST /solve', buyOne('daily'))));
+  const [one, other] = await Promise.all(
+    services.map((service) => service.ok('POST /solve', buyOne('daily'))),
+  );
   expect(one).toEqual(other);
   expect(one.certificate).toMatchObject({ reported: 60, pending: 0 });
   const { items } = await services[1].ok('GET /calibrations/daily/decisions');
-  expect(items.map(({ id, outcome }) => [id, outcome.realised]).sort()).toEqual(range(60).map((day) => [`d${day}`, costOf(day)]).sort());
+  expect(items.map(({ id, outcome }) => [id, outcome.realised]).sort()).toEqual(
+    range(60)
+      .map((day) => [`d${day}`, costOf(day)])
+      .sort(),
+  );
   const series = (name) => metric(services[1], `ptc_calibration_${name}{calibration="daily",version="1"}`);
-  expect([await series('adaptive_reported'), await series('adaptive_missed'), await series('decisions_pending')]).toEqual([60, one.certificate.missed, 0]);
+  expect([
+    await series('adaptive_reported'),
+    await series('adaptive_missed'),
+    await series('decisions_pending'),
+  ]).toEqual([60, one.certificate.missed, 0]);
 
   await redis.stop();
-  expect(refusalOf(await services[0].send('POST /solve', { ...buyOne('daily'), id: 'lost' }))).toEqual([503, 'store_unavailable']);
-  expect((await services[0].send('POST /solve/batch', { ...buyOne('daily'), items: [{ id: 'lost' }] })).status).toBe(503);
-  expect(await services[0].ok('POST /solve', buyOne('daily'))).toMatchObject({ bound: one.bound, certificate: { kind: 'estimate' } });
+  expect(refusalOf(await services[0].send('POST /solve', { ...buyOne('daily'), id: 'lost' }))).toEqual([
+    503,
+    'store_unavailable',
+  ]);
+  expect(
+    (await services[0].send('POST /solve/batch', { ...buyOne('daily'), items: [{ id: 'lost' }] })).status,
+  ).toBe(503);
+  expect(await services[0].ok('POST /solve', buyOne('daily'))).toMatchObject({
+    bound: one.bound,
+    certificate: { kind: 'estimate' },
+  });
 });
 
 test('a backup taken while decisions flow is of one moment, and goes on as the original would', async () => {
@@ -59,11 +90,14 @@ test('a backup taken while decisions flow is of one moment, and goes on as the o
   const restored = await serve({ PTC_DATA_DIR: restoredDir });
   const { decisions, adaptive, observed } = await restored.ok('GET /calibrations/daily/monitor');
   const { items } = await restored.ok('GET /calibrations/daily/decisions?limit=1000&status=pending');
-  expect(items.map(({ id }) => id)).toEqual(range(decisions.kept - observed).map((step) => `d${observed + step}`));
+  expect(items.map(({ id }) => id)).toEqual(
+    range(decisions.kept - observed).map((step) => `d${observed + step}`),
+  );
   expect(adaptive).toMatchObject({ reported: observed, pending: items.length });
   // The cut may have fallen between a day's solve and its report.
   if (items.length === 4) await restored.ok(OBSERVE, { ids: [`d${observed}`], costs: [costOf(observed)] });
-  for (const day of [decisions.kept, decisions.kept + 1]) expect(await playDay(restored, day)).toBe(bounds[day]);
+  for (const day of [decisions.kept, decisions.kept + 1])
+    expect(await playDay(restored, day)).toBe(bounds[day]);
 
   await restored.ok('DELETE /calibrations/daily@1');
   await restored.signal('SIGTERM');

@@ -35,21 +35,25 @@ test('each kind of lost write is found, and so is a refused one that appeared', 
   const audit = () => new Audit(caller, load.ledger).run();
   expect(await audit()).toEqual({ lost: [], wrong: [], failedJobs: 0 });
 
-  const { jobs, observations, problems, refusedProblems } = load.ledger;
+  const { decisions, jobs, observations, problems, refusedProblems } = load.ledger;
   await service.ok('DELETE /calibrations/fitted@1');
   await service.ok('DELETE /calibrations/watched/observations');
   await service.ok(`DELETE /problems/${problems[0]}`);
   await service.ok('PUT /problems/late', {});
   refusedProblems.push('late');
   jobs.push('forgotten');
+  decisions[0].realised++;
+  decisions.push({ id: 'unrecorded', bound: 1 });
   expect(await audit()).toEqual({
     lost: [
       'the version fitted@1',
       'the job forgotten',
       ...observations.map(() => 'an observation'),
+      `the outcome of ${decisions[0].id}`,
+      'the decision unrecorded',
       problems[0],
     ],
-    wrong: ['late was refused, and appeared later'],
+    wrong: [expect.stringContaining('the adaptive counts'), 'late was refused, and appeared later'],
     failedJobs: 0,
   });
 });
