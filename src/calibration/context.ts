@@ -1,12 +1,12 @@
 import type { FeatureRow, RowPlace } from '../core/features.js';
 import type { Limits } from '../core/limits.js';
+import type { FitTools } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { Problem } from '../core/problem/problem.js';
 import type { Solver } from '../core/problem/solution.js';
 import { parseJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
 import type { Predictor } from '../predictors/index.js';
-import type { Conflict } from '../solvers/highs.js';
 import type { Progress } from '../storage/decisions/ledger.js';
 import type { DecisionKey } from '../storage/decisions/reading.js';
 import type { StoredDecision } from '../storage/decisions/records.js';
@@ -57,7 +57,7 @@ export interface TaskContext {
     placeOf: (item: number) => RowPlace,
   ): Promise<Float64Array>;
   solve: Solver;
-  explainInfeasible(problem: Problem, seconds: number): Promise<Conflict | null>;
+  explainInfeasible: FitTools['explainInfeasible'];
   /** Says that a solve has been read. If a later step overruns, `resultSoFar` gives the task's result. */
   beginSolve(content: CalibrationContent, timeLimit: number, resultSoFar: () => unknown): Promise<void>;
   /** The time so far in each stage of the solve. */

@@ -3,12 +3,18 @@ import type { Limits } from '../core/limits.js';
 import { calibrateCase } from '../core/methods/index.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { compileProblem } from '../core/problem/problem.js';
+import { hasRowMaps } from '../core/problem/row-maps.js';
 import type { DecisionBasis } from '../storage/decisions/records.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { Decided } from './judge.js';
 
 /** The fields that say what an x came to at the real costs. */
 const OUTCOME_FIELDS = ['sense', 'costMap', 'knownCosts', 'offset'] as const;
+/** With uncertain rows or recourse, an outcome depends on the constraints too. */
+const CONSTRAINED_OUTCOME_FIELDS = [
+  ...OUTCOME_FIELDS,
+  ...(['A', 'b', 'relations', 'ranges', 'lower', 'upper', 'integer', 'bMap', 'AMap', 'recourse'] as const),
+];
 /** The bulk of a problem, which its digest stands for, and what a record has elsewhere. */
 const NOT_INPUTS = [
   'A',
@@ -38,8 +44,14 @@ export function inputsOf(sent: object): string {
   return JSON.stringify(withoutBulk(sent));
 }
 
+function decisiveFieldsOf(fields: ProblemFields): readonly (keyof ProblemFields)[] {
+  return hasRowMaps(fields) || [fields.recourse].flat().includes(true)
+    ? CONSTRAINED_OUTCOME_FIELDS
+    : OUTCOME_FIELDS;
+}
+
 export function outcomeFieldsOf({ problem }: CalibrationContent, fields: ProblemFields): ProblemFields {
-  const own = OUTCOME_FIELDS.filter((name) => fields[name] !== problem?.fields[name]);
+  const own = decisiveFieldsOf(fields).filter((name) => fields[name] !== problem?.fields[name]);
   // A recalibration needs the fields that vary.
   const varying = problem?.varying.map(({ name }) => name) ?? [];
   return Object.fromEntries([...own, ...varying].map((name) => [name, fields[name]]));
@@ -54,11 +66,14 @@ export function decidedOf(
 ): Decided {
   const level = { coverage, confidence: settings.confidence };
   const all = { ...problem?.fields, ...fields };
-  const needed = Object.fromEntries(OUTCOME_FIELDS.map((name) => [name, all[name]]));
+  const needed = Object.fromEntries(decisiveFieldsOf(all).map((name) => [name, all[name]]));
+  const calibrated = calibrateCase(fit, instance, level, groupIndex, adaptive?.adapted);
+  const compiled = chosen || calibrated.rule ? compileProblem(needed, costCount, limits) : null;
   return {
     instance,
     groupIndex,
-    calibrated: calibrateCase(fit, instance, level, groupIndex, adaptive?.adapted),
-    chosen: chosen && { ...chosen, problem: compileProblem(needed, costCount, limits) },
+    calibrated,
+    problem: compiled,
+    chosen: chosen && compiled && { ...chosen, problem: compiled },
   };
 }

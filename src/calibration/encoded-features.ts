@@ -9,7 +9,8 @@ import {
 import { caseAt, caseCountOf, type CaseFeatures, featureRowsOf, hasItems } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import { splitOf } from '../core/methods/conformal-fit.js';
-import { methodOf } from '../core/methods/index.js';
+import { methodOf, variantFor } from '../core/methods/index.js';
+import type { ProblemSource } from '../core/methods/types.js';
 import type { Contexts } from '../core/samples.js';
 import type { Context } from '../core/scales/types.js';
 import { buildTable } from '../core/table.js';
@@ -18,11 +19,17 @@ import type { FitRequest } from './fit-request.js';
 import { inRequestTerms } from './rows.js';
 
 /** The rows that the shape may learn from. Where nothing is fitted, or nothing is scored, they are all of them. */
-function shapeRowsOf(request: FitRequest, rowCount: number): Int32Array {
-  const method = methodOf(request.settings);
+function shapeRowsOf(request: FitRequest, rowCount: number, problems: ProblemSource): Int32Array {
+  const method = methodOf({ ...request.settings, variant: variantFor(request.settings, problems) });
   if (method.family !== 'conformal') return range(rowCount);
   try {
-    const { shapeRows } = splitOf(method, request.settings, request.groups, rowCount);
+    const { shapeRows } = splitOf(
+      method,
+      request.settings,
+      request.groups,
+      rowCount,
+      method.needsShapeRows?.(problems),
+    );
     return shapeRows.length > 0 ? shapeRows : range(rowCount);
   } catch (error) {
     throw inRequestTerms(request, error);
@@ -33,13 +40,14 @@ function shapeRowsOf(request: FitRequest, rowCount: number): Int32Array {
 export function encodeRows(
   request: FitRequest,
   limits: Limits,
+  problems: ProblemSource,
 ): Pick<Contexts, 'z' | 'items'> & { encoding?: FeatureEncoding } {
   const { z, names } = request;
   if (z === null) return { z };
   // A table of numbers that can have no gaps is what a scale takes already.
   if (!Array.isArray(z) && !names.layout?.allowMissing) return { z };
   const rowCount = caseCountOf(z);
-  const encoding = fitEncoding(z, shapeRowsOf(request, rowCount), names.layout?.textFeatures ?? []);
+  const encoding = fitEncoding(z, shapeRowsOf(request, rowCount, problems), names.layout?.textFeatures ?? []);
   const [itemCount, width] = [featureRowsOf(caseAt(z, 0)).length, encodedWidth(encoding)];
   checkLimit(limits, 'cells', rowCount * width, 'The features, with a column for each category,');
   // Beyond the limit, a scale makes do with the means over the items.

@@ -1,7 +1,7 @@
 import { type CalibrationRequest, calibrationRequest } from '../schemas/calibrations.js';
 import { featureCountOf } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
-import { defaultMethod, methodNames, methodOf } from '../core/methods/index.js';
+import { defaultMethod, methodNames, methodOf, takesOption } from '../core/methods/index.js';
 import { type FitSettings, METHOD_OPTIONS } from '../core/methods/types.js';
 import { DEFAULT_GAP, DEFAULT_TIME_LIMIT } from '../core/problem/solution.js';
 import { invalid, missingField, quoted, Refusal, type Warning } from '../core/refusal.js';
@@ -34,9 +34,9 @@ function checkTimeOrder({ confidence, split }: CalibrationRequest): void {
 
 function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: Limits): FitSettings {
   const { method = defaultMethod(request.problem !== undefined || hasInstances), split } = request;
-  const { adaptive = false, riskAversion } = request;
+  const { adaptive = false, riskAversion, scenarios } = request;
   for (const field of METHOD_OPTIONS) {
-    const methods = methodNames(({ options }) => options.includes(field));
+    const methods = methodNames((each) => takesOption(each, field));
     const isGiven =
       field === 'instances' ? hasInstances : field === 'adaptive' ? adaptive : request[field] !== undefined;
     if (!isGiven || methods.includes(method)) continue;
@@ -62,6 +62,7 @@ function settingsOf(request: CalibrationRequest, hasInstances: boolean, limits: 
     timeLimit: request.timeLimit ?? Math.min(DEFAULT_TIME_LIMIT, limits.solveSeconds),
     ...(adaptive && { adaptive }),
     ...(riskAversion !== undefined && { riskAversion }),
+    ...(scenarios !== undefined && { scenarios }),
   };
 }
 

@@ -1,5 +1,7 @@
 import { checkLimit } from '../core/limits.js';
 import { isAdaptive, methodOf } from '../core/methods/index.js';
+import { checkServes } from '../core/methods/serves.js';
+import type { CaseSolver } from '../core/methods/types.js';
 import { differsFromCalibrated, matchCalibrated } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { Problem } from '../core/problem/problem.js';
@@ -40,6 +42,7 @@ export function resolveProblem(
     content.problem && matchCalibrated(content.problem, given, base !== null, isAdaptive(content.fit));
   const fields = matched ? withGivenNames(matched.fields, given) : given;
   const problem = context.catalog.compiled.get(fields, content.costCount);
+  checkServes(content.fit, problem, context.limits);
   // Where the calibrated problem has other names, the request's own still say which costs it means to pay.
   const { variableNames = fields.variableNames } = given;
   const isRenamed =
@@ -49,6 +52,10 @@ export function resolveProblem(
   const departure = matched?.departure;
   if (departure && !departure.isFar) warnings.unshift(departure.warning);
   return { fields, problem, warnings, whyUncertified: departure?.isFar ? departure.warning : null };
+}
+
+export function caseSolverOf(context: TaskContext, options: SolveOptions): CaseSolver {
+  return (problem, uncertainty) => context.solve(problem, uncertainty, options);
 }
 
 export function solveOptionsOf(

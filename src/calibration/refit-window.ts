@@ -1,6 +1,7 @@
 import { type ObservedScore, steadySince } from '../core/monitor/change-point.js';
 import { describeLevel } from '../core/conformal/rank.js';
 import { rowsNeeded } from '../core/conformal/split.js';
+import { decide } from '../core/methods/decide.js';
 import { groupIndexOf, isAdaptive, isConformal, calibrateCase, methodOf } from '../core/methods/index.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import { counted, invalid, quoted, type Warning } from '../core/refusal.js';
@@ -8,8 +9,9 @@ import type { KeptSamples, Sample } from '../storage/observations.js';
 import { type CalibrationContent, notMonitored } from '../storage/records.js';
 import { predictCase } from './case.js';
 import type { LoadedCalibration, TaskContext } from './context.js';
+import { chosenOf, scoreOf } from './judge.js';
 import { monitorBasisOf } from './monitor-basis.js';
-import { resolveProblem, solveOptionsOf } from './problem.js';
+import { caseSolverOf, resolveProblem, solveOptionsOf } from './problem.js';
 
 /** Scoring may take a solve, so samples that were stored without a score are searched only this far back. */
 const MAX_RESCORED = 2000;
@@ -27,10 +29,11 @@ async function rescored(
     paths: { z: 'z', prediction: 'predictions' },
   });
   const calibrated = calibrateCase(content.fit, known, content.settings, group);
-  if (!methodOf(content.fit).needsProblem) return calibrated.score(costs, null);
+  if (!calibrated.rule && !methodOf(content.fit).needsProblem) return calibrated.score(costs, null);
   const { problem } = resolveProblem(context, content, null, instance ?? {});
-  const { x } = await context.solve(problem, calibrated.uncertainty, solveOptionsOf(context, content, {}));
-  return x ? calibrated.score(costs, { problem, x }) : null;
+  const solve = caseSolverOf(context, solveOptionsOf(context, content, {}));
+  const chosen = chosenOf(problem, await decide(calibrated, problem, solve));
+  return scoreOf({ calibrated, problem, chosen }, costs, solve);
 }
 
 /** How many of the latest samples came after the latest change. At least `reach` of them are searched. */

@@ -1,10 +1,11 @@
 import type { ObservationRequest } from '../schemas/outcomes.js';
 import { judgePair, type PairBasis, pairBasisOf, type PairOutcome } from '../core/monitor/pairs.js';
-import { thresholdOf } from '../core/methods/index.js';
+import { methodOf, thresholdOf } from '../core/methods/index.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import type { CalibratedProblem } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
-import { invalid, missingField } from '../core/refusal.js';
+import { hasRowMaps } from '../core/problem/row-maps.js';
+import { invalid, missingField, type Refusal } from '../core/refusal.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { TaskContext } from './context.js';
 import { namedOrGiven } from './problem.js';
@@ -56,6 +57,11 @@ function calibratedSense(
   throw invalid('conflicting_fields', path, message);
 }
 
+export function costAloneIsNotEnough(path: string): Refusal {
+  const message = `${path} is given without costs, but the problem has uncertain rows and no recourse, so its objective cannot show whether they held. Send costs: the real values of all that was predicted.`;
+  return invalid('costs_needed', path, message);
+}
+
 /** What each reported bound came to; null where none were reported. It adds to the warnings of `rows`. */
 export async function reportedPairs(
   context: TaskContext,
@@ -71,6 +77,10 @@ export async function reportedPairs(
   }
   commonRowCount({ bounds, realised, instances }, context.limits);
   const problem = await namedOrGiven(context, request.problem);
+  const isUnseen = content.problem
+    ? methodOf(fit).keepsMargins
+    : [problem ?? {}, ...(instances ?? [])].some(hasRowMaps);
+  if (isUnseen && !request.costs && !request.residuals) throw costAloneIsNotEnough('realised');
   const senses = bounds.map((_, row): Sense => {
     const stated = statedSense(request.sense, instances?.[row].sense, row);
     if (content.problem) return calibratedSense(content.problem, stated, problem?.sense);

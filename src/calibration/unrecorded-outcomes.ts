@@ -1,39 +1,39 @@
 // Observations with no recorded decision: each brings its own case, or its own bound.
+import { decide } from '../core/methods/decide.js';
 import { isAdaptive, methodOf } from '../core/methods/index.js';
-import type { ConformalFit } from '../core/methods/types.js';
+import type { CaseSolver, Chosen, ConformalFit } from '../core/methods/types.js';
 import { UNCOUNTED } from '../core/monitor/monitor.js';
 import type { PairOutcome } from '../core/monitor/pairs.js';
-import type { SolveOptions } from '../core/problem/solution.js';
 import { invalid } from '../core/refusal.js';
 import { describeRow } from '../core/samples.js';
 import type { ObservationRequest } from '../schemas/outcomes.js';
 import type { Observed } from '../storage/observations.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { TaskContext } from './context.js';
-import { type Chosen, chosenOf, judge, lessonOf, monitorOutcomeOf } from './judge.js';
+import { chosenOf, judge, lessonOf, monitorOutcomeOf } from './judge.js';
 import { type KnownCase, knownCasesOf, sampleOf } from './known-cases.js';
-import { solveOptionsOf } from './problem.js';
+import { caseSolverOf, solveOptionsOf } from './problem.js';
 import { reportedPairs } from './reported-pairs.js';
 import type { RowsRead } from './rows.js';
 
 /** The decision that a solve would have given. */
 async function decideAgain(
-  context: TaskContext,
   fit: ConformalFit,
   { calibrated, resolved }: KnownCase,
-  options: SolveOptions,
+  solve: CaseSolver,
   rowName: string,
 ): Promise<Chosen | null> {
   if (resolved === null) return null;
-  const solution = await context.solve(resolved.problem, calibrated.uncertainty, options);
-  if (methodOf(fit).needsProblem && solution.status !== 'optimal') {
+  const solution = await decide(calibrated, resolved.problem, solve);
+  const isScored = solution.status === 'optimal' || (calibrated.rule && solution.status === 'infeasible');
+  if (methodOf(fit).needsProblem && !isScored) {
     throw invalid(
       'row_unsolved',
       'instances',
       `The problem of ${rowName} came out ${solution.status}, so it has no decision to score. Leave that row out.`,
     );
   }
-  return solution.x ? chosenOf(calibrated, resolved.problem, solution.x) : null;
+  return chosenOf(resolved.problem, solution);
 }
 
 export async function unrecordedOutcomes(
@@ -69,7 +69,7 @@ export async function unrecordedOutcomes(
   }
   const cases = await knownCasesOf(context, content, rows);
   context.expectRows(wanted.length);
-  const options = solveOptionsOf(context, content, {});
+  const solve = caseSolverOf(context, solveOptionsOf(context, content, {}));
   const batch: Observed[] = [];
   for (const row of wanted) {
     const known = await cases.at(row);
@@ -87,19 +87,20 @@ export async function unrecordedOutcomes(
       });
       continue;
     }
-    const chosen = await decideAgain(context, fit, known, options, describeRow(csv?.lines ?? null, row));
-    const decided = { ...known, chosen };
-    const judged = judge(decided, costs);
+    const chosen = await decideAgain(fit, known, solve, describeRow(csv?.lines ?? null, row));
+    const decided = { ...known, problem: known.resolved?.problem ?? null, chosen };
+    const judged = await judge(decided, costs, solve);
     const outcome = monitorOutcomeOf(fit, decided, judged);
-    if (pairs && outcome.kind === 'score') outcome.boundHeld = isHeld(pairs[row]);
-    const own = judged.realised && {
+    if (pairs && outcome.kind === 'score')
+      outcome.boundHeld = isHeld(pairs[row]) && (judged.realised?.obstacle ?? null) === null;
+    const own = judged.realised?.cost != null && {
       time,
       realised: judged.realised.cost,
       bound: judged.realised.bound,
       held: judged.realised.held,
     };
     const sample = sampleOf(content, fit, known, costs, fields, judged.score);
-    batch.push({ row, id, outcome, sample, point: pairPoint(row) ?? own ?? undefined });
+    batch.push({ row, id, outcome, sample, point: pairPoint(row) ?? (own || undefined) });
   }
   return batch;
 }

@@ -49,7 +49,12 @@ export function decisionJsonOf({ entry: { outcome, isCounted }, body }: StoredDe
     createdAt: body.createdAt,
     problemDigest: body.problemDigest,
     counted: isCounted,
-    outcome: outcome && { realised: outcome.realised, held: outcome.held, reportedAt: outcome.reportedAt },
+    outcome: outcome && {
+      realised: outcome.realised,
+      held: outcome.held,
+      constraintsHeld: outcome.constraintsHeld,
+      reportedAt: outcome.reportedAt,
+    },
   });
   return `${body.answer.slice(0, -1)},"inputs":${body.inputs},${rest.slice(1)}`;
 }

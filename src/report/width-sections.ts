@@ -31,7 +31,7 @@ function groupLegend({ groups }: CalibrationAnswer, { series }: Widths): Markup 
 function levelSection(calibration: CalibrationAnswer, widths: Widths): Markup {
   return html`<section id="levels">
     <h2>Width by coverage level</h2>
-    <p>${methodOf(calibration).widthMeaning}.</p>
+    <p>${methodOf({ method: calibration.method, variant: calibration.policy?.variant }).widthMeaning}.</p>
     ${groupLegend(calibration, widths)}${levelChart(widths.series, calibration.coverage)}
   </section>`;
 }

@@ -59,7 +59,9 @@ function conformalWidths(fit: ConformalFit, settings: FitSettings): Widths {
     const spread = mean(profile.spreads.filter((_, row) => profile.groups[row] === group));
     const curve = levelsAround(settings.coverage).flatMap((level) => {
       const rank = conformalRank({ coverage: level, confidence: settings.confidence }, scores.length);
-      return rank === null ? [] : [{ level, width: scores[rank - 1] * spread }];
+      return rank === null || scores[rank - 1] === Infinity
+        ? []
+        : [{ level, width: scores[rank - 1] * spread }];
     });
     return { label, curve };
   });

@@ -107,6 +107,13 @@ const plainSettings = {
     .describe(
       'For `decision`: κ, the weight of the spread when x is chosen. With 0, x trusts the prediction and only the bound is calibrated. Default: the normal quantile of `coverage`.',
     ),
+  scenarios: z
+    .int()
+    .min(1)
+    .max(10_000)
+    .describe(
+      'For `decision` with `recourse`: the most scenarios that a plan is chosen over, taken from the rows that fit the shape. Default 50.',
+    ),
   model: name.describe('The stored predictor. Without one, each solve brings its own `prediction`.'),
   allowMissing,
   radius: z
@@ -182,7 +189,12 @@ export const calibrationQuery = z.strictObject({
 });
 
 const eta = z.number().nullable();
-const scores = numbers.nullable().describe('The sorted scores, with `?include=scores`.').optional();
+const scores = numbers
+  .nullable()
+  .describe(
+    'The sorted scores, with `?include=scores`. An infinite one is written as the largest finite number.',
+  )
+  .optional();
 
 export const calibrationAnswer = z
   .object({
@@ -235,7 +247,7 @@ export const calibrationAnswer = z
                 .number()
                 .nullable()
                 .describe(
-                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss, plus its mean overrun divided by 1 − coverage.',
+                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss, plus its mean overrun divided by 1 − coverage. With uncertain rows it is the same of their margin, and with recourse a negative log-likelihood of the errors.',
                 ),
               pinballLoss: z.number().nullable().describe('Its held-out pinball loss.'),
               skipped: z.string().nullable().describe('Why it was not tried.'),
@@ -264,7 +276,16 @@ export const calibrationAnswer = z
     radius: z.number().nullable().describe('For `dro`: ε, where it was given.'),
     policy: z
       .object({
-        kappa: z.number().describe('κ: x minimises its expected cost plus κ times its spread.'),
+        kappa: z
+          .number()
+          .describe(
+            'κ: x minimises its expected cost plus κ times its spread. It is 0 where `variant` is given.',
+          ),
+        variant: z
+          .enum(['service-level', 'recourse'])
+          .describe('For a problem with uncertain rows, or with recourse: the promise that it has.')
+          .optional(),
+        scenarios: z.int().describe('With recourse: how many scenarios a plan is chosen over.').optional(),
         gap: z.number().describe('The relative gap that every solve uses.'),
         biasCorrected: z.boolean().describe('Whether a bias was found and taken out.'),
         varying: z.array(z.string()).describe('The problem fields that each solve must give.'),

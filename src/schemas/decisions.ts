@@ -32,8 +32,18 @@ export const decisionAnswer = z
       ),
     outcome: z
       .object({
-        realised: z.number().nullable().describe('The real objective of `x`. Null where there was no x.'),
-        held: z.boolean().nullable().describe('Whether that was no worse than `bound`.'),
+        realised: z
+          .number()
+          .nullable()
+          .describe('The real objective of `x`. Null where there was no x, or no feasible recourse.'),
+        held: z
+          .boolean()
+          .nullable()
+          .describe('Whether that was no worse than `bound`, and every uncertain row held.'),
+        constraintsHeld: z
+          .boolean()
+          .describe('With uncertain rows or recourse: whether the rows held.')
+          .optional(),
         reportedAt: z.string().describe('When it was reported.'),
       })
       .nullable()

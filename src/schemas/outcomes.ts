@@ -76,10 +76,22 @@ const figures = z.object({
     'The share of solved cases whose real objective was no worse than the bound. Null without a problem.',
   ),
   boundHeldInterval: interval.describe('Its exact 95% interval.'),
+  constraintsHeld: rate
+    .describe(
+      'With uncertain rows or recourse: the share of solved cases in which every row held, or some recourse was feasible.',
+    )
+    .optional(),
+  constraintsHeldInterval: interval.describe('Its exact 95% interval.').optional(),
+  promiseHeld: rate
+    .describe(
+      'With uncertain rows or recourse: the share of solved cases in which the rows and the bound held together.',
+    )
+    .optional(),
+  promiseHeldInterval: interval.describe('Its exact 95% interval.').optional(),
   worstStretch: rate.describe(
-    'The lowest share of bounds held over 60 solved cases running. Null with fewer.',
+    'The lowest share of promises held over 60 solved cases running. Null with fewer.',
   ),
-  meanCost: rate.describe('The mean real objective.'),
+  meanCost: rate.describe('The mean real objective, with the best recourse where the problem has any.'),
   meanBound: rate.describe('The mean bound.'),
   costQuantile: rate.describe('The real objective that a share `coverage` of the cases were no worse than.'),
 });
@@ -104,8 +116,11 @@ export const evaluationAnswer = compared
           id: z.string().nullable().describe("The row's id, where the rows have them."),
           x: numbers.nullable().describe('The decision. Null, like the next three, where there was none.'),
           bound: rate.describe('Its bound.'),
-          realised: rate.describe('Its real objective.'),
-          held: z.boolean().nullable().describe('Whether that was no worse than the bound.'),
+          realised: rate.describe('Its real objective. Null where no recourse was feasible.'),
+          held: z
+            .boolean()
+            .nullable()
+            .describe('Whether that was no worse than the bound, and every uncertain row held.'),
         }),
       )
       .describe('With `?include=cases`: one per row, in order.')
@@ -156,7 +171,7 @@ const monitor = z.object({
     .describe(
       'Observations whose bound could be compared with a real objective. A pair that lies on its bound is left out.',
     ),
-  boundsHeld: z.int().describe('Those where it held.'),
+  boundsHeld: z.int().describe('Those where it held, and every uncertain row with it.'),
   boundHeld: rate.describe('boundsHeld / boundsChecked.'),
   boundHeldInterval: interval.describe('Its exact 95% interval.'),
   alarmRaisedAt: z.int().nullable().describe('`observed` at the moment that the alarm was raised.'),

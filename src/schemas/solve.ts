@@ -42,7 +42,7 @@ export const solveAnswer = z
       ),
     x: numbers
       .describe(
-        "The decision. It keeps every bound and integer exactly, and every row to within 1e-9 of the row's largest continuous term, plus floating-point rounding.",
+        "The decision. It keeps every bound and integer exactly, and every row to within 1e-9 of the row's largest continuous term, plus floating-point rounding. Recourse variables have the values that the expected costs would need.",
       )
       .optional(),
     variables: z
@@ -52,7 +52,7 @@ export const solveAnswer = z
     bound: z
       .number()
       .describe(
-        'The promise: the real objective of `x` is no worse than this, with probability at least `certificate.certified`.',
+        'The promise: the real objective of `x` is no worse than this, and every uncertain row holds, with probability at least `certificate.certified`.',
       )
       .optional(),
     boundKind: z
@@ -60,6 +60,10 @@ export const solveAnswer = z
       .describe('What `bound` limits: the objective itself, its CVaR (`cvar`), or its mean (`dro`).')
       .optional(),
     predictedCost: z.number().describe('The objective of `x` at the predicted costs.').optional(),
+    expectedCost: z
+      .number()
+      .describe('With recourse: the mean objective of the plan over its scenarios.')
+      .optional(),
     worstCase: numbers
       .nullable()
       .describe('The costs in the set that attain `bound`. Null where there is no set.')

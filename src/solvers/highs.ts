@@ -7,8 +7,6 @@ import { discardHighs, loadHighs } from './highs-runtime.js';
 import { dualBoundOf } from './optimality.js';
 import { type Budget, gaveUp, type Outcome, secondsLeft } from './outcome.js';
 
-export type { Conflict };
-
 export function modelOf(highs: Highs, program: LinearProgram): Model {
   const { rowCount: numRows, columnCount: numCols, rowStarts, columns, values } = program.matrix;
   const model = highs.createModel();

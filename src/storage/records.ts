@@ -95,7 +95,16 @@ export const calibrationSummary = z.object({
   splitSizes: z.object({ shape: z.int(), calibration: z.int() }).nullable(),
   kernel: objectWith<NonNullable<FitSettings['kernel']>>('kind').nullable(),
   radius: float.nullable(),
-  policy: z.object({ kappa: float, gap: float, biasCorrected: z.boolean(), varying: texts }).nullable(),
+  policy: z
+    .object({
+      kappa: float,
+      gap: float,
+      biasCorrected: z.boolean(),
+      varying: texts,
+      variant: z.enum(['service-level', 'recourse']).optional(),
+      scenarios: z.int().optional(),
+    })
+    .nullable(),
   warnings,
 });
 export type CalibrationSummary = z.infer<typeof calibrationSummary>;

@@ -4,25 +4,19 @@ import { exactInterval } from '../core/conformal/interval.js';
 import { groupRows } from '../core/conformal/split.js';
 import { forgoneGain, overcautiousBacktest } from '../core/diagnostics/overcautious.js';
 import { checkLimit } from '../core/limits.js';
-import { isConformal, methodOf } from '../core/methods/index.js';
-import type { Fit } from '../core/methods/types.js';
+import { decide } from '../core/methods/decide.js';
+import { isAdaptive, isConformal, methodOf } from '../core/methods/index.js';
+import { type Realised, realisedOf } from '../core/methods/realised.js';
+import type { CaseSolver, Fit } from '../core/methods/types.js';
 import { objectiveOf } from '../core/problem/problem.js';
-import type { SolveOptions } from '../core/problem/solution.js';
+import { hasUncertainConstraints } from '../core/problem/uncertain-rows.js';
 import { certain } from '../core/problem/uncertainty.js';
 import { mean, quantile, toArray } from '../core/vector.js';
 import { learnerOf } from '../calibration/adaptive.js';
 import type { TaskContext } from '../calibration/context.js';
-import {
-  chosenOf,
-  isOffPolicy,
-  judge,
-  type Judged,
-  lessonOf,
-  type Realised,
-  realisedOf,
-} from '../calibration/judge.js';
+import { cannotAdapt, chosenOf, isOffPolicy, judge, type Judged, lessonOf } from '../calibration/judge.js';
 import { type KnownCase, knownCasesOf } from '../calibration/known-cases.js';
-import { solveOptionsOf } from '../calibration/problem.js';
+import { caseSolverOf, solveOptionsOf } from '../calibration/problem.js';
 import { readRows, type RowsInput } from '../calibration/rows.js';
 
 const STRETCH_ROWS = 60;
@@ -31,11 +25,14 @@ const BYTES_PER_NUMBER = 8;
 
 type CaseAnswer = NonNullable<EvaluationAnswer['cases']>[number];
 
+/** What is kept of each case, without the program that an obstacle may hold. */
+type Result = Omit<Realised, 'obstacle'> & { constraintsHeld: boolean };
+
 /** What one way of deciding came to on one case. */
 interface Trial {
   inSet: boolean | null;
   /** Absent without a problem. */
-  result?: Realised | 'unsolved';
+  result?: Result | 'unsolved';
 }
 
 interface Trials {
@@ -52,28 +49,34 @@ interface Tried extends Trials {
   counted: Judged | null;
 }
 
-async function trialsOf(
-  context: TaskContext,
-  fit: Fit,
-  known: KnownCase,
-  options: SolveOptions,
-): Promise<Tried> {
+function resultOf(realised: Realised | null | undefined): Trial['result'] {
+  if (!realised) return 'unsolved';
+  const { obstacle, ...rest } = realised;
+  return { ...rest, constraintsHeld: obstacle === null };
+}
+
+async function trialsOf(fit: Fit, known: KnownCase, solve: CaseSolver): Promise<Tried> {
   const { instance, costs, calibrated, resolved } = known;
-  const solution = resolved && (await context.solve(resolved.problem, calibrated.uncertainty, options));
-  const x = solution?.x;
-  const chosen = resolved && x ? chosenOf(calibrated, resolved.problem, x) : null;
-  const judged = judge({ ...known, chosen }, costs);
-  const counted = solution && isOffPolicy(fit, solution.status) ? null : judged;
-  const inSet = calibrated.set && judged.isKept;
-  if (resolved === null) return { robust: { inSet }, nominal: { inSet: null }, counted };
-  const [{ problem }, { prediction }] = [resolved, instance];
-  const { x: trusting } = await context.solve(problem, certain(prediction), options);
+  const problem = resolved && resolved.problem;
+  const decision = problem && (await decide(calibrated, problem, solve));
+  const chosen = problem && decision && chosenOf(problem, decision);
+  // Only an adaptive calibration learns from the score, and from no case without an x.
+  const judged = await judge({ ...known, problem, chosen }, costs, solve, isAdaptive(fit) && chosen !== null);
+  const counted = decision && isOffPolicy(fit, decision.status) ? null : judged;
+  const inSet = judged.isInSet;
+  if (problem === null) return { robust: { inSet }, nominal: { inSet: null }, counted };
+  const [x, { prediction }] = [chosen?.x, instance];
+  const { x: trusting } = await solve(problem, certain(prediction));
   const nominal =
     trusting &&
-    realisedOf({ problem, x: trusting, bound: objectiveOf(problem, prediction, trusting) }, costs);
+    (await realisedOf(
+      { problem, x: trusting, bound: objectiveOf(problem, prediction, trusting) },
+      costs,
+      solve,
+    ));
   return {
-    robust: { inSet, result: judged.realised ?? 'unsolved' },
-    nominal: { inSet: null, result: nominal ?? 'unsolved' },
+    robust: { inSet, result: resultOf(judged.realised) },
+    nominal: { inSet: null, result: resultOf(nominal) },
     forgone: x && trusting && forgoneGain(problem, prediction, x, trusting),
     x,
     counted,
@@ -102,13 +105,20 @@ function rateOf(outcomes: boolean[]): [number | null, [number, number] | null] {
     : [successes / outcomes.length, exactInterval(successes, outcomes.length)];
 }
 
-function figuresOf(trials: Trial[], coverage: number): Figures {
+function constraintFigures(solved: Result[]): Partial<Figures> {
+  const [constraintsHeld, constraintsHeldInterval] = rateOf(solved.map((result) => result.constraintsHeld));
+  const [promiseHeld, promiseHeldInterval] = rateOf(solved.map(({ held }) => held));
+  return { constraintsHeld, constraintsHeldInterval, promiseHeld, promiseHeldInterval };
+}
+
+function figuresOf(trials: Trial[], coverage: number, hasConstraints: boolean): Figures {
   const solved = trials.flatMap(({ result }) => (typeof result === 'object' ? result : []));
   const [setCoverage, setCoverageInterval] = rateOf(trials.flatMap(({ inSet }) => inSet ?? []));
-  const [boundHeld, boundHeldInterval] = rateOf(solved.map(({ held }) => held));
+  const [boundHeld, boundHeldInterval] = rateOf(solved.map((result) => result.boundHeld));
   // Costs and gains have no common mean, and no common worst end.
   const first = solved.every(({ sign }) => sign === solved[0].sign) ? solved.at(0) : undefined;
-  const losses = solved.map(({ sign, cost }) => sign * cost);
+  const costs = solved.flatMap(({ cost }) => cost ?? []);
+  const sign = costs.length > 0 ? first?.sign : undefined;
   return {
     rowCount: trials.length,
     unsolved: trials.filter(({ result }) => result === 'unsolved').length,
@@ -116,10 +126,17 @@ function figuresOf(trials: Trial[], coverage: number): Figures {
     setCoverageInterval,
     boundHeld,
     boundHeldInterval,
+    ...(hasConstraints && constraintFigures(solved)),
     worstStretch: worstStretchOf(solved.map(({ held }) => held)),
-    meanCost: first ? mean(solved.map(({ cost }) => cost)) : null,
+    meanCost: sign ? mean(costs) : null,
     meanBound: first ? mean(solved.map(({ bound }) => bound)) : null,
-    costQuantile: first ? first.sign * quantile(losses, coverage) : null,
+    costQuantile: sign
+      ? sign *
+        quantile(
+          costs.map((cost) => sign * cost),
+          coverage,
+        )
+      : null,
   };
 }
 
@@ -135,7 +152,7 @@ export async function evaluate(
   const rows = readRows({ ...input, findsIds: input.hasCases }, evaluationRequest, content.names, limits);
   const { request, warnings } = rows;
   checkLimit(limits, 'groups', new Set(request.groups).size, 'groups');
-  const options = solveOptionsOf(context, content, request);
+  const solve = caseSolverOf(context, solveOptionsOf(context, content, request));
   const learner = await learnerOf(context, calibration, request.coverage);
   const { ids, delay = 0 } = request;
   if (delay > 0 && !learner) {
@@ -162,9 +179,11 @@ export async function evaluate(
   const trials: Trials[] = [];
   const shown: CaseAnswer[] = [];
   const awaited: { group: number; lesson: Lesson }[] = [];
+  let [hasConstraints, unpreventable] = [false, 0];
   for (let row = 0; row < cases.rowCount; row++) {
     const known = await cases.at(row);
-    const tried = await trialsOf(context, fit, known, options);
+    const tried = await trialsOf(fit, known, solve);
+    hasConstraints ||= known.resolved !== null && hasUncertainConstraints(known.resolved.problem);
     const { robust, nominal, forgone, x, counted } = tried;
     trials.push({ robust, nominal, forgone });
     if (input.hasCases) {
@@ -177,6 +196,7 @@ export async function evaluate(
       shown.push(caseAnswerOf(ids?.[row], tried));
     }
     if (!learner || !isConformal(fit)) continue;
+    if (counted?.isUnpreventable) unpreventable++;
     const { instance, costs, groupIndex: group } = known;
     const reportedBefore = learner.stateOf(group).threshold.reported;
     awaited.push({
@@ -193,11 +213,22 @@ export async function evaluate(
     methodOf(fit).setShape !== null,
   );
   if (overcautious) warnings.push(overcautious);
+  if (unpreventable > 0) warnings.push(cannotAdapt(unpreventable));
+  const withoutRecourse = trials.filter(
+    ({ robust: { result } }) => typeof result === 'object' && result.cost === null,
+  ).length;
+  if (withoutRecourse > 0) {
+    warnings.push({
+      code: 'no_recourse',
+      message: `In ${withoutRecourse} of ${trials.length} cases no recourse was feasible. They count as misses, and have no cost, so meanCost and costQuantile leave them out. Add a shortage variable to price them.`,
+    });
+  }
   const coverage = request.coverage ?? content.settings.coverage;
   const figuresFor = (some: Trials[], way: 'robust' | 'nominal'): Figures =>
     figuresOf(
       some.map((both) => both[way]),
       coverage,
+      hasConstraints,
     );
   const compared = (some: Trials[]): Figures & { nominal: Figures | null } => ({
     ...figuresFor(some, 'robust'),

@@ -1,10 +1,15 @@
 import { type PostedResiduals, postedResiduals } from '../core/conformal/residual-rounding.js';
 import { diagnose } from '../core/diagnostics/index.js';
+import { noRoomForMargin } from '../core/diagnostics/no-room.js';
 import { rangesOf } from '../core/diagnostics/novelty.js';
 import { fitMethod, isConformal, methodOf } from '../core/methods/index.js';
+import { DEFAULT_SCENARIOS } from '../core/methods/scenarios.js';
 import { hasCoarseScores } from '../core/methods/score-rounding.js';
+import type { FitTools } from '../core/methods/types.js';
 import { calibratedProblem } from '../core/problem/calibrated.js';
 import type { Problem } from '../core/problem/problem.js';
+import { describeConstraint } from '../core/problem/row-maps.js';
+import { checkScenarioProgram } from '../core/problem/two-stage.js';
 import { counted, invalid } from '../core/refusal.js';
 import type { Contexts } from '../core/samples.js';
 import type { Table } from '../core/table.js';
@@ -92,23 +97,36 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
       ? context.catalog.compiled.get(fields, costCount)
       : inInstance(row, () => context.catalog.compiled.get({ ...fields, ...instances[row] }, costCount));
   // A problem that is malformed is refused before any time is spent on fitting.
-  if (needsProblem) for (let row = 0; row < (instances?.length ?? 1); row++) problemAt(row);
+  const scenarioCount = Math.min(
+    settings.scenarios ?? DEFAULT_SCENARIOS,
+    Math.ceil(settings.split.fraction * rowCount),
+  );
+  for (let row = 0; needsProblem && row < (instances?.length ?? 1); row++) {
+    const problem = problemAt(row);
+    if (problem.recourse) checkScenarioProgram(problem, scenarioCount, context.limits);
+  }
   const misordered = checkCostOrder(fields, request.names.costNames);
 
   // Predict.
   const { inputOrders, ...predicted } = await predictRows(context, request);
-  const { encoding, ...features } = encodeRows(request, context.limits);
+  const { encoding, ...features } = encodeRows(request, context.limits, {
+    samples: { instances },
+    tools: { problemAt },
+  });
   const contexts = { ...predicted, ...features };
   const { residuals, rounding, warning: rounded } = residualsOf(request, contexts.predictions);
   const samples = { ...contexts, residuals, groups, instances, lines };
 
   // Fit the shape, and score the rest of the rows.
-  const result = await fitMethod({
-    samples,
-    settings,
-    residualRounding: rounding,
-    tools: { solve: context.solve.bind(context), problemAt, onProgress: context.onProgress.bind(context) },
-  }).catch((error: unknown) => {
+  const tools: FitTools = {
+    problemAt,
+    describeConstraint: (_, constraint) => describeConstraint(fields, constraint),
+    solve: context.solve.bind(context),
+    explainInfeasible: context.explainInfeasible.bind(context),
+    onProgress: context.onProgress.bind(context),
+  };
+  const input = { samples, settings, residualRounding: rounding, tools };
+  const result = await fitMethod(input).catch((error: unknown) => {
     throw inRequestTerms(request, error);
   });
 
@@ -126,6 +144,8 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     problem: needsProblem ? calibratedProblem(fields, instances) : null,
   };
   const found = diagnose(samples, settings.adaptive);
+  const noRoom = await noRoomForMargin(result.fit, input);
+  if (noRoom) found.push(noRoom);
   if (inputOrders?.model && !request.isRefit) found.push(matchedByName(request.names));
   if (rounded && isConformal(result.fit) && hasCoarseScores(result.fit)) found.push(rounded);
   return {

@@ -1,5 +1,6 @@
 import type { TaskContext } from '../calibration/context.js';
 import { judgeRecorded, type Reached } from '../calibration/find-records.js';
+import { cannotAdapt } from '../calibration/judge.js';
 import { monitorBasisOf } from '../calibration/monitor-basis.js';
 import { commonRowCount, readRows, type RowsInput, type RowsRead } from '../calibration/rows.js';
 import { unrecordedOutcomes } from '../calibration/unrecorded-outcomes.js';
@@ -100,6 +101,9 @@ export async function scoreObservations(context: TaskContext, input: Observation
     if (unknown.length > 0) throw notMonitored(input.id, fit.method);
   } else if (unrecorded.length > 0) own = await unrecordedOutcomes(context, content, fit, rows, unrecorded);
   addressed.batch = addressed.batch.concat(own);
+
+  const unpreventable = addressed.batch.filter(({ lesson }) => lesson?.verdict?.isUnpreventable).length;
+  if (unpreventable > 0) warnings.push(cannotAdapt(unpreventable));
 
   const reports = [...versions.values()].map(({ calibration: loaded, batch }) => {
     const { id, name, version } = loaded.version;

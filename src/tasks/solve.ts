@@ -3,24 +3,25 @@ import { calibrateRequest, predictCase, withdraw } from '../calibration/case.js'
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 import { isOffPolicy } from '../calibration/judge.js';
 import {
+  caseSolverOf,
   namedOrGiven,
   type ResolvedProblem,
   resolveProblem,
   solveOptionsOf,
 } from '../calibration/problem.js';
 import { forgoneGain, isIdle, overcautiousSolve } from '../core/diagnostics/overcautious.js';
+import { conflictIn, decide } from '../core/methods/decide.js';
 import { groupIndexOf } from '../core/methods/index.js';
-import type { CalibratedCase, Case } from '../core/methods/types.js';
+import type { CalibratedCase, Case, Decision } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { objectiveOf, type Problem } from '../core/problem/problem.js';
-import type { Solution } from '../core/problem/solution.js';
+import type { Conflict } from '../core/problem/solution.js';
 import { certain } from '../core/problem/uncertainty.js';
-import { invalid } from '../core/refusal.js';
+import { invalid, type Warning } from '../core/refusal.js';
 import { toArray } from '../core/vector.js';
 import { problemFieldsOf } from '../schemas/problems.js';
 import { type SolveAnswer, type SolveRequest, solveRequest } from '../schemas/solve.js';
 import { validate } from '../schemas/validate.js';
-import type { Conflict } from '../solvers/highs.js';
 import type { Solved } from './solved.js';
 import { type Asked, recordable } from './to-record.js';
 
@@ -29,6 +30,11 @@ const STOPPED_EARLY = {
   code: 'stopped_early',
   message:
     'The search stopped before it found the x that the calibrated policy chooses, so the bound is an estimate. Raise timeLimit.',
+};
+const MARGIN_CUT = {
+  code: 'cannot_adapt',
+  message:
+    'The margin that η asks for leaves no x, so this x has the largest margin that fits, and its bound is an estimate. Its outcome still counts. Add capacity, or a shortage variable as recourse.',
 };
 
 type Answer = Omit<SolveAnswer, 'calibration'>;
@@ -50,10 +56,9 @@ function decisionAnswer(
   { problem, fields }: ResolvedProblem,
   instance: Case,
   calibrated: CalibratedCase,
-  solution: Solution & { x: Float64Array },
+  solution: Extract<Decision, { x: Float64Array }>,
 ): Answer {
-  const { status } = solution;
-  const { bound, worstCase, valueAtRisk } = calibrated.boundFor(problem, solution.x);
+  const { status, bound, worstCase, valueAtRisk, expectation } = solution;
   const predictedCost = objectiveOf(problem, instance.prediction, solution.x);
   if (!Number.isFinite(bound + predictedCost))
     throw invalid(
@@ -72,6 +77,7 @@ function decisionAnswer(
     bound,
     boundKind: calibrated.boundKind,
     predictedCost,
+    expectedCost: expectation?.mean,
     worstCase: worstCase ? toArray(worstCase) : null,
     gap: problem.integer === null && status === 'optimal' ? null : solution.gap,
     valueAtRisk,
@@ -92,6 +98,23 @@ async function gainOfTrusting(
   const options = { timeLimit: Math.min(timeLimit, 1), gap: 0.01, repeatable: false };
   const nominal = await context.solve(problem, certain(prediction), options);
   return nominal.x ? forgoneGain(problem, prediction, x, nominal.x) : 0;
+}
+
+/** Says so where a problem has an x at the prediction, and none once its uncertain rows are guarded. */
+async function marginWarning(
+  context: TaskContext,
+  problem: Problem,
+  { prediction }: Case,
+  timeLimit: number,
+): Promise<Warning | null> {
+  if (problem.uncertainRows === null) return null;
+  const options = { timeLimit: Math.min(timeLimit, CONFLICT_SECONDS), gap: 1, repeatable: false };
+  const { x } = await context.solve(problem, certain(prediction), options);
+  if (x === undefined) return null;
+  const message = problem.recourse
+    ? 'The problem is feasible at the prediction, but no plan has a feasible recourse in every scenario. Add a shortage variable to the rows in conflict.'
+    : 'The problem is feasible at the prediction, and it is the margin on its uncertain rows that leaves no x. Add capacity, lower coverage, or calibrate decision with a shortage variable as recourse.';
+  return { code: 'no_room_for_margin', message };
 }
 
 /** `sent` gives the request as it came, which only a solve with an id needs. */
@@ -134,16 +157,22 @@ export async function solveChecked(
   if (resolved.whyUncertified) withdraw(calibrated, resolved.whyUncertified);
 
   // Build the robust program, solve it, and verify x.
-  const solution = await context.solve(problem, calibrated.uncertainty, options);
+  const solution = await decide(calibrated, problem, caseSolverOf(context, options));
 
   // Answer.
   if (solution.status === 'infeasible') {
     answer = { status: 'infeasible', conflict: null, warnings };
-    const conflict = await context.explainInfeasible(problem, Math.min(options.timeLimit, CONFLICT_SECONDS));
+    const byMargin = await marginWarning(context, problem, predicted, options.timeLimit);
+    if (byMargin) warnings.push(byMargin);
+    const seconds = Math.min(options.timeLimit, CONFLICT_SECONDS);
+    const conflict = await conflictIn(solution.attempt, seconds, context.explainInfeasible.bind(context));
     answer.conflict = conflictAnswer(conflict, fields);
   } else if (solution.x === undefined) answer = { status: solution.status, warnings };
   else {
     if (isOffPolicy(content.fit, solution.status)) withdraw(calibrated, STOPPED_EARLY);
+    const { expectation, isMarginCut } = solution;
+    if (isMarginCut) withdraw(calibrated, MARGIN_CUT);
+    if (asked) asked.details = { ...(expectation && { expectation }), ...(isMarginCut && { isMarginCut }) };
     answer = decisionAnswer(resolved, predicted, calibrated, solution);
     // A search that stopped early may be idle for lack of time, and has none left.
     if (solution.status === 'optimal' && isIdle(problem, solution.x)) {

@@ -67,6 +67,8 @@ export function summaryOf(
     },
     policy: policy && {
       kappa: policy.riskAversion,
+      ...(fit.variant && { variant: fit.variant }),
+      ...(policy.scenarios && { scenarios: policy.scenarios.errors.rowCount }),
       gap: settings.gap,
       biasCorrected: policy.bias !== null,
       varying: problem?.varying.map(({ name }) => name) ?? [],
@@ -87,7 +89,9 @@ export async function showParts(
     parts.covariance = fit?.shape.covariance ? toArrays(fit.shape.covariance.matrix) : null;
   if (input.include.includes('scores')) {
     const { groups } = version.summary;
-    const scores = fit?.groups.map((group) => toArray(group.scores)) ?? [];
+    const scores =
+      fit?.groups.map((group) => toArray(group.scores).map((score) => Math.min(score, Number.MAX_VALUE))) ??
+      [];
     parts.scores = groups === null ? (scores[0] ?? null) : null;
     parts.groups = groups && groups.map((group, index) => ({ ...group, scores: scores[index] }));
   }

@@ -4,7 +4,7 @@ import { inputsOf, outcomeFieldsOf } from '../calibration/decision-record.js';
 import { isOffPolicy } from '../calibration/judge.js';
 import { problemDigestOf } from '../calibration/problem-digest.js';
 import { isConformal, methodOf } from '../core/methods/index.js';
-import type { Case } from '../core/methods/types.js';
+import type { Case, Chosen } from '../core/methods/types.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { SolveAnswer, SolveRequest } from '../schemas/solve.js';
 import { decisionBasis } from '../storage/decisions/records.js';
@@ -23,17 +23,19 @@ export interface Asked {
   instance: Case;
   group: number;
   learner: Learner | null;
+  /** What the answer does not show of the decision, once there is one. */
+  details?: Pick<Chosen, 'expectation' | 'isMarginCut'>;
 }
 
 export function recordable(
-  { id, calibration: { version, content }, request, sent, fields, instance, group, learner }: Asked,
+  { id, calibration: { version, content }, request, sent, fields, instance, group, learner, details }: Asked,
   { certificate, warnings, ...answer }: SolveAnswer,
 ): Pick<Solved, 'json' | 'toRecord'> {
   const { fit, settings, model } = content;
   const { x, bound, status } = answer;
   const { coverage = settings.coverage } = request;
   const isWhatIf = model !== null && request.prediction !== undefined;
-  const chosen = x && bound !== undefined ? { x: Float64Array.from(x), bound } : null;
+  const chosen = x && bound !== undefined ? { x: Float64Array.from(x), bound, ...details } : null;
   const threshold = learner?.stateOf(group).threshold;
   const basis = decisionBasis.encode({
     instance,
@@ -49,7 +51,10 @@ export function recordable(
     },
   });
   // A set has a score without an x. Leaving such cases out would keep an η that is too small from ever growing.
-  const hasScore = isConformal(fit) && (chosen !== null || !methodOf(fit).needsProblem);
+  // So has a case with uncertain rows, as the calibration's own rows did, but it is no miss for η to adapt to.
+  const isScoredWithoutX =
+    isConformal(fit) && fit.variant !== undefined && status === 'infeasible' && !learner;
+  const hasScore = isConformal(fit) && (chosen !== null || isScoredWithoutX || !methodOf(fit).needsProblem);
   const isCounted = hasScore && coverage === settings.coverage && !isWhatIf && !isOffPolicy(fit, status);
   return {
     json: JSON.stringify(answer),

@@ -21,6 +21,8 @@ export const QUICK = {
   covarianceCosts: 200,
   shownNonzeros: 50_000,
   rows: 20,
+  /** In one task. Scoring a case with uncertain coefficients takes many. */
+  solves: 30,
   monitorSteps: 1_000,
   lessons: 100,
 };

@@ -3,10 +3,10 @@ import type { StoreReader, TaskContext } from '../calibration/context.js';
 import type { FeatureRow, RowPlace } from '../core/features.js';
 import { checkLimit, type Limits } from '../core/limits.js';
 import type { Problem } from '../core/problem/problem.js';
-import type { Solution, SolveOptions } from '../core/problem/solution.js';
+import { robustNonzeros } from '../core/problem/robust-rows.js';
+import type { Conflict, Solution, SolveOptions } from '../core/problem/solution.js';
 import { riskNonzeros, type Uncertainty } from '../core/problem/uncertainty.js';
 import type { Predictor } from '../predictors/index.js';
-import type { Conflict } from '../solvers/highs.js';
 import { explainInfeasible, solveRobust } from '../solvers/robust.js';
 import type { CalibrationContent } from '../storage/records.js';
 import { isHeavyCalibration, isHeavyProgram, QUICK } from './lane-choice.js';
@@ -36,6 +36,7 @@ export class LaneContext implements TaskContext {
   readonly limits: Limits;
   /** When each stage of a solve began. */
   private readonly stageStarts = [performance.now()];
+  private solveCount = 0;
   private resultSoFar: (() => unknown) | null = null;
 
   constructor(private readonly host: Host) {
@@ -84,7 +85,9 @@ export class LaneContext implements TaskContext {
     const isSolveStage = this.stageStarts.length === 2;
     if (isSolveStage) this.stageStarts.push(performance.now());
     checkLimit(this.limits, 'nonzeros', riskNonzeros(uncertainty), 'The program of the rows near z');
-    this.leaveQuickLaneIf(isHeavyProgram(problem, uncertainty));
+    if (problem.uncertainRows)
+      checkLimit(this.limits, 'nonzeros', robustNonzeros(problem, uncertainty), 'The robust counterpart');
+    this.leaveQuickLaneIf(isHeavyProgram(problem, uncertainty) || ++this.solveCount > QUICK.solves);
     this.allowStep(options.timeLimit);
     const timeLimit = this.host.isQuick ? Math.min(options.timeLimit, QUICK.solveSeconds) : options.timeLimit;
     const solution = await solveRobust(problem, uncertainty, { ...options, timeLimit });
@@ -94,9 +97,9 @@ export class LaneContext implements TaskContext {
     return solution;
   }
 
-  explainInfeasible(problem: Problem, seconds: number): Promise<Conflict | null> {
+  explainInfeasible(problem: Problem, seconds: number, uncertainty?: Uncertainty): Promise<Conflict | null> {
     this.allowStep(seconds);
-    return explainInfeasible(problem, seconds);
+    return explainInfeasible(problem, seconds, uncertainty);
   }
 
   stageSeconds(): number[] {

@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS } from '../../src/core/limits.js';
 import { fitMethod, groupIndexOf, calibrateCase } from '../../src/core/methods/index.js';
 import { compileProblem } from '../../src/core/problem/problem.js';
 import { tableOf } from '../../src/core/table.js';
-import { solveRobust } from '../../src/solvers/robust.js';
+import { explainInfeasible, solveRobust } from '../../src/solvers/robust.js';
 
 // The core in this process, for tests that need many calibrations.
 // A row is { z, prediction, costs, group?, instance? }, in plain arrays.
@@ -84,7 +84,13 @@ export async function calibrate(rows, { problem: written = {}, split, covariance
   const { fit, splitSizes } = await fitMethod({
     samples: samplesOf(rows),
     settings,
-    tools: { solve: solveRobust, problemAt: (row) => problemOf(rows[row]), onProgress() {} },
+    tools: {
+      solve: solveRobust,
+      explainInfeasible,
+      describeConstraint: (_, row) => `row ${row}`,
+      problemAt: (row) => problemOf(rows[row]),
+      onProgress() {},
+    },
   });
 
   function outlook({ z, prediction, group = null }, coverage = settings.coverage) {

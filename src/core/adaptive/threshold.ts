@@ -17,6 +17,8 @@ import { concatenated, mean, quantile } from '../vector.js';
 /** A report that comes after more than this many others is stored, and teaches nothing. */
 export const MAX_LAG = 10_000;
 const MIN_DAMPING = 7;
+/** A miss that no η could have prevented raises E / K no further than this, since it would only wind η up. */
+const UNPREVENTABLE_EXCESS = 1;
 /** How much K falls with each report while lags are short, so that one late report does not slow it for ever. */
 const DAMPING_RECOVERY = 0.25;
 /** The least E / K, so that a calm year buys no bad month. */
@@ -78,6 +80,8 @@ export interface Verdict {
   missed: boolean;
   /** Null where the outcome shows only whether the bound held. */
   score: number | null;
+  /** No η would have prevented this miss. Such misses are outside the promise. */
+  isUnpreventable?: boolean;
   /** `reported` in the state that the decision was made from. */
   reportedBefore: number;
   /** A set made x take no risk, and its costs were not reported. Only such outcomes can bring a raised η down again. */
@@ -99,11 +103,13 @@ export function countVerdict(
   // K stays above an excess that it was large enough for, or its own fall would drive η up.
   const recovering = Math.max(earlier - DAMPING_RECOVERY, Math.min(earlier, excess));
   const damping = Math.max(MIN_DAMPING, lagOf(threshold, verdict) + 1, recovering);
+  const moved = excess + Number(missed) - (1 - coverage);
+  const ceiling = verdict.isUnpreventable ? Math.max(excess, UNPREVENTABLE_EXCESS * damping) : Infinity;
   const hasScore = score !== null && Number.isFinite(score);
   return {
     ...threshold,
     scores: hasScore ? concatenated(scores, [score]).slice(-windowOf(coverage)) : scores,
-    excess: Math.max(LEAST_EXCESS * damping, excess + Number(missed) - (1 - coverage)),
+    excess: Math.max(LEAST_EXCESS * damping, Math.min(ceiling, moved)),
     damping,
     reported: threshold.reported + 1,
     missed: threshold.missed + Number(missed),

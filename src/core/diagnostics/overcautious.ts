@@ -1,5 +1,6 @@
 import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
 import { multiply } from '../problem/sparse.js';
+import { hasUncertainConstraints } from '../problem/uncertain-rows.js';
 import type { Warning } from '../refusal.js';
 import { absolute, maxAbs, multiplied, sum } from '../vector.js';
 
@@ -14,6 +15,8 @@ function activityOf(problem: Problem, x: Float64Array): number {
 
 /** Whether x barely uses the room that the bounds and rows give it to take on uncertain costs. It needs no solve. */
 export function isIdle(problem: Problem, x: Float64Array): boolean {
+  // The x that trusts the prediction is no fair comparison where it may not even be feasible.
+  if (hasUncertainConstraints(problem)) return false;
   const activity = activityOf(problem, x);
   if (activity <= ROUNDING * maxAbs(x)) return true;
   const { costMap, lower, upper, rowLower, rowUpper } = problem;
@@ -38,7 +41,8 @@ export function forgoneGain(
   x: Float64Array,
   nominal: Float64Array,
 ): number {
-  if (activityOf(problem, x) >= IDLE_SHARE * activityOf(problem, nominal)) return 0;
+  if (hasUncertainConstraints(problem) || activityOf(problem, x) >= IDLE_SHARE * activityOf(problem, nominal))
+    return 0;
   const [cautious, trusting] = [x, nominal].map((each) => objectiveOf(problem, prediction, each));
   const gain = problem.sign * (cautious - trusting);
   return gain > ROUNDING * Math.max(Math.abs(cautious), Math.abs(trusting)) ? gain : 0;

@@ -15,6 +15,7 @@ export const box: ConformalMethod = {
   needsProblem: false,
   usesCovariance: false,
   setShape: 'box',
+  serves: ['uncertainRows'],
   widthMeaning: 'How far the box reaches either side of the prediction, averaged over costs and rows',
   certificateKind: 'set',
   targets: absoluteErrors,

@@ -22,6 +22,9 @@ import { added, divided, mean, range, spacedIndices, subtract } from '../vector.
 import { biasAt } from './bias.js';
 import { extentsOf } from './error-sizes.js';
 import { adaptedRow } from './forecast.js';
+import { describeObstacle } from './infinite-scores.js';
+import { unsolvedRow } from './policy.js';
+import { UnsolvedCase } from './realised.js';
 import type {
   ConformalMethod,
   FitInput,
@@ -73,7 +76,10 @@ function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeDat
     for (const [index, place] of heldOutRows.entries()) {
       const scales = perCost(rowOf(heldOutScales, index), costCount);
       const row = { row: data.rows[place], scales, residual: rowOf(data.residuals, place) };
-      measured.push(await method.measure(input, { covariance, policy: data.policy }, row));
+      const shape = { covariance, policy: data.policy };
+      const { score, lossAt } = await (method.rate ?? method.measure)(input, shape, row);
+      if (lossAt === undefined) throw new Error('A method rates no scale.');
+      measured.push({ score, lossAt });
     }
     return measured;
   };
@@ -102,6 +108,21 @@ async function scaleOf(
     judgedRows: method.judgedRows?.(input),
     onProgress: (share) => input.tools.onProgress(0.6 * share),
   });
+}
+
+async function withWholePolicy(
+  method: ConformalMethod,
+  input: FitInput,
+  data: ShapeData,
+  shape: Shape,
+): Promise<Shape> {
+  if (!method.completePolicy || shape.policy === null) return shape;
+  const rows = Array.from(data.rows, (row, place) => ({
+    row,
+    scales: scalesAt(shape.scale, contextAt(input.samples, row), data.residuals.columnCount),
+    residual: rowOf(data.residuals, place),
+  }));
+  return { ...shape, policy: { ...shape.policy, ...(await method.completePolicy(input, shape, rows)) } };
 }
 
 function shapedRowOf({ samples }: FitInput, shape: Shape, row: number): ShapedRow {
@@ -133,10 +154,15 @@ async function measureRow(
   adaptation: Adaptation | null,
 ): Promise<MeasuredRow> {
   const [{ samples }, { row }] = [input, shaped];
-  const measured = await (adaptation
-    ? method.measure(input, { ...shape, covariance: adaptation.covariance }, adaptedRow(shaped, adaptation))
-    : method.measure(input, shape, shaped));
-  if (Number.isFinite(measured.score ?? 0)) return measured;
+  let measured;
+  try {
+    measured = await (adaptation
+      ? method.measure(input, { ...shape, covariance: adaptation.covariance }, adaptedRow(shaped, adaptation))
+      : method.measure(input, shape, shaped));
+  } catch (error) {
+    throw error instanceof UnsolvedCase ? unsolvedRow(input, row, error.status) : error;
+  }
+  if (Number.isFinite(measured.score ?? 0) || measured.obstacle !== undefined) return measured;
   throw invalid(
     'overflow',
     `residuals[${row}]`,
@@ -188,8 +214,10 @@ export function splitOf(
   settings: FitSettings,
   groups: string[] | null,
   rowCount: number,
+  needsShapeRows = false,
 ): Split {
-  const shapeIsGiven = isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
+  const shapeIsGiven =
+    !needsShapeRows && isGiven(settings.scale) && (!method.usesCovariance || settings.covariance !== null);
   const split = { ...settings.split, fraction: shapeIsGiven ? 0 : settings.split.fraction };
   return splitRows(groupRows(groups, rowCount), split, settings);
 }
@@ -198,17 +226,24 @@ export function splitOf(
 export async function fitConformal(method: ConformalMethod, input: FitInput): Promise<FitResult> {
   const { samples, settings, tools, residualRounding } = input;
   const { rowCount, columnCount } = samples.residuals;
-  const { shapeRows, calibrationGroups } = splitOf(method, settings, samples.groups, rowCount);
+  const { shapeRows, calibrationGroups } = splitOf(
+    method,
+    settings,
+    samples.groups,
+    rowCount,
+    method.needsShapeRows?.(input),
+  );
 
   const data = shapeDataOf(method, input, shapeRows);
   const { scale, tried } = await scaleOf(method, input, data);
   const covariance = data.covarianceOf(range(shapeRows.length), (index) =>
     scalesAt(scale, contextAt(samples, shapeRows[index]), columnCount),
   );
-  const shape = { scale, covariance, policy: data.policy };
+  const shape = await withWholePolicy(method, input, data, { scale, covariance, policy: data.policy });
 
-  // An instance with no solution is a fault in the data, whichever side of the split it fell on.
-  const alsoChecked = samples.instances === null ? [] : shapeRows;
+  // An instance with no solution is a fault in the data, whichever side of the split it fell on. Where a
+  // score may be infinite, it is an outcome like any other.
+  const alsoChecked = samples.instances === null || method.infiniteScores ? [] : shapeRows;
   const splitSizes = { shape: shapeRows.length, calibration: rowCount - shapeRows.length };
   let done = 0;
   const measure = (shaped: ShapedRow, adaptation: Adaptation | null): Promise<MeasuredRow> => {
@@ -224,21 +259,24 @@ export async function fitConformal(method: ConformalMethod, input: FitInput): Pr
   const groups = [];
   const states: AdaptiveState[] = [];
   const measured = [];
+  let firstObstacle: string | undefined;
   for (const [group, members] of calibrationGroups.entries()) {
     const scores = [];
     let errors = usual && startErrors(columnCount, covariance);
     for (const row of members.rows) {
       const shaped = shapedRowOf(input, shape, row);
-      const { score, spread } = await measure(
+      const { score, spread, obstacle } = await measure(
         shaped,
         usual && errors && adaptationOf(errors, usual, covariance),
       );
       if (usual && errors) errors = followError(errors, usual, divided(shaped.residual, shaped.scales));
+      if (obstacle !== undefined) firstObstacle ??= await describeObstacle(input, row, obstacle);
       if (score !== null) scores.push(score);
       measured.push({ row, group, spread });
     }
     groups.push(scoreGroupOf(input, members, scores));
-    if (errors) states.push({ errors, threshold: startThreshold(scores, settings.coverage) });
+    if (errors)
+      states.push({ errors, threshold: startThreshold(scores.filter(Number.isFinite), settings.coverage) });
   }
   const profile = profileOf(input, shape, groups, measured);
   return {
@@ -247,6 +285,7 @@ export async function fitConformal(method: ConformalMethod, input: FitInput): Pr
       shape,
       groups,
       profile,
+      ...(firstObstacle && { firstObstacle }),
       ...(residualRounding && { residualRounding }),
       ...(usual && { adaptive: { usual, states } }),
     },

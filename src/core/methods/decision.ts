@@ -3,23 +3,12 @@ import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
 import { multiply } from '../problem/sparse.js';
 import { type EllipsoidRisk, loadingsOf } from '../problem/risks/ellipsoid.js';
 import { certain, lossExposure, type Uncertainty } from '../problem/uncertainty.js';
-import { invalid, type Refusal } from '../refusal.js';
-import { contextAt, describeRow, selectContexts } from '../samples.js';
-import { selectRows } from '../table.js';
-import { added, dot, norm, quantile, scaled, subtract } from '../vector.js';
-import { fitBias } from './bias.js';
-import { certainCostsOf } from './certain-costs.js';
+import { dot, norm, quantile, scaled, subtract } from '../vector.js';
 import { absoluteErrors, extentsOf } from './error-sizes.js';
-import { centreOf } from './forecast.js';
-import type { ConformalMethod, FitInput, Forecast, Policy, Shape } from './types.js';
-
-const RISK_TOLERANCE = 1e-6;
-const RISKLESS_MARGIN = 10;
-
-function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
-  if (policy === null) throw new Error('A decision calibration has no policy.');
-  return policy;
-}
+import { fitCentre, forecastOfRow, POLICY_OPTIONS, policyOf, solverOf, unsolvedRow } from './policy.js';
+import { recourse } from './recourse.js';
+import { serviceLevel } from './service-level.js';
+import type { ConformalMethod, Forecast, Policy } from './types.js';
 
 /** x minimises centre'y + κσ(y), where σ is the length of y under the unit risk. */
 function policyUncertainty(
@@ -78,37 +67,11 @@ function scoreOf(
   return score <= policy.risklessMargin && isRiskless(policy, unitRisk, problem, x) ? null : score;
 }
 
-const CURES: Record<string, string> = {
-  infeasible: 'is infeasible. Mend the problem or that instance, or drop the row',
-  unbounded: 'is unbounded at its prediction. Bound the variables',
-  failed:
-    'gave no answer that passed verification. Rescale the problem so that its numbers are closer in size',
-};
-
-function unsolvedRow({ samples, settings }: FitInput, row: number, status: string): Refusal {
-  const cure =
-    CURES[status] ??
-    `was not solved to gap ${settings.gap} in ${settings.timeLimit} s. Raise timeLimit or gap`;
-  const path = samples.instances === null ? 'problem' : `instances[${row}]`;
-  return invalid('row_unsolved', path, `The problem of ${describeRow(samples.lines, row)} ${cure}.`);
-}
-
 /** Calibrates the one number that matters, the cost of the decision, in place of a set that holds every cost. */
 export const decision: ConformalMethod = {
   family: 'conformal',
-  options: [
-    'scale',
-    'confidence',
-    'groups',
-    'covariance',
-    'problem',
-    'instances',
-    'gap',
-    'timeLimit',
-    'biasCorrection',
-    'adaptive',
-    'riskAversion',
-  ],
+  options: [...POLICY_OPTIONS, 'covariance', 'riskAversion'],
+  variants: { 'service-level': serviceLevel, recourse },
   needsProblem: true,
   usesCovariance: true,
   setShape: null,
@@ -116,44 +79,21 @@ export const decision: ConformalMethod = {
   certificateKind: 'decision',
   targets: absoluteErrors,
 
-  fitPolicy({ samples, settings }, shapeRows) {
-    const residuals = selectRows(samples.residuals, shapeRows);
-    const contexts = selectContexts(samples, shapeRows);
-    const fitted = settings.biasCorrection ? fitBias(contexts, residuals) : null;
-    const riskAversion = settings.riskAversion ?? Math.max(0, normalQuantile(settings.coverage, 0, 1));
-    return {
-      policy: {
-        riskAversion,
-        riskTolerance: RISK_TOLERANCE,
-        risklessMargin: RISKLESS_MARGIN,
-        certainCosts: certainCostsOf(residuals, contexts.predictions),
-        bias: fitted?.bias ?? null,
-        ...(settings.riskAversion === 0 && { trustsPrediction: true }),
-      },
-      residuals: fitted?.heldOutResiduals ?? residuals,
-    };
+  fitPolicy(input, shapeRows) {
+    const { riskAversion, coverage } = input.settings;
+    return fitCentre(input, shapeRows, riskAversion ?? Math.max(0, normalQuantile(coverage, 0, 1)));
   },
 
   judgedRows: ({ tools }) => (tools.problemAt(0).integer === null ? 400 : 200),
 
-  async measure(input, shape, { row, scales, shift, residual }) {
-    const { samples, settings, tools } = input;
+  async measure(input, shape, shaped) {
+    const [{ settings, tools }, { row, residual }] = [input, shaped];
     const policy = policyOf(shape);
-    const { z, prediction } = contextAt(samples, row);
-    if (prediction === null) throw new Error('A decision calibration has no predictions.');
-    const fitted = centreOf(policy, { z, prediction });
-    const centre = shift ? added(fitted, shift) : fitted;
+    const forecast = forecastOfRow(input, policy, shaped);
+    const { centre, scales } = forecast;
     const unitRisk: EllipsoidRisk = { kind: 'ellipsoid', scales, covariance: shape.covariance };
     const problem = tools.problemAt(row);
-    if (problem.uncertainRows || problem.recourse)
-      throw invalid(
-        'not_applicable',
-        'method',
-        'decision takes no bMap, AMap or recourse. Use box or ellipsoid.',
-      );
-    const options = { gap: settings.gap, timeLimit: settings.timeLimit, repeatable: true };
-    const uncertainty = policyUncertainty(policy, { prediction, centre, scales }, unitRisk);
-    const solution = await tools.solve(problem, uncertainty, options);
+    const solution = await solverOf(input)(problem, policyUncertainty(policy, forecast, unitRisk));
     if (solution.status !== 'optimal') throw unsolvedRow(input, row, solution.status);
     const spread = spreadOf(unitRisk, problem, solution.x);
     const expectedLoss = problem.sign * objectiveOf(problem, centre, solution.x);

@@ -17,6 +17,7 @@ export const ellipsoid: ConformalMethod = {
   needsProblem: false,
   usesCovariance: true,
   setShape: 'ellipsoid',
+  serves: ['uncertainRows'],
   widthMeaning: 'How far the ellipsoid reaches either side of the prediction, averaged over costs and rows',
   certificateKind: 'set',
   targets: errorLengths,

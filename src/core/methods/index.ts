@@ -16,11 +16,14 @@ import { decision } from './decision.js';
 import { dro } from './dro.js';
 import { ellipsoid } from './ellipsoid.js';
 import { forecastOf } from './forecast.js';
+import { infiniteThreshold } from './infinite-scores.js';
 import { calibrateByKernel, fitKernel } from './kernel/fit.js';
 import { local } from './local.js';
+import { someProblem } from './policy.js';
 import { arithmeticRoundingAt, hasCoarseScores, predictionRoundingAt } from './score-rounding.js';
 import type {
   AdaptiveConformalFit,
+  Calibrated,
   CalibratedCase,
   Case,
   ConformalFit,
@@ -31,6 +34,8 @@ import type {
   KernelFit,
   KernelMethod,
   Method,
+  ProblemSource,
+  Variant,
 } from './types.js';
 
 /** Every method, under its public name. */
@@ -43,9 +48,45 @@ export function methodNames(isWanted: (method: Method) => boolean = () => true):
 /** The method of a fit, of some settings, or of a calibration's summary. */
 export function methodOf(fit: ConformalFit): ConformalMethod;
 export function methodOf(fit: KernelFit): KernelMethod;
-export function methodOf(named: { method: string }): Method;
-export function methodOf({ method }: { method: string }): Method {
-  return METHODS[method];
+export function methodOf(named: { method: string; variant?: Variant }): Method;
+export function methodOf({ method, variant }: { method: string; variant?: Variant }): Method {
+  const named = METHODS[method];
+  return (variant && named.family === 'conformal' && named.variants?.[variant]) || named;
+}
+
+/** Whether some form of the method takes this field of a calibration request. */
+export function takesOption(method: Method, option: Method['options'][number]): boolean {
+  const variants = method.family === 'conformal' ? Object.values(method.variants ?? {}) : [];
+  return [method, ...variants].some(({ options }) => options.includes(option));
+}
+
+/** The form of the method that the rows' problems call for, where the method itself does not serve them. */
+export function variantFor(settings: { method: string }, source: ProblemSource): Variant | undefined {
+  const method = methodOf(settings);
+  if (method.family === 'kernel' || method.variants === undefined) return undefined;
+  const needs = (['uncertainRows', 'recourse'] as const).filter((part) =>
+    someProblem(source, (problem) => problem[part] !== null),
+  );
+  if (needs.length === 0) return undefined;
+  const forms = Object.entries(method.variants) as [Variant, ConformalMethod][];
+  return forms.find(([, { serves }]) => needs.every((part) => serves?.includes(part)))?.[0];
+}
+
+const UNUSED_BECAUSE = {
+  riskAversion: 'with uncertain rows or recourse, x is chosen by its margin or by its expected cost',
+  covariance: 'with recourse, the scenarios show how the errors move together',
+  scenarios: 'the problem has no recourse variable',
+};
+
+function checkOptions({ options }: ConformalMethod, { settings }: FitInput): void {
+  for (const option of ['riskAversion', 'covariance', 'scenarios'] as const) {
+    if (options.includes(option) || (settings[option] ?? null) === null) continue;
+    throw invalid(
+      'not_applicable',
+      option,
+      `${option} plays no part here: ${UNUSED_BECAUSE[option]}. Leave it out.`,
+    );
+  }
 }
 
 /** A calibration that knows its problem can be far tighter than one that must serve any. */
@@ -63,8 +104,12 @@ export function isAdaptive(fit: Fit): fit is AdaptiveConformalFit {
 
 export async function fitMethod(input: FitInput): Promise<FitResult> {
   const method = methodOf(input.settings);
-  if (method.family === 'conformal') return fitConformal(method, input);
-  return { fit: fitKernel(method, input), splitSizes: null, tried: null };
+  if (method.family === 'kernel') return { fit: fitKernel(method, input), splitSizes: null, tried: null };
+  const variant = variantFor(input.settings, input);
+  const form = (variant && method.variants?.[variant]) || method;
+  if (method.variants) checkOptions(form, input);
+  const result = await fitConformal(form, input);
+  return variant ? { ...result, fit: { ...result.fit, variant } } : result;
 }
 
 export function dependsOnFeatures(fit: Fit): boolean {
@@ -109,6 +154,8 @@ export function thresholdOf(
   let last = lastThresholds.get(group);
   if (last?.coverage !== coverage || last.confidence !== confidence) {
     const threshold = certify(methodOf(fit).certificateKind, group, { coverage, confidence });
+    if (threshold.eta === Infinity)
+      throw infiniteThreshold(methodOf(fit), fit, group, { coverage, confidence });
     lastThresholds.set(group, (last = { coverage, confidence, ...threshold }));
   }
   return last;
@@ -150,16 +197,13 @@ export function calibrateCase(
   if (!isConformal(fit)) return calibrateByKernel(methodOf(fit), fit, instance, level.coverage);
   const { eta, certificate } = caseThreshold(fit, instance, level, group, adapted);
   const { shape, forecast } = forecastOf(fit, instance, adapted?.errors);
-  const { uncertainty, set, boundFor, score } = methodOf(fit).calibrate(shape, forecast, eta);
-  return {
-    uncertainty,
-    set,
-    boundFor,
-    score,
+  const at = (margin: number): Calibrated => methodOf(fit).calibrate(shape, forecast, margin);
+  return Object.assign(at(eta), {
     eta,
     certificate,
-    boundKind: 'quantile',
+    boundKind: 'quantile' as const,
     effectiveSampleSize: null,
     warnings: [],
-  };
+    atMargin: adapted && at,
+  });
 }

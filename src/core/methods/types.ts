@@ -5,7 +5,7 @@ import type { SplitSettings } from '../conformal/split.js';
 import type { Covariance } from '../covariance.js';
 import type { CaseFeatures } from '../features.js';
 import type { Problem } from '../problem/problem.js';
-import type { Solver } from '../problem/solution.js';
+import type { Conflict, Solution, Solver, Unsolved } from '../problem/solution.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
 import type { Warning } from '../refusal.js';
 import type { Samples } from '../samples.js';
@@ -31,6 +31,7 @@ export const METHOD_OPTIONS = [
   'biasCorrection',
   'adaptive',
   'riskAversion',
+  'scenarios',
 ] as const;
 
 /** How a calibration was asked for, defaults filled in. Kept, so that it can be fitted again on new rows. */
@@ -47,13 +48,24 @@ export interface FitSettings extends Level {
   adaptive?: boolean;
   /** κ, where it was given. */
   riskAversion?: number;
+  /** The most scenarios that a plan with recourse has, where it was given. */
+  scenarios?: number;
 }
 
 export interface FitTools {
   solve: Solver;
   /** The problem of a row, for a method that needs one. */
   problemAt(row: number): Problem;
+  /** A constraint of that problem, for a message. */
+  describeConstraint(row: number, constraint: number): string;
+  explainInfeasible(problem: Problem, seconds: number, uncertainty?: Uncertainty): Promise<Conflict | null>;
   onProgress(share: number): void;
+}
+
+/** As much of a fit's input as tells what its problems are like. */
+export interface ProblemSource {
+  samples: Pick<Samples, 'instances'>;
+  tools: Pick<FitTools, 'problemAt'>;
 }
 
 export interface FitInput {
@@ -61,6 +73,14 @@ export interface FitInput {
   settings: FitSettings;
   tools: FitTools;
   residualRounding?: Float64Array;
+}
+
+/** What a plan with recourse is chosen over. */
+export interface Scenarios {
+  /** Residuals of D₁ over their scales. */
+  errors: Table;
+  /** The floor of σ, in the objective's units. */
+  leastSpread: number;
 }
 
 /** What `decision` adds to a shape to fix how x is chosen. */
@@ -76,6 +96,9 @@ export interface Policy {
   bias: Bias | null;
   /** x is the one that is best at the prediction itself, so that only the bound is calibrated. */
   trustsPrediction?: boolean;
+  /** The grid of margins, ascending from 0, where an uncertain row's outcome depends on x. */
+  margins?: Float64Array;
+  scenarios?: Scenarios;
 }
 
 /** Everything that is settled on D₁, the rows that fit the shape, before D₂, the rows that are scored, is seen. */
@@ -96,8 +119,14 @@ export interface Profile {
   costWidths: Float64Array;
 }
 
+export type Variant = 'service-level' | 'recourse';
+
 export interface ConformalFit {
   method: string;
+  /** The form that the method took for its problem, where that has uncertain rows or recourse. */
+  variant?: Variant;
+  /** Where some score is infinite: a sentence that names one such row, and the constraint at fault. */
+  firstObstacle?: string;
   shape: Shape;
   groups: ScoreGroup[];
   profile: Profile;
@@ -146,23 +175,81 @@ export interface Bound {
   bound: number;
   worstCase?: Float64Array;
   valueAtRisk?: number;
+  expectation?: Expectation;
 }
 
-/** What a calibration says of one case, at one level. */
-export interface CalibratedCase {
+/** The mean and the spread of a plan's cost over its scenarios. */
+export interface Expectation {
+  mean: number;
+  spread: number;
+}
+
+/** A solver whose options are settled. */
+export type CaseSolver = (problem: Problem, uncertainty: Uncertainty) => Promise<Solution>;
+
+/** A program that a solver was given. Without origins, its rows and columns are the problem's own. */
+export interface Attempt {
+  problem: Problem;
+  uncertainty: Uncertainty;
+  rowOrigins?: number[];
+  columnOrigins?: number[];
+}
+
+/** An uncertain row that was broken, or a program that had no x. */
+export type Obstacle = number | Attempt;
+
+export type Decision =
+  | (Extract<Solution, { x: Float64Array }> & Bound & { isMarginCut?: boolean })
+  | { status: Unsolved; x?: undefined; attempt: Attempt };
+
+/** An x as it was given. */
+export interface Chosen extends Pick<Bound, 'bound' | 'expectation'> {
+  problem: Problem;
+  x: Float64Array;
+  /** η left no x, so this one has a smaller margin. */
+  isMarginCut?: boolean;
+}
+
+export interface Scoring {
+  score: number;
+  spread: number;
+  /** Given exactly where no η would have kept the promise, and the score is infinite. Null where the bound broke. */
+  obstacle?: Obstacle | null;
+}
+
+/** How to decide where that takes one solve against an uncertainty, and the score takes none. */
+export interface OneSolve {
   /** What x is chosen against. */
   uncertainty: Uncertainty;
-  certificate: Certificate;
-  boundKind: 'quantile' | 'cvar' | 'mean';
-  /** Null where the method has no set. */
-  set: UncertaintySet | null;
-  effectiveSampleSize: number | null;
-  warnings: Warning[];
   boundFor(problem: Problem, x: Float64Array): Bound;
   /** How far out the real costs fell, to compare with `eta`. Null where the method, or this x, has no score. */
   score(costs: Float64Array, decision: { problem: Problem; x: Float64Array } | null): number | null;
-  eta: number | null;
+  rule?: undefined;
 }
+
+/** How to decide where x or its score takes programs of the method's own. Every case has a score, even with no x. */
+export interface DecisionRule {
+  decide(problem: Problem, solve: CaseSolver): Promise<Decision>;
+  /** `chosen` saves deciding again, where the score needs the decision. */
+  score(problem: Problem, costs: Float64Array, solve: CaseSolver, chosen: Chosen | null): Promise<Scoring>;
+}
+
+export type Deciding = Pick<OneSolve, 'uncertainty' | 'boundFor' | 'rule'> | { rule: DecisionRule };
+export type Calibrated = (OneSolve | { rule: DecisionRule }) & {
+  /** Null where the method has no set. */
+  set: UncertaintySet | null;
+};
+
+/** What a calibration says of one case, at one level. */
+export type CalibratedCase = Calibrated & {
+  certificate: Certificate;
+  boundKind: 'quantile' | 'cvar' | 'mean';
+  effectiveSampleSize: number | null;
+  warnings: Warning[];
+  eta: number | null;
+  /** For an adaptive calibration: the same case at another η. */
+  atMargin?: (eta: number) => Deciding;
+};
 
 /** The costs whose score is at most `eta`. */
 export interface UncertaintySet {
@@ -173,7 +260,8 @@ export interface UncertaintySet {
   eta: number;
 }
 
-export interface MeasuredRow extends HeldOutRow {
+export interface MeasuredRow extends Partial<HeldOutRow>, Pick<Scoring, 'obstacle'> {
+  score: number | null;
   /** Half the width of the promise at η = 1. */
   spread: number;
 }
@@ -196,6 +284,8 @@ interface Declaration {
   usesCovariance: boolean;
   /** Null where it has no uncertainty set. */
   setShape: UncertaintySet['shape'] | null;
+  /** What a problem may have beyond an uncertain objective. */
+  serves?: ('uncertainRows' | 'recourse')[];
   /** For the report: what its width measures. */
   widthMeaning: string;
 }
@@ -206,16 +296,24 @@ export interface ConformalMethod extends Declaration {
   certificateKind: 'set' | 'decision';
   /** The sizes of error that the scale should follow. */
   targets(residuals: Table): Table;
+  /** The forms that it takes for problems which it does not serve itself. The first that serves them is used. */
+  variants?: Record<Variant, ConformalMethod>;
+  /** η is a margin on the uncertain rows, and so may leave no x. */
+  keepsMargins?: boolean;
+  /** For a method whose scores may be infinite: why they are, and what to do about it. */
+  infiniteScores?: { cause: string; cure: string };
+  /** Whether the policy needs D₁ even where the whole shape is given. */
+  needsShapeRows?(source: ProblemSource): boolean;
   /** Fixes the policy on D₁, and gives those rows' residuals from its centre as a new row would see them. */
   fitPolicy?(input: FitInput, shapeRows: Int32Array): { policy: Policy; residuals: Table };
+  /** The parts of the policy that depend on the scale, also from D₁. */
+  completePolicy?(input: FitInput, shape: Omit<Shape, 'scale'>, rows: ShapedRow[]): Promise<Partial<Policy>>;
+  /** How `auto` rates a held-out row, for a method whose `measure` gives no `lossAt`. */
+  rate?(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): HeldOutRow | Promise<HeldOutRow>;
   /** How many held-out rows `auto` may spend on each family, where rows are dear. */
   judgedRows?(input: FitInput): number;
   measure(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): MeasuredRow | Promise<MeasuredRow>;
-  calibrate(
-    shape: Omit<Shape, 'scale'>,
-    forecast: Forecast,
-    eta: number,
-  ): Pick<CalibratedCase, 'uncertainty' | 'set' | 'boundFor' | 'score'>;
+  calibrate(shape: Omit<Shape, 'scale'>, forecast: Forecast, eta: number): Calibrated;
 }
 
 /** Residuals near a context, with weights that sum to 1. */
@@ -237,8 +335,8 @@ export interface KernelMethod extends Declaration {
     prediction: Float64Array,
     neighbours: Neighbours,
     coverage: number,
-  ): Pick<CalibratedCase, 'uncertainty' | 'boundFor'> &
-    Partial<Pick<CalibratedCase, 'set' | 'score' | 'eta'>>;
+  ): Pick<OneSolve, 'uncertainty' | 'boundFor'> &
+    Partial<Pick<OneSolve & CalibratedCase, 'set' | 'score' | 'eta'>>;
 }
 
 export type Method = ConformalMethod | KernelMethod;

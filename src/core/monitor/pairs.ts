@@ -41,7 +41,7 @@ export function pairBasisOf(
   spreads: Float64Array,
   coversRiskless: boolean,
 ): PairBasis {
-  const usualScores = groups.map(({ scores }) => mean(scores.map(Math.abs)));
+  const usualScores = groups.map(({ scores }) => mean(scores.filter(Number.isFinite).map(Math.abs)));
   const risky = spreads.filter((spread) => spread > 0);
   const untied = groups.map(({ scores, rank }, group) => {
     const { below, tied } = placeAmong(scores, scores[rank - 1], MARGIN.ofError * usualScores[group]);

@@ -3,7 +3,7 @@ import { added, concatenated, maxAbs, scaled } from '../vector.js';
 import type { Problem } from './problem.js';
 import { ProgramBuilder, RowBuilder, withoutCosts } from './program.js';
 import { type EllipsoidRisk, loadingsOf } from './risks/ellipsoid.js';
-import { type AffineCone, SparseBuilder, sparseRowOf } from './sparse.js';
+import { type AffineCone, identity, SparseBuilder, sparseRowOf } from './sparse.js';
 import {
   addSideAt,
   hasUncertainObjective,
@@ -14,7 +14,6 @@ import {
   type RowSide,
   sidesOf,
   uncertainSidesOf,
-  widenedCostMap,
 } from './uncertain-rows.js';
 import { certain, kindOf, type Risk, type Uncertainty } from './uncertainty.js';
 
@@ -175,7 +174,7 @@ export function robustCounterpart(
     ...original,
     ...constraints,
     variableCount: costs.length,
-    costMap: widenedCostMap(original, costs.length),
+    costMap: { ...(original.costMap ?? identity(variableCount)), columnCount: costs.length },
     knownCosts: concatenated(original.knownCosts, costs.subarray(variableCount)),
     uncertainRows: null,
     ...(cones.length > 0 && { cones }),

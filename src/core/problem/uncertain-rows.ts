@@ -3,7 +3,7 @@ import { dot, subtract } from '../vector.js';
 import type { Problem } from './problem.js';
 import { RowBuilder } from './program.js';
 import type { UncertainRow } from './row-maps.js';
-import { multiply, noEntries, sparseRowOf } from './sparse.js';
+import { multiply, sparseRowOf } from './sparse.js';
 import { violationOf } from './verify.js';
 
 /** One limit of an uncertain row. `side` is 1 for its upper limit, and −1 for its lower one. */
@@ -83,11 +83,11 @@ export function brokenRowAt(problem: Problem, costs: Float64Array, x: Float64Arr
   return broken?.uncertain.row ?? null;
 }
 
-export function hasUncertainObjective({ costMap }: Problem): boolean {
-  return costMap === null || costMap.values.length > 0;
+/** Whether the real costs decide if x is feasible, or what it is completed with, and not only what it costs. */
+export function hasUncertainConstraints({ uncertainRows, recourse }: Problem): boolean {
+  return uncertainRows !== null || recourse !== null;
 }
 
-/** The problem's costMap, for a program with more variables after the problem's own. */
-export function widenedCostMap({ costMap, costCount }: Problem, variableCount: number): Problem['costMap'] {
-  return { ...(costMap ?? noEntries(costCount, variableCount)), columnCount: variableCount };
+export function hasUncertainObjective({ costMap }: Problem): boolean {
+  return costMap === null || costMap.values.length > 0;
 }

@@ -41,7 +41,15 @@ export const decisionBasis = new RecordKind(
     /** The problem's fields that an outcome depends on, where they are not the calibrated problem's. */
     fields: problemFields,
     /** Null where the solve gave no x. */
-    chosen: z.object({ x: objectWith<Float64Array>('byteLength'), bound: z.number() }).nullable(),
+    chosen: z
+      .object({
+        x: objectWith<Float64Array>('byteLength'),
+        bound: z.number(),
+        /** For a plan with recourse. */
+        expectation: z.object({ mean: z.number(), spread: z.number() }).optional(),
+        isMarginCut: z.boolean().optional(),
+      })
+      .nullable(),
     /** The state that an adaptive calibration decided from, and how often it had been cleared. */
     adaptive: z
       .object({ adapted: objectWith<Adapted>('errors', 'eta'), reportedBefore: z.int(), clears: z.int() })
@@ -65,9 +73,11 @@ export const decisionBody = new RecordKind(
 export type DecisionBody = RecordOf<typeof decisionBody>;
 
 const outcome = z.object({
-  /** Both are null for a decision that had no x. */
+  /** Both are null for a decision that had no x. `realised` is also null where no recourse was feasible. */
   realised: z.number().nullable(),
   held: z.boolean().nullable(),
+  /** For a problem with uncertain rows or recourse. */
+  constraintsHeld: z.boolean().optional(),
   /** Tells a repeated report from a different one. Null where only `realised` was reported. */
   costsDigest: z.string().nullable(),
   reportedAt: z.string(),
