@@ -203,8 +203,9 @@ function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, cos
       throw noColumnForInput(picker, options.model.inputNames);
   } else if (!roles.z && !featureNames.every(asFeature)) roles.z = columnsOfModel(picker, options);
   if (featureNames?.length && !roles.z) {
-    // A table with only some of the features has lost the others by mistake.
-    if (featureNames.some(asFeature) || !refersById(picker, options, roles))
+    // A table with only some of the features has lost the others by mistake, unless those it has are its labels.
+    const hasSome = featureNames.some((name) => asFeature(name)?.some((at) => at !== roles.item && at !== roles.case));
+    if (hasSome || !refersById(picker, options, roles))
       roles.z = picker.byKeptNames(featureNames, asFeature, 'zColumns');
   }
 
