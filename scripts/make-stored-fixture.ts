@@ -8,7 +8,7 @@ import { gzipSync } from 'node:zlib';
 import { FORMAT_VERSION } from '../src/storage/codec.js';
 import { call } from './harness/http.js';
 import { spawnService } from './harness/service.js';
-import { linearModel } from './onnx-graph.js';
+import { buildModel, type Graph, linearGraph, linearModel } from './onnx-graph.js';
 
 type Step = [request: string, body?: unknown];
 
@@ -29,6 +29,24 @@ function rows(from: number, to: number, delay = 0): { z: number[][]; costs: numb
 const HISTORY = rows(0, 240);
 const groups = HISTORY.z.map(([, rush]) => (rush > 0.5 ? 'rush hour' : 'off-peak'));
 const travellers = HISTORY.z.map((_, day) => ({ b: [1 + (day % 3)] }));
+/** A row of features for each route, with text and gaps. */
+const BY_ROUTE = {
+  model: undefined,
+  perItem: true,
+  allowMissing: true,
+  z: HISTORY.z.map(([rain], day) =>
+    ['road', 'road', 'rail'].map((way) => [way, day % 9 === 0 ? null : rain]),
+  ),
+  predictions: HISTORY.z.map(() => [35, 35, 37]),
+};
+const ROUTE_CASE = {
+  z: [
+    ['road', 1.5],
+    ['road', null],
+    ['rail', 1.5],
+  ],
+  prediction: [35, 35, 37],
+};
 const ROUTES =
   'Minimize\n obj: motorway + back_roads + train\nSubject To\n one: motorway + back_roads + train = 1\nEnd\n';
 
@@ -46,6 +64,8 @@ const CALIBRATIONS: Record<string, [object, object?]> = {
   dro: [{ method: 'dro', kernel: { kind: 'uniform', bandwidth: 1 } }],
   decision: [{ method: 'decision', problem: 'routes', ...rows(0, 240, 4) }],
   varying: [{ method: 'decision', problem: 'routes', instances: travellers }, { b: [2] }],
+  'per-item': [{ ...BY_ROUTE, scale: { kind: 'linear' } }, ROUTE_CASE],
+  'by-name': [{ model: 'by-column', featureNames: ['rain', 'rush'] }],
   drifted: [{}],
 };
 
@@ -54,6 +74,23 @@ function calibrating(name: string, fields: object): Step {
 }
 
 const seen = { ...rows(240, 300), ids: Array.from({ length: 60 }, (_, day) => `day ${day}`) };
+
+const joined = linearGraph(
+  [
+    [12, 4, 1],
+    [3, 1, 0],
+  ],
+  [25, 31, 36],
+);
+/** Its inputs are in another order than the features. */
+const BY_COLUMN: Graph = {
+  ...joined,
+  inputs: ['rush', 'rain'].map((name) => ({ name, shape: ['rows', 1] })),
+  nodes: [
+    { op: 'Concat', inputs: ['rush', 'rain'], outputs: ['z'], attributes: { axis: { int: 1 } } },
+    ...joined.nodes,
+  ],
+};
 
 const WRITES: Step[] = [
   ['PUT /models/travel-time', readFileSync('models/travel-time.onnx')],
@@ -67,12 +104,17 @@ const WRITES: Step[] = [
       [1, 1, 1],
     ),
   ],
+  ['PUT /models/by-column', buildModel(BY_COLUMN)],
   ['PUT /problems/routes?format=lp', Buffer.from(ROUTES)],
   ['PUT /problems/whole', { A: [[1, 1, 1]], b: [2], relations: '>=', ranges: [1], upper: 1, integer: true }],
   ...Object.entries(CALIBRATIONS).map(([name, [fields]]) => calibrating(name, fields)),
   calibrating('linear', { coverage: 0.5, activate: false }),
   ['POST /calibrations/linear/observations', seen],
   ['POST /calibrations/decision/observations', { bounds: [40, 41], realised: [38, 45] }],
+  [
+    'POST /calibrations/per-item/observations',
+    { z: BY_ROUTE.z, predictions: BY_ROUTE.predictions, costs: HISTORY.costs },
+  ],
   ['POST /calibrations/drifted/observations', rows(300, 360, 30)],
 ];
 
@@ -91,6 +133,7 @@ const QUESTIONS: Step[] = [
   // These go on from what was stored: the ids are known, and the martingale and the version numbers continue.
   ['POST /calibrations/linear/observations', seen],
   ['POST /calibrations/linear/observations', rows(360, 400, 2)],
+  ['POST /calibrations/per-item/recalibrate', { window: 240 }],
   calibrating('linear', { ...rows(0, 40), scale: { kind: 'fixed', value: 1 } }),
 ];
 

@@ -228,3 +228,26 @@ test('JSON is refused for a gap without allowMissing, a missing cost, and number
   const quotedNumbers = { z: range(20).map((at) => [String(at)]), residuals: range(20) };
   expect(await api.refusal('POST /calibrations', quotedNumbers)).toBe('422 invalid_request z[0][0]');
 });
+
+test('a last row is taken for a summary only if its label is no category of the rows above', async () => {
+  const rows = range(20).map((at) => [['good', 'poor', 'average'][at % 3], at]);
+  expect((await calibrate('', csvOf('z,r', [...rows, ['average', 3]]))).rowCount).toBe(21);
+  expect(await detail('POST /calibrations', csvOf('z,r', [...rows, ['Total', 190]]), CSV)).toMatch(
+    /^422 csv_summary_row: Line 22/,
+  );
+});
+
+test('a recorded adaptive decision with an uncalibrated gap is an estimate too', async () => {
+  await calibrate(`name=live&model=day&adaptive=true&${QUERY}`, FILE.replaceAll(',,', ',5,'));
+  const kindOf = async (id, z) =>
+    (await api.ok('POST /solve', { calibration: 'live', id, z, A: [[1]], b: [1] })).certificate.kind;
+  expect([await kindOf('a', ['weekend', 1]), await kindOf('b', ['weekend', null])]).toEqual([
+    'adaptive',
+    'estimate',
+  ]);
+  await api.ok('POST /calibrations/live/observations', { ids: ['b'], costs: [26] });
+  expect((await api.ok('GET /calibrations/live/decisions/b')).outcome).toMatchObject({
+    realised: 26,
+    held: true,
+  });
+});

@@ -270,3 +270,24 @@ test('items need perItem, and a model that gives one value', async () => {
     /^422 .* gives 3 values, but run once per item/,
   );
 });
+
+test('a table that is saved another way reads the same', async () => {
+  const lines = mixed(ROWS).map(([day, slot, load, price]) => `${day};${slot};${load},0;${price},00 €`);
+  const text = ['Prices by slot', '', 'day;slot;load;price', ...lines.toSpliced(7, 0, ';;;'), ''].join(
+    '\r\n',
+  );
+  expect(await calibrate(QUERY, Buffer.from(`\ufeff${text}`, 'utf16le'))).toMatchObject({
+    eta: 18,
+    costNames: ['2', '9', '10'],
+  });
+});
+
+test('an item that may be a subtotal is warned of', async () => {
+  const file = csvOf(
+    'day,slot,r',
+    ROWS.map(([day, slot]) => [day, slot === 10 ? 'Total' : slot, day]),
+  );
+  expect(
+    codesOf(await calibrate('caseColumn=day&itemColumn=slot&scale.kind=fixed&scale.value=1', file)),
+  ).toContain('possible_total_row');
+});

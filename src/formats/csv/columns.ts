@@ -191,24 +191,39 @@ function addPairs(picker: ColumnPicker, options: CsvOptions, roles: Roles): void
   throw invalid('csv_missing_column', `${missing}Column`, message);
 }
 
-/** Finds the features, predictions, group and per-row problem fields that no option has picked. */
-function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, costColumns: number[]): void {
-  const { featureNames, defaults = {} } = options;
-  const asFeature = (name: string): number[] | undefined =>
-    picker.index.named(name) ?? picker.index.prefixed('z', name);
+function defaultFeatures(
+  picker: ColumnPicker,
+  options: CsvOptions,
+  roles: Roles,
+  costColumns: number[],
+): number[] | undefined {
+  const { featureNames, model } = options;
   if (!featureNames) {
     const taken = new Set([...costColumns, ...listOf(roles.id), ...listOf(roles.case)]);
-    roles.z ??= picker.byPrefix('z', taken) ?? columnsOfModel(picker, options);
-    if (!roles.z && options.model?.inputNames && options.model.inputNames.length > 1)
-      throw noColumnForInput(picker, options.model.inputNames);
-  } else if (!roles.z && !featureNames.every(asFeature)) roles.z = columnsOfModel(picker, options);
-  if (featureNames?.length && !roles.z) {
-    // A table with only some of the features has lost the others by mistake, unless those it has are its labels.
-    const hasSome = featureNames.some((name) => asFeature(name)?.some((at) => at !== roles.item && at !== roles.case));
-    if (hasSome || !refersById(picker, options, roles))
-      roles.z = picker.byKeptNames(featureNames, asFeature, 'zColumns');
+    const columns = picker.byPrefix('z', taken) ?? columnsOfModel(picker, options);
+    if (!columns && model?.inputNames && model.inputNames.length > 1)
+      throw noColumnForInput(picker, model.inputNames);
+    return columns;
   }
+  if (featureNames.length === 0) return undefined;
+  const asFeature = (name: string): number[] | undefined =>
+    picker.index.named(name) ?? picker.index.prefixed('z', name);
+  if (!featureNames.every(asFeature)) {
+    const columns = columnsOfModel(picker, options);
+    if (columns) return columns;
+    // A table with only some of the features has lost the others by mistake, unless those it has are its labels.
+    const hasSome = featureNames.some((name) =>
+      asFeature(name)?.some((at) => at !== roles.item && at !== roles.case),
+    );
+    if (!hasSome && refersById(picker, options, roles)) return undefined;
+  }
+  return picker.byKeptNames(featureNames, asFeature, 'zColumns');
+}
 
+/** Finds the features, predictions, group and per-row problem fields that no option has picked. */
+function addContext(picker: ColumnPicker, options: CsvOptions, roles: Roles, costColumns: number[]): void {
+  const { defaults = {} } = options;
+  roles.z ??= defaultFeatures(picker, options, roles, costColumns);
   roles.predictions ??= picker.ifAllPresent(defaults.predictionColumns);
   roles.group ??= picker.ifAllPresent(listOf(defaults.groupColumn))?.[0];
   for (const [field, names] of Object.entries(defaults.instanceColumns ?? {})) {

@@ -4,6 +4,7 @@ import { rowOf, type Table } from '../../core/table.js';
 import { placeOf } from './number-columns.js';
 import { readNumber } from './numbers.js';
 import { badCsv } from './records.js';
+import { isSummaryLabel, summaryRow } from './summary-label.js';
 
 /** How R, pandas, databases and spreadsheets write a missing number. In a column of text, NA may be a category. */
 const MISSING_NUMBER = /^(#?n\/?a|<na>|nan|null|none|\\n)$/i;
@@ -75,7 +76,7 @@ export class FeatureCells {
   }
 
   /** The features, from the table that was filled with what `read` gave. */
-  finish(table: Table): FeatureCases {
+  finish(table: Table, lastLine: number): FeatureCases {
     for (const [feature, { kind }] of this.columns.entries())
       if (kind === 'unknown') this.settleAsNumbers(feature);
     const { textFeatures } = this;
@@ -85,6 +86,13 @@ export class FeatureCells {
     for (const feature of textFeatures) {
       for (const row of rows) row[feature] = categories[Number(row[feature])] ?? NaN;
       for (const { text, row } of this.columns[feature].doubtful) rows[row][feature] = text;
+      const last = String(rows[rows.length - 1][feature]);
+      if (
+        rows.length > 1 &&
+        isSummaryLabel(last) &&
+        rows.findIndex((row) => row[feature] === last) === rows.length - 1
+      )
+        throw summaryRow(placeOf(lastLine, this.places[feature], this.names), last);
     }
     return rows;
   }

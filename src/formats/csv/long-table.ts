@@ -6,6 +6,7 @@ import { indicesByValue, listNames } from '../names.js';
 import { keptOrder } from './kept-names.js';
 import { numberOf, sortedBy, timeOf } from './label-order.js';
 import { badCsv } from './records.js';
+import { isSummaryLabel } from './summary-label.js';
 import type { CsvOptions, CsvSamples } from './types.js';
 
 // A long table has a row for each case and item. It is read row by row like any other, and then gathered into cases.
@@ -127,6 +128,11 @@ export function gatherCases(
   if (costNames === null && !sortedItems) {
     const message = `The calibration has no costNames, so the items are taken in the order in which they first appear: ${listNames(items)}.`;
     warnings.push({ code: 'column_order', message });
+  }
+  const subtotal = items.find(isSummaryLabel);
+  if (subtotal !== undefined) {
+    const message = `${quoted(subtotal)} was read as an item. Remove its rows if they sum up the others.`;
+    warnings.push({ code: 'possible_total_row', message });
   }
   return {
     ...rows,

@@ -5,12 +5,12 @@ import type { Header } from './header.js';
 import { placeOf } from './number-columns.js';
 import { badCsv, type CsvRecord, isBlank, NEWLINE, readRecords } from './records.js';
 import type { RowSource } from './samples.js';
+import { isSummaryLabel, summaryRow } from './summary-label.js';
 
 const QUOTE = 0x22;
 const SPACE = 0x20;
 /** A spreadsheet can save this many empty rows under its data. */
 const MAX_BLANK_ROWS = 2 ** 20;
-const SUMMARY_LABEL = /^((grand |sub)?totals?|sum|average|mean|summe|gesamt|totaal|totale|somme):?$/i;
 
 /** The rows under a header, each checked to line up with it. */
 export class Rows implements RowSource {
@@ -117,19 +117,12 @@ export function checkNotSummary(
   last: Omit<CsvRecord, 'next'>,
   first: Omit<CsvRecord, 'next'>,
 ): void {
-  const isLabel = (cell = ''): boolean => SUMMARY_LABEL.test(cell.trim());
   // In these columns a word such as "average" may be one of the usual labels.
-  const labelled = [
-    roles.group,
-    roles.item,
-    ...(roles.textFeatures ?? []).map((feature) => roles.z?.[feature]),
-  ];
+  const labelled = new Set([roles.group, roles.item, ...(roles.z ?? [])]);
   const column = last.cells.findIndex(
-    (cell, at) => !labelled.includes(at) && isLabel(cell) && !isLabel(first.cells[at]),
+    (cell, at) => !labelled.has(at) && isSummaryLabel(cell) && !isSummaryLabel(first.cells[at]),
   );
-  if (column < 0) return;
-  const message = `${placeOf(last.line, column, names)}: ${quoted(last.cells[column])} marks a summary, not a sample. Remove the row, or reword the cell.`;
-  throw badCsv('csv_summary_row', message);
+  if (column >= 0) throw summaryRow(placeOf(last.line, column, names), last.cells[column]);
 }
 
 /** Whether a quoted cell holds a whole row: it splits into more pieces than there are columns, and one is a number. */

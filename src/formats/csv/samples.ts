@@ -59,7 +59,7 @@ export function readSamples(
   };
   numericRoles.forEach((role, position) => {
     if (role === 'bounds' || role === 'realised') samples[role] = Array.from(tables[position].values);
-    else if (role === 'z') samples.z = features?.finish(tables[position]);
+    else if (role === 'z') samples.z = features?.finish(tables[position], lines[lines.length - 1]);
     else samples[role] = tables[position];
   });
   roles.instances.forEach(([field], position) => {
