@@ -1,11 +1,14 @@
 import { differsFromCalibrated } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
+import { hasRowMaps } from '../core/problem/row-maps.js';
 import { invalid, quoted, type Warning } from '../core/refusal.js';
 import { keptOrder, misplacedName, parallelOrder } from '../formats/csv/kept-names.js';
 import { inInstance } from './rows.js';
 
 /** The variable that pays each cost, where each has just one and it has a name. */
-function payersOf({ variableNames, costMap }: ProblemFields): string[] | undefined {
+function payersOf(fields: ProblemFields): string[] | undefined {
+  const { variableNames, costMap } = fields;
+  if (costMap === undefined && hasRowMaps(fields)) return undefined;
   if (variableNames === undefined || costMap === undefined) return variableNames;
   if (!costMap.rowStarts.every((start, cost) => start === cost)) return undefined;
   return Array.from(costMap.columns, (column) => variableNames[column]);

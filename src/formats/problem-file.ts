@@ -1,18 +1,17 @@
 import type { Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import type { Warning } from '../core/refusal.js';
-import { splitObjective } from './problem-file/costs.js';
+import { type Predicted, splitPredicted } from './problem-file/costs.js';
 import { readLp } from './problem-file/lp.js';
 import { readMps } from './problem-file/mps.js';
 import { type RequestedSense, restoreObjective } from './problem-file/objective.js';
+import { pickVariables } from './problem-file/picked.js';
 import { toFields } from './problem-file/to-fields.js';
 
-interface ProblemFileOptions {
+interface ProblemFileOptions extends Predicted {
   format: 'mps' | 'lp';
-  /** Comma-separated names or patterns of the variables whose cost is predicted, in cost order. */
-  uncertain?: string;
-  /** Keep those variables' coefficients, as known costs to which the prediction is added. */
-  keepCosts: boolean;
+  /** Comma-separated names or patterns of the variables that are chosen after the costs are known. */
+  recourse?: string;
   /** The sense of the user's model, for a file that has lost it. */
   sense?: RequestedSense;
   limits: Limits;
@@ -25,10 +24,15 @@ interface ProblemFileOptions {
  */
 export async function readProblemFile(
   text: string,
-  { format, uncertain, keepCosts, sense, limits }: ProblemFileOptions,
+  { format, recourse, sense, limits, ...predicted }: ProblemFileOptions,
 ): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
   const draft = format === 'mps' ? readMps(text, limits) : readLp(text, limits);
   restoreObjective(draft, sense);
-  const fields = { ...toFields(draft), ...splitObjective(draft, uncertain, keepCosts) };
+  const written = toFields(draft);
+  const fields = { ...written, ...splitPredicted(draft, written, predicted) };
+  if (recourse !== undefined) {
+    const columns = new Set(pickVariables(recourse, 'recourse', written));
+    fields.recourse = written.variableNames?.map((_, column) => columns.has(column));
+  }
   return { fields, warnings: draft.warnings };
 }

@@ -75,7 +75,19 @@ export const problemQuery = z.strictObject({
   uncertain: z
     .string()
     .describe(
-      'For a file: the variables whose cost is predicted, in cost order, comma-separated. `*` matches in file order. Default: all.',
+      'For a file: the variables whose cost is predicted, in cost order, comma-separated. `*` matches in file order. Default: all, or with `uncertainRows` none.',
+    )
+    .optional(),
+  uncertainRows: z
+    .string()
+    .describe(
+      "For a file: the rows whose right-hand side is predicted, in place of the file's. They are listed as in `uncertain`, and come after its variables among the costs.",
+    )
+    .optional(),
+  recourse: z
+    .string()
+    .describe(
+      'For a file: the variables that are chosen after the costs are known, listed as in `uncertain`.',
     )
     .optional(),
   keepCosts: fromText(

@@ -12,6 +12,15 @@ import { decodeOrGuess, guessedCharset } from '../formats/text.js';
 import { problemContent, type ProblemInfo } from '../storage/records.js';
 import type { Body, TaskContext } from '../calibration/context.js';
 
+/** The parameters that are for files, and how JSON says the same. */
+const IN_JSON = {
+  uncertain: 'costMap and knownCosts',
+  keepCosts: 'costMap and knownCosts',
+  uncertainRows: 'bMap',
+  recourse: 'the field recourse',
+  sense: 'the field sense',
+};
+
 /** A file that was saved gzipped, as opposed to a body that was gzipped for the journey. */
 function unzipped(bytes: Uint8Array, limits: Limits): Uint8Array {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
@@ -33,9 +42,8 @@ async function readFields(
   query: ProblemQuery,
   limits: Limits,
 ): Promise<{ fields: ProblemFields; warnings: Warning[] }> {
-  const { format = 'json', uncertain, keepCosts, sense } = query;
-  if (format !== 'json')
-    return readProblemFile(text, { format, uncertain, keepCosts: keepCosts ?? false, sense, limits });
+  const { format = 'json', keepCosts = false } = query;
+  if (format !== 'json') return readProblemFile(text, { ...query, format, keepCosts, limits });
   if (mediaType !== 'application/json') {
     throw new Refusal(
       'unsupported-media',
@@ -43,13 +51,12 @@ async function readFields(
       'Send the problem as application/json, or say what the file is with ?format=mps or ?format=lp.',
     );
   }
-  const path = (['uncertain', 'keepCosts', 'sense'] as const).find((name) => query[name] !== undefined);
+  const path = (Object.keys(IN_JSON) as (keyof typeof IN_JSON)[]).find((name) => query[name] !== undefined);
   if (path !== undefined) {
-    const fields = path === 'sense' ? 'the field sense' : 'costMap and knownCosts';
     throw invalid(
       'not_applicable',
       path,
-      `${path} is for MPS and LP files. In JSON, say the same with ${fields}.`,
+      `${path} is for MPS and LP files. In JSON, say the same with ${IN_JSON[path]}.`,
     );
   }
   return { fields: problemFieldsOf(validate(problemRequest, parseJson(text, limits)), limits), warnings: [] };

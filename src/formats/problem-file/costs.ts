@@ -1,23 +1,58 @@
 import { checkLimit } from '../../core/limits.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
-import { fromTriplets } from '../../core/problem/sparse.js';
-import { matchNames } from '../names.js';
+import { fromTriplets, type SparseMatrix } from '../../core/problem/sparse.js';
 import type { Draft, Variable } from './draft.js';
+import { pickRows, pickVariables } from './picked.js';
 import { emptyModel } from './source.js';
 
-/** Divides the file's objective into the costs that are predicted and those that are known. */
-export function splitObjective(
+/** What a request says is predicted. The costs of `uncertain` come first, and then the right-hand sides. */
+export interface Predicted {
+  /** Comma-separated names or patterns of the variables whose cost is predicted, in cost order. */
+  uncertain?: string;
+  /** The same, of the rows whose right-hand side is predicted. */
+  uncertainRows?: string;
+  /** Keep those variables' coefficients, as known costs to which the prediction is added. */
+  keepCosts: boolean;
+}
+
+function onesAt(shape: [number, number], rows: number[], columns: number[]): SparseMatrix {
+  return fromTriplets({ shape, rows, columns, values: rows.map(() => 1) });
+}
+
+/** The predictions from `firstCost` on take the place of these rows' right-hand sides. */
+function predictedRightSides(
   draft: Draft,
-  uncertain: string | undefined,
-  keepCosts: boolean,
-): Pick<ProblemFields, 'costMap' | 'knownCosts'> {
+  { b = [], constraintNames = [] }: ProblemFields,
+  rows: number[],
+  firstCost: number,
+): Pick<ProblemFields, 'b' | 'bMap'> {
+  // Some tools write x ≥ 5 as −x ≤ −5, and a demand put there as it is would constrain nothing.
+  draft.warnOfNames(
+    'negative_right_side',
+    rows.filter((row) => b[row] < 0).map((row) => constraintNames[row]),
+    (list) =>
+      `The file's right-hand sides of ${list} are negative, and the prediction takes their place with its own sign. If the tool that wrote the file negated those rows, write them with the predicted value alone on the right.`,
+  );
+  const known = b.slice();
+  for (const row of rows) known[row] = 0;
+  const costs = rows.map((_, place) => firstCost + place);
+  return { b: known, bMap: onesAt([b.length, firstCost + rows.length], rows, costs) };
+}
+
+/** Divides the file's objective and right-hand sides into those that are predicted and those that are known. */
+export function splitPredicted(
+  draft: Draft,
+  fields: ProblemFields,
+  { uncertain, uncertainRows, keepCosts }: Predicted,
+): Pick<ProblemFields, 'costMap' | 'knownCosts' | 'b' | 'bMap'> {
   const variables = [...draft.variables.values()];
   const names = variables.map(({ name }) => name);
-  const columns =
-    uncertain === undefined
-      ? modelledColumns(draft, variables)
-      : matchNames(uncertain, names, 'uncertain', splitOutsideBrackets);
-  checkLimit(draft.limits, 'costs', columns.length, 'uncertain');
+  const rows = uncertainRows === undefined ? [] : pickRows(uncertainRows, fields);
+  let columns: number[] = [];
+  if (uncertain !== undefined) columns = pickVariables(uncertain, 'uncertain', fields);
+  else if (rows.length === 0) columns = modelledColumns(draft, variables);
+  const costCount = columns.length + rows.length;
+  checkLimit(draft.limits, 'costs', costCount, rows.length > 0 ? 'uncertainRows' : 'uncertain');
 
   const knownCosts = variables.map(({ cost }) => cost);
   if (!keepCosts) {
@@ -31,14 +66,14 @@ export function splitObjective(
   }
 
   const isIdentity = columns.length === variables.length && columns.every((column, cost) => column === cost);
-  if (isIdentity) return { knownCosts };
-  const costMap = fromTriplets({
-    shape: [columns.length, variables.length],
-    rows: columns.map((_, cost) => cost),
-    columns,
-    values: columns.map(() => 1),
-  });
-  return { knownCosts, costMap };
+  if (isIdentity && rows.length === 0) return { knownCosts };
+  return {
+    knownCosts,
+    ...(columns.length > 0 && {
+      costMap: onesAt([costCount, variables.length], [...columns.keys()], columns),
+    }),
+    ...(rows.length > 0 && predictedRightSides(draft, fields, rows, columns.length)),
+  };
 }
 
 /** The variables of the user's model, without those that the tool which wrote the file added. */
@@ -61,17 +96,4 @@ function isWritersHelper(draft: Draft, { name, cost, lower, upper }: Variable): 
   if (name === 'Constant') return lower === 1 && upper === 1;
   if (/^~r_\d+$/.test(name)) return cost === 0;
   return name.startsWith('Rg') && cost === 0 && draft.rowsByName.get(name.slice(2))?.relation === '=';
-}
-
-/** Indexed names such as `ship[1,2]` hold commas, which must not separate patterns. */
-function splitOutsideBrackets(patterns: string): string[] {
-  const parts = [''];
-  let depth = 0;
-  for (const character of patterns) {
-    if ('[('.includes(character)) depth++;
-    if ('])'.includes(character) && depth > 0) depth--;
-    if (character === ',' && depth === 0) parts.push('');
-    else parts[parts.length - 1] += character;
-  }
-  return parts;
 }
