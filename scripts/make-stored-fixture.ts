@@ -67,6 +67,10 @@ const CALIBRATIONS: Record<string, [object, object?]> = {
   'per-item': [{ ...BY_ROUTE, scale: { kind: 'linear' } }, ROUTE_CASE],
   'by-name': [{ model: 'by-column', featureNames: ['rain', 'rush'] }],
   drifted: [{}],
+  adaptive: [
+    { adaptive: true, problem: 'routes', groups, coverage: 0.8, riskAversion: 0.5 },
+    { group: 'rush hour' },
+  ],
 };
 
 function calibrating(name: string, fields: object): Step {
@@ -91,6 +95,15 @@ const BY_COLUMN: Graph = {
     ...joined.nodes,
   ],
 };
+const RECORDED = rows(400, 406);
+const recording = (calibration: string, day: number, fields = {}): Step => [
+  'POST /solve',
+  { calibration, id: `trip ${day}`, problem: 'routes', z: RECORDED.z[day], ...fields },
+];
+const reporting = (name: string, day: number): Step => [
+  `POST /calibrations/${name}/observations`,
+  { ids: [`trip ${day}`], costs: [RECORDED.costs[day]] },
+];
 
 const WRITES: Step[] = [
   ['PUT /models/travel-time', readFileSync('models/travel-time.onnx')],
@@ -116,6 +129,11 @@ const WRITES: Step[] = [
     { z: BY_ROUTE.z, predictions: BY_ROUTE.predictions, costs: HISTORY.costs },
   ],
   ['POST /calibrations/drifted/observations', rows(300, 360, 30)],
+  ...[0, 1, 2, 3].flatMap((day) => [
+    recording('adaptive', day, { group: 'rush hour' }),
+    recording('ellipsoid', day),
+  ]),
+  ...[1, 0].flatMap((day) => [reporting('adaptive', day), reporting('ellipsoid', day)]),
 ];
 
 const QUESTIONS: Step[] = [
@@ -130,10 +148,14 @@ const QUESTIONS: Step[] = [
   ['POST /solve', { calibration: 'linear@2', problem: 'whole', z: [4, 0.8] }],
   ['POST /calibrations/fixed/set', { z: { rush: 0.8, rain: 4 } }],
   ...['linear', 'decision', 'drifted'].map((name): Step => [`GET /calibrations/${name}/monitor`]),
+  ['GET /calibrations/adaptive/decisions'],
+  ['GET /calibrations/ellipsoid/decisions/trip%200'],
   // These go on from what was stored: the ids are known, and the martingale and the version numbers continue.
   ['POST /calibrations/linear/observations', seen],
   ['POST /calibrations/linear/observations', rows(360, 400, 2)],
   ['POST /calibrations/per-item/recalibrate', { window: 240 }],
+  ...[0, 2].flatMap((day) => [reporting('adaptive', day), reporting('ellipsoid', day)]),
+  recording('adaptive', 4, { group: 'rush hour' }),
   calibrating('linear', { ...rows(0, 40), scale: { kind: 'fixed', value: 1 } }),
 ];
 

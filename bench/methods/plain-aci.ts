@@ -1,6 +1,6 @@
 import { quantile } from '../../src/core/vector.js';
 
-/** The step that Gibbs and Candès (2021) use. */
+/** The usual step for this method. */
 const STEP = 0.005;
 
 /** A day under a fixed calibration: its bound is `expected` + η · `spread`. */

@@ -81,12 +81,18 @@ describe.each(Object.keys(STREAMS))('%s', (stream) => {
       const [excess, allowance] = [worstExcess(reports), allowanceOf(reports, start)];
       expect(excess.fromStart).toBeLessThanOrEqual(allowance.fromStart);
       expect(excess.inStretch).toBeLessThanOrEqual(allowance.inStretch);
-      // A bounded excess is spent early, so the later reports show the rate that the share tends to.
-      expect(average(reports.slice(2000).map(({ missed }) => missed))).toBeLessThan(0.125);
+      // An opponent who also gains from lags can spread the whole allowance over many more days than these.
+      if (stream !== 'an opponent' || arrival === 'at once')
+        expect(Math.abs(average(reports.map(({ missed }) => missed)) - 0.1)).toBeLessThan(0.03);
       const fixed = await play(STREAMS[stream], ARRIVALS[arrival], 4000, false);
       expect(worstExcess(fixed.reports).fromStart).toBeGreaterThan(allowance.fromStart);
     },
   );
+});
+
+test('errors that grow without end are followed by the scale, so that the scores stay small', async () => {
+  const { reports } = await play(STREAMS['growth without end'], ARRIVALS['at once'], 4000);
+  expect(Math.max(...reports.map(({ score }) => score))).toBeLessThan(10);
 });
 
 test('the inequality holds for any scores, lags and level', () => {

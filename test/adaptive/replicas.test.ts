@@ -83,7 +83,7 @@ test('a backup taken while decisions flow is of one moment, and goes on as the o
   let exported;
   void ptc(['export', file], { PTC_DATA_DIR: original.dataDir }).then((result) => (exported = result));
   while (!exported) bounds.push(await playDay(original, bounds.length));
-  for (const _ of range(3)) bounds.push(await playDay(original, bounds.length));
+  for (let more = 3; more > 0; more--) bounds.push(await playDay(original, bounds.length));
   expect(exported.code, exported.stderr).toBe(0);
 
   expect((await ptc(['import', file], { PTC_DATA_DIR: restoredDir })).code).toBe(0);

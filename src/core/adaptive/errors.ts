@@ -130,8 +130,13 @@ export function followError(recent: RecentErrors, usual: UsualErrors, relative: 
     for (let j = 0; j < i; j++) products[pair++] += rate * standard[i] * standard[j];
   const biasLossOf = (forecast: Float64Array): number =>
     Math.min(CLIP, sizeOf(subtract(seenBias, forecast)) / size) ** 2 / 2;
-  const sizeLossOf = (forecast: number): number =>
-    Math.log(forecast / size) + Math.min(SIZE_CLIP, seenSize / forecast);
+  // Past the clip the loss grows slowly. It must still grow, or a forecast that is far too small would come out best.
+  const sizeLossOf = (forecast: number): number => {
+    const ratio = seenSize / forecast;
+    return (
+      Math.log(forecast / size) + Math.min(SIZE_CLIP, ratio) + 2 * Math.log(Math.max(1, ratio / SIZE_CLIP))
+    );
+  };
   return {
     biases: recent.biases.map((old, i) => added(old, subtract(seenBias, old), rateOf(BIAS_HALF_LIVES[i]))),
     biasLosses: recent.biasLosses.map((loss, i) => memory * loss + biasLossOf(recent.biases[i])),
