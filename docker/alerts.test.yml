@@ -146,3 +146,19 @@ tests:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations:
               summary: A worker of a died or crashed. Check its memory and its log.
+
+  - name: A store that lost its data stays in view for an hour, and an unreadable version while it is there
+    interval: 1m
+    input_series:
+      - { series: ptc_store_losses_total, values: 0x5 1x100 }
+      - { series: ptc_calibrations_unreadable, values: 0x90 1x10 }
+    alert_rule_test:
+      - { alertname: PtcStoreDamaged, eval_time: 5m }
+      - alertname: PtcStoreDamaged
+        eval_time: 30m
+        exp_alerts: &damaged
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: The store has lost its data, or holds versions that a replica cannot read. Restore a backup, or upgrade.
+      - { alertname: PtcStoreDamaged, eval_time: 80m }
+      - { alertname: PtcStoreDamaged, eval_time: 95m, exp_alerts: *damaged }

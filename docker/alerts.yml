@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} cannot read its store. Writes fail, and it hears of no new version or alarm.'
 
+      - alert: PtcStoreDamaged
+        expr: max(increase(ptc_store_losses_total[1h])) > 0 or max(ptc_calibrations_unreadable) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: The store has lost its data, or holds versions that a replica cannot read. Restore a backup, or upgrade.
+
       - alert: PtcRequestsFailing
         expr: |
           sum by (route) (rate(ptc_http_requests_total{status=~"5..", route!~"/health/.*"}[5m]))

@@ -23,14 +23,20 @@ From your own files to a decision, with \`ptc serve\` running:
   ptc solve plan --problem problem.mps --z 4,0.8`,
   );
 const named = MODULES.find(([names]) => names.includes(process.argv[2]));
-for (const [, load] of named ? [named] : MODULES) (await load()).addTo(program);
+
+const CURES: Partial<Record<string, string>> = {
+  EADDRINUSE: 'Choose another port with --port or PORT.',
+  // Some of the dependencies' own dependencies are ES modules that they load with require().
+  ERR_REQUIRE_ESM: `This needs Node 20.19 or a later 20, or 22.12 or later, and here is ${process.version}.`,
+};
 
 try {
+  for (const [, load] of named ? [named] : MODULES) (await load()).addTo(program);
   await program.parseAsync();
 } catch (error) {
-  const { message, code } = error as NodeJS.ErrnoException;
+  const { message, code = '' } = error as NodeJS.ErrnoException;
   console.error(
-    `ptc: ${message}${code === 'EADDRINUSE' ? '. Choose another port with --port or PORT.' : ''}`,
+    `ptc: ${CURES[code] ? `${message.split('\n')[0].replace(/\.$/, '')}. ${CURES[code]}` : message}`,
   );
   process.exit(1);
 }

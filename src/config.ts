@@ -17,6 +17,9 @@ const keyList = list.refine(
   'must be comma-separated keys of printable ASCII without spaces.',
 );
 
+const addressRange = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
+const isAddressRange = (range: string): boolean => addressRange.safeParse(range).success;
+
 /** Every setting but the size limits, by its variable. */
 const SETTINGS = {
   PORT: count(0, 65535).default(8080).describe('The port; 0 takes a free one'),
@@ -26,6 +29,9 @@ const SETTINGS = {
     .optional()
     .describe('Each NAME.onnx here is registered as NAME at start (default: models)'),
   PTC_WORKERS: count(1, 256).optional().describe('How many cores to use (default: all)'),
+  PTC_KEEP_VERSIONS: count(0)
+    .default(0)
+    .describe("How many of a name's latest versions are kept, beside the active one; 0 keeps all"),
   PTC_LOG_LEVEL: z
     .enum(['debug', 'info', 'warn', 'error', 'silent'])
     .default('info')
@@ -43,6 +49,10 @@ const SETTINGS = {
   PTC_RATE_LIMIT: count(0)
     .default(0)
     .describe('Requests a second for each key, on each replica; 0 is no limit'),
+  PTC_TRUSTED_PROXIES: list
+    .refine((ranges) => ranges.every(isAddressRange), 'must be comma-separated IP addresses or CIDR ranges.')
+    .optional()
+    .describe('Proxies whose X-Forwarded-For tells the rate limit who is calling'),
   PTC_MAX_QUEUE: count(1)
     .default(1024)
     .describe('Requests that may wait in each lane, and jobs that may wait'),
@@ -115,6 +125,7 @@ export function readConfig(given: Record<string, string | undefined>): Config {
     host: settings.PTC_HOST,
     modelsDir: settings.PTC_MODELS_DIR ?? null,
     workers: settings.PTC_WORKERS ?? availableParallelism(),
+    keptVersions: settings.PTC_KEEP_VERSIONS,
     logLevel: settings.PTC_LOG_LEVEL,
     allowUnauthenticated: settings.PTC_ALLOW_UNAUTHENTICATED,
     access: {
@@ -122,6 +133,7 @@ export function readConfig(given: Record<string, string | undefined>): Config {
       solveKeys: settings.PTC_SOLVE_KEYS ?? [],
       allowedHosts: (settings.PTC_ALLOWED_HOSTS ?? []).map((host) => host.toLowerCase()),
       rateLimit: settings.PTC_RATE_LIMIT,
+      trustedProxies: settings.PTC_TRUSTED_PROXIES,
     },
     maxQueue: settings.PTC_MAX_QUEUE,
     maxWaitSeconds: settings.PTC_MAX_WAIT_SECONDS,

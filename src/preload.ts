@@ -8,15 +8,23 @@ import { Refusal } from './core/refusal.js';
 import { ONE_ROUTE } from './http/examples.js';
 import { packagePath } from './package.js';
 import { digestInBackground } from './storage/codec.js';
+import { keys } from './storage/keys.js';
 import { checkName } from './storage/names.js';
+import { isStored } from './storage/store.js';
 
 // What is stored at start. Each step may be run again, by this replica or by another at the same time.
 
-async function registerModel({ models, runner }: Services, name: string, path: string): Promise<void> {
+async function registerModel(
+  { models, runner, store, logChange }: Services,
+  name: string,
+  path: string,
+): Promise<void> {
   checkName(name);
   const bytes = await readFile(path);
-  if ((await models.get(name))?.digest === (await digestInBackground(bytes))) return;
+  const digest = await digestInBackground(bytes);
+  if ((await models.get(name))?.digest === digest && (await isStored(store, keys.blob(digest)))) return;
   await models.put(name, await runner.run('inspectModel', { bytes }, { isPatient: true }), bytes);
+  logChange('model_stored', name, { digest });
 }
 
 /** A file that cannot serve is logged and left out: it should not take the other models down with it. */
@@ -51,6 +59,7 @@ export async function loadDemo(services: Services): Promise<void> {
       query: {},
     });
     await problems.put('one-route', info, content);
+    services.logChange('problem_stored', 'one-route');
   }
   if ((await calibrations.list({ limit: 1 }, 'commute')).items.length > 0) return;
   const body = { bytes: await readFile(packagePath('demo/commute.csv')), mediaType: 'text/csv' };

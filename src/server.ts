@@ -7,11 +7,13 @@ import { buildApp } from './http/app.js';
 import { Metrics } from './http/metrics.js';
 import type { Backend } from './http/handler.js';
 import { loadDemo, registerModels } from './preload.js';
+import { changeLogOn } from './coordinators/changes.js';
 import { jobHandlerOf } from './coordinators/jobs.js';
 import { repositoriesOn } from './storage/repositories.js';
 import { Decisions } from './storage/decisions/index.js';
 import { isOutage } from './storage/failures.js';
 import { openJobQueue } from './storage/jobs/index.js';
+import { repeat } from './storage/jobs/repeat.js';
 import { LastSeenStore } from './storage/last-seen.js';
 import { Observations } from './storage/observations.js';
 import { openStore } from './storage/open.js';
@@ -19,6 +21,7 @@ import { stopping } from './workers/lane.js';
 import { Pool } from './workers/pool.js';
 
 const RETRY_MILLISECONDS = 500;
+const LOSS_CHECK_MILLISECONDS = 1000;
 /** How long requests that a stop has cut off get to send their refusals. */
 const LAST_ANSWERS_MILLISECONDS = 500;
 
@@ -48,17 +51,23 @@ async function openBackend(config: Config, log: FastifyBaseLogger): Promise<Open
     observations: new Observations(store),
     decisions: new Decisions(store, config.limits),
     runner: pool,
+    logChange: changeLogOn(log),
   };
-  const metrics: Metrics = new Metrics(services, () => ({
-    quick: pool.quick.pending,
-    heavy: pool.heavy.pending,
-  }));
+  const metrics: Metrics = new Metrics(
+    services,
+    () => ({
+      quick: pool.quick.pending,
+      heavy: pool.heavy.pending,
+    }),
+    (status) => jobs.countOpen(status),
+  );
   const jobs = await openJobQueue({
     store,
     redis: config.store.redis,
     handler: jobHandlerOf(services),
     concurrency: Math.max(1, workers - 1),
     maxQueued: maxQueue,
+    onEnded: (status) => metrics.countEndedJob(status),
     onError: (error) => log.warn({ reason: (error as Error).message }, 'the job queue had a fault'),
   });
   await pool.quick.ready;
@@ -80,6 +89,7 @@ export async function startServer(
   const backend = await openBackend(config, log);
   async function checkReady(): Promise<void> {
     await backend.store.ping();
+    await noticeLoss();
     if (state === 'serving') return;
     const message = 'The service is still registering its models. Try again shortly.';
     throw state === 'stopping' ? stopping() : new Refusal('unavailable', 'starting', message);
@@ -91,10 +101,30 @@ export async function startServer(
     done();
   });
 
+  /** Undefined where it cannot be told, as in an outage, or in a full Redis that has none yet. */
+  const currentGeneration = async (): Promise<string | undefined> =>
+    backend.store.generation?.().catch(() => undefined);
+  let generation: string | undefined;
+
+  /** A Redis that comes back empty has lost what was loaded at start too. */
+  async function noticeLoss(): Promise<void> {
+    const current = await currentGeneration();
+    if (state !== 'serving' || current === undefined) return;
+    generation ??= current;
+    if (current === generation) return;
+    state = 'loading';
+    log.error(
+      'the store has lost its data; loading what is loaded at start again, and the rest needs a backup',
+    );
+    backend.metrics.countStoreLoss();
+    void preloadOnceReachable();
+  }
+
   /** Returns the error if the store is out of reach, so that the caller can try again. */
   async function preload(): Promise<Error | undefined> {
     try {
       await backend.store.ping();
+      generation = await currentGeneration();
       for (const { setting, message } of (await backend.store.risks?.()) ?? [])
         log.warn({ setting }, message);
       await registerModels(backend, config.modelsDir ?? 'models', log);
@@ -107,13 +137,15 @@ export async function startServer(
     if (state === 'loading') state = 'serving';
     return undefined;
   }
-  async function preloadLater({ message }: Error): Promise<void> {
-    log.warn({ reason: message }, 'the store is out of reach; not ready until it is back');
+  async function preloadOnceReachable(): Promise<void> {
     while (state === 'loading' && (await preload())) await sleep(RETRY_MILLISECONDS);
   }
 
+  const stopWatching = repeat(LOSS_CHECK_MILLISECONDS, noticeLoss, () => {});
+
   async function stop(): Promise<void> {
     state = 'stopping';
+    void stopWatching();
     const closed = app.close();
     await Promise.race([closed, sleep(1000 * config.stopSeconds, undefined, { ref: false })]);
     await backend.endWork();
@@ -125,7 +157,10 @@ export async function startServer(
 
   try {
     const outage = await preload();
-    if (outage) void preloadLater(outage);
+    if (outage) {
+      log.warn({ reason: outage.message }, 'the store is out of reach; not ready until it is back');
+      void preloadOnceReachable();
+    }
     return { url: await app.listen({ port: config.port, host: config.host }), stop };
   } catch (error) {
     await stop();

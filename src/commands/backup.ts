@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { createWriteStream, existsSync } from 'node:fs';
+import { createWriteStream, existsSync, fchmodSync, fstatSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../config.js';
@@ -8,6 +8,9 @@ import { exportStore, importStore } from '../storage/backup.js';
 import { openStore } from '../storage/open.js';
 import type { Store } from '../storage/store.js';
 import { addSettings } from './settings.js';
+
+/** A backup holds users' models and rows. */
+const OWNER_ONLY = 0o600;
 
 const isStoreSetting = (variable: string): boolean =>
   variable === 'PTC_DATA_DIR' || variable.includes('REDIS_');
@@ -29,12 +32,20 @@ async function withStore(
 async function exportToFile(store: Store, path: string): Promise<{ records: number }> {
   const partial = `${path}.${process.pid}.partial`;
   try {
-    const result = await exportStore(store, createWriteStream(partial, { flush: true }));
+    const result = await exportStore(store, createWriteStream(partial, { flush: true, mode: OWNER_ONLY }));
     await rename(partial, path);
     return result;
   } finally {
     await rm(partial, { force: true });
   }
+}
+
+function exportToOutput(store: Store): Promise<{ records: number }> {
+  const { fd } = process.stdout;
+  const file = fstatSync(fd);
+  // The shell has made a redirected file as readable as any other.
+  if (file.isFile() && file.uid === process.getuid?.()) fchmodSync(fd, OWNER_ONLY);
+  return exportStore(store, process.stdout);
 }
 
 export function addTo(program: Command): void {
@@ -58,7 +69,7 @@ export function addTo(program: Command): void {
         throw new Error(
           'The store is empty, so there is nothing to export. Check its folder, or REDIS_URL and PTC_REDIS_NAMESPACE.',
         );
-      return file === '-' ? exportStore(store, process.stdout) : exportToFile(store, file);
+      return file === '-' ? exportToOutput(store) : exportToFile(store, file);
     });
   });
 

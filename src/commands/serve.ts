@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { WET_RUSH_HOUR } from '../http/examples.js';
+import { checkPlatform } from './platform.js';
 import { addSettings } from './settings.js';
 
 /** Logs are written asynchronously, in batches. If nobody reads them, lines are dropped before memory fills. */
@@ -30,6 +31,7 @@ export function addTo(program: Command): void {
   const configOf = addSettings(command, () => true);
   command.action(async ({ demo = false }: { demo?: boolean }) => {
     const config = configOf();
+    await checkPlatform();
     const [{ pino, destination }, { startServer }] = await Promise.all([
       import('pino').then((module) => module.default),
       import('../server.js'),

@@ -6,8 +6,10 @@ import type { ModelAnswer } from '../schemas/models.js';
 import type { ProblemSummary } from '../schemas/problems.js';
 import { tallyOf } from '../storage/decisions/ledger.js';
 import type { StoredDecision } from '../storage/decisions/records.js';
+import { skipUnreadable } from '../storage/failures.js';
 import type { Job } from '../storage/jobs/queue.js';
 import type { Named } from '../storage/named.js';
+import type { Page } from '../storage/pages.js';
 import * as records from '../storage/records.js';
 import type { Services } from './services.js';
 
@@ -41,6 +43,19 @@ export async function currentAnswersOf(
     }));
   });
   return answers;
+}
+
+/** A version whose counts cannot be read is skipped, like one whose record cannot. */
+export async function currentPageOf(
+  services: Pick<Services, 'decisions'>,
+  page: Page<records.Version>,
+): Promise<Page<CalibrationAnswer>> {
+  const answers = await Promise.all(
+    page.items.map((version) => currentAnswersOf(services, [version]).catch(skipUnreadable)),
+  );
+  const items = answers.flatMap((answer) => answer ?? []);
+  const skipped = (page.skipped ?? 0) + page.items.length - items.length;
+  return { items, next: page.next, ...(skipped > 0 && { skipped }) };
 }
 
 /** Joined as text, so that a large x is not parsed only to be written again. */

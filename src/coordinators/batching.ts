@@ -18,8 +18,16 @@ function slice({ shared, items, first }: BatchPart, start: number, count: number
   return { shared, items: items.slice(start, start + count), first: first + start };
 }
 
-/** A part whose worker died or overran is solved item by item, so that only the item at fault fails. */
+/** A worker gives a part back unfinished once its turn is over, and the rest queues behind those who waited. */
 async function solvePart(tools: BatchTools, part: BatchPart): Promise<ItemResult[]> {
+  const results: ItemResult[] = [];
+  while (results.length < part.items.length)
+    results.push(...(await solveSome(tools, slice(part, results.length, part.items.length))));
+  return results;
+}
+
+/** A part whose worker died or overran is solved item by item, so that only the item at fault fails. */
+async function solveSome(tools: BatchTools, part: BatchPart): Promise<ItemResult[]> {
   try {
     const outcome: ItemResult[] | Solved = await tools.runner.run('solveBatchPart', part, {
       signal: tools.signal,

@@ -59,6 +59,7 @@ export async function observe(
   rows: RowsInput,
   idempotency: Idempotency | undefined,
   options: RunOptions,
+  logChange = services.logChange,
 ): Promise<ObservationAnswer> {
   const { calibrations, decisions, runner } = services;
   for (let attempt = 0; attempt < SCORING_ATTEMPTS; attempt++) {
@@ -75,6 +76,10 @@ export async function observe(
       if (!(error instanceof Outdated)) throw error;
     });
     if (!recorded) continue;
+    recorded.forEach(({ reading: { alarmRaisedAt, observed }, fresh }, index) => {
+      if (alarmRaisedAt !== null && alarmRaisedAt > observed - fresh.length)
+        logChange('alarm_raised', reports[index].version.id);
+    });
     const counted = new Set(recorded.flatMap(({ fresh }) => fresh.map(({ row }) => row)));
     return {
       ...monitorAnswerOf(version, recorded[0].reading, recorded[0].ledger),

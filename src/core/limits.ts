@@ -18,6 +18,7 @@ export const LIMITS = {
   costs: { value: 100_000, variable: 'PTC_MAX_COSTS', unit: 'costs' },
   covarianceCosts: { value: 2_000, variable: 'PTC_MAX_COVARIANCE_COSTS', unit: 'costs under one covariance' },
   groups: { value: 1_000, variable: 'PTC_MAX_GROUPS', unit: 'groups' },
+  nameLength: { value: 10_000, variable: 'PTC_MAX_NAME_LENGTH', unit: 'characters in a name' },
   variables: { value: 1_000_000, variable: 'PTC_MAX_VARIABLES', unit: 'variables' },
   constraints: { value: 1_000_000, variable: 'PTC_MAX_CONSTRAINTS', unit: 'constraints' },
   nonzeros: { value: 10_000_000, variable: 'PTC_MAX_NONZEROS', unit: 'nonzeros in a matrix' },

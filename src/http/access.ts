@@ -9,6 +9,8 @@ export interface Access {
   solveKeys: string[];
   allowedHosts: string[];
   rateLimit: number;
+  /** Addresses or ranges whose X-Forwarded-For is believed. */
+  trustedProxies?: string[];
 }
 
 /** Hashes all have one length, so comparing them does not reveal a key's length. */
@@ -16,9 +18,36 @@ function hashOf(key: string): Buffer {
   return createHash('sha256').update(key).digest();
 }
 
+function offeredKey(request: FastifyRequest): string | undefined {
+  const [, scheme = '', credentials] = /^(\w+) +(\S+) *$/.exec(request.headers.authorization ?? '') ?? [];
+  if (/^Bearer$/i.test(scheme)) return credentials;
+  // A browser sends its password again unasked, for other sites' pages too, so it counts only for reading a page.
+  if (!/^Basic$/i.test(scheme) || !isForBrowser(request)) return undefined;
+  return /:(.*)/.exec(Buffer.from(credentials, 'base64').toString())?.[1];
+}
+
+function isForBrowser({ routeOptions }: FastifyRequest): boolean {
+  return routeOptions.config.isPage === true;
+}
+
+/** The challenge of a 401. A browser cannot be given a bearer key, but asks its user for a password. */
+export function challengeFor(request: FastifyRequest): string {
+  const asksUser = isForBrowser(request) && request.headers.accept?.includes('text/html');
+  return asksUser ? 'Basic realm="Any user name, and a key as the password"' : 'Bearer';
+}
+
+/** Tells the keys apart in the log: the start of the key's SHA-256. Undefined without keys. */
+export function keyFingerprintOf(
+  request: FastifyRequest,
+  { adminKeys, solveKeys }: Access,
+): string | undefined {
+  const key = adminKeys.length + solveKeys.length > 0 ? offeredKey(request) : undefined;
+  return key && hashOf(key).toString('hex').slice(0, 8);
+}
+
 /** The place of the request's key among the known ones, or −1. Every key is compared, whichever matches. */
 function keyIndexOf(request: FastifyRequest, known: Buffer[]): number {
-  const offered = /^Bearer +(\S+) *$/i.exec(request.headers.authorization ?? '')?.[1];
+  const offered = offeredKey(request);
   if (offered === undefined) return -1;
   const hash = hashOf(offered);
   return known.map((key) => timingSafeEqual(key, hash)).indexOf(true);
@@ -84,13 +113,21 @@ export async function guardAccess(
   await app.register(rateLimit, {
     max: perSecond,
     timeWindow: 1000,
-    allowList: isOpen,
+    // A scrape that shares a busy key would otherwise look like an outage.
+    allowList: (request) => isOpen(request) || request.routeOptions.url === '/metrics',
     keyGenerator: (request) => (known.length > 0 ? String(keyIndexOf(request, known)) : request.ip),
     errorResponseBuilder: () =>
       new Refusal(
         'rate-limited',
         'rate_limited',
-        `This key may make ${perSecond} requests a second. Slow down, use POST /solve/batch, or raise PTC_RATE_LIMIT.`,
+        `This ${known.length > 0 ? 'key' : 'address'} may make ${perSecond} requests a second. Slow down, use POST /solve/batch, or raise PTC_RATE_LIMIT.`,
       ),
   });
+}
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** It is opened in a browser, and changes nothing. */
+    isPage?: boolean;
+  }
 }

@@ -1,10 +1,4 @@
-import Fastify, {
-  type FastifyBaseLogger,
-  type FastifyInstance,
-  type FastifyReply,
-  type FastifyRequest,
-  LogController,
-} from 'fastify';
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
@@ -14,6 +8,7 @@ import { collectBodies } from './body.js';
 import { sendError } from './errors.js';
 import { serveDocs } from './openapi.js';
 import type { Backend } from './handler.js';
+import { recordReply, recordRequests } from './request-log.js';
 import { calibrationRoutes } from './routes/calibrations.js';
 import { decisionRoutes } from './routes/decisions.js';
 import { fittingRoutes } from './routes/fitting.js';
@@ -25,6 +20,7 @@ import { reportRoutes } from './routes/report.js';
 import { serviceRoutes } from './routes/service.js';
 import { solveRoutes } from './routes/solve.js';
 import { refuseUnmatched } from './unmatched.js';
+import { UnreadableRequests } from './unreadable.js';
 
 /** By their tag in the OpenAPI document, which a route may override. */
 const ROUTES = {
@@ -40,35 +36,14 @@ const ROUTES = {
 const UPLOAD_MILLISECONDS = 600_000;
 const noQuery = z.strictObject({});
 
-/** One line and one count per request, by its route's pattern: a URL holds users' names and data. */
-function record(request: FastifyRequest, reply: FastifyReply, { metrics }: Backend): void {
-  const { url: route = 'unmatched', config } = request.routeOptions;
-  const { method, errorCode: code } = request;
-  const { statusCode: status, elapsedTime } = reply;
-  metrics.countRequest(method, route, status, elapsedTime / 1000);
-  const isRoutine = status < 400 && (config.access === 'anyone' || route === '/metrics');
-  request.log[isRoutine ? 'debug' : 'info'](
-    { method, route, status, code, ms: Math.round(elapsedTime * 100) / 100 },
-    'request',
-  );
-}
-
-function recordRequests(app: FastifyInstance, backend: Backend): void {
-  app.decorateRequest('errorCode');
-  app.addHook('onRequest', (request, reply, done) => {
-    reply.header('x-request-id', request.id);
-    done();
-  });
-  app.addHook('onResponse', (request, reply, done) => {
-    record(request, reply, backend);
-    done();
-  });
-}
-
 /** The HTTP application, not yet listening. */
 export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promise<FastifyInstance> {
   const { limits, access, maxBufferedBytes } = backend.config;
+  const unreadable = new UnreadableRequests(log, backend.metrics);
   const app = Fastify({
+    http: { requireHostHeader: false },
+    clientErrorHandler: unreadable.onClientError,
+    trustProxy: access.trustedProxies?.length ? access.trustedProxies : false,
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
     genReqId: ({ headers }) =>
@@ -80,7 +55,7 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
     // A URL that cannot be decoded reaches no hook.
     frameworkErrors(error, request, reply) {
       sendError(error, request, reply.header('x-request-id', request.id));
-      record(request, reply, backend);
+      recordReply(request, reply, backend.metrics);
     },
   });
   app.setValidatorCompiler(({ schema }) => (data) => {
@@ -93,7 +68,8 @@ export async function buildApp(backend: Backend, log: FastifyBaseLogger): Promis
   });
   app.setSerializerCompiler(() => (data) => JSON.stringify(data));
   app.setErrorHandler(sendError);
-  recordRequests(app, backend);
+  recordRequests(app, backend.metrics);
+  unreadable.watch(app);
   await guardAccess(app, access);
   refuseUnmatched(app);
   collectBodies(app, limits, maxBufferedBytes);

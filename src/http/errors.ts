@@ -2,6 +2,7 @@ import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { finished } from 'node:stream/promises';
 import { type ErrorAnswer, errorAnswerOf } from '../schemas/common.js';
 import { Refusal } from '../core/refusal.js';
+import { challengeFor } from './access.js';
 
 /** How long the rest of a refused body is read and dropped, so that its sender gets to see the refusal. */
 const DRAIN_MILLISECONDS = 5_000;
@@ -39,7 +40,7 @@ function drain({ raw }: FastifyRequest, reply: FastifyReply): void {
 export function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const answer = answerOf(error, request);
   request.errorCode = answer.code;
-  if (answer.status === 401) reply.header('www-authenticate', 'Bearer');
+  if (answer.status === 401) reply.header('www-authenticate', challengeFor(request));
   if (answer.status === 429 || answer.status === 503) reply.header('retry-after', '1');
   if (!request.raw.complete) drain(request, reply);
   void reply.code(answer.status).type('application/problem+json').send(JSON.stringify(answer));

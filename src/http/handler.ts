@@ -1,10 +1,17 @@
-import type { FastifyBaseLogger, FastifyInstance, FastifyReply, RawServerDefault } from 'fastify';
+import type {
+  FastifyBaseLogger,
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  RawServerDefault,
+} from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Refusal } from '../core/refusal.js';
+import { type ChangeLog, changeLogOn } from '../coordinators/changes.js';
 import type { Services } from '../coordinators/services.js';
 import type { JobQueue } from '../storage/jobs/queue.js';
-import type { Access } from './access.js';
+import { type Access, keyFingerprintOf } from './access.js';
 import type { Metrics } from './metrics.js';
 
 export type HttpSettings = Services['config'] & { access: Access; maxBufferedBytes: number };
@@ -29,6 +36,11 @@ export type App = FastifyInstance<
 /** Sends what a worker has already written as JSON. */
 export function sendJson(reply: FastifyReply, json: string): FastifyReply {
   return reply.type('application/json; charset=utf-8').send(json);
+}
+
+/** Logs changes under this request's id and key. */
+export function changesBy(request: FastifyRequest, { access }: HttpSettings): ChangeLog {
+  return changeLogOn(request.log, { key: keyFingerprintOf(request, access) });
 }
 
 /** Aborted when the caller hangs up, so that no worker is kept for an answer that nobody will read. */

@@ -1,11 +1,9 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Services } from '../coordinators/services.js';
-import type { Version } from '../storage/records.js';
+import { VERSION } from '../package.js';
 import { SOLVE_STAGES, type Solved } from '../tasks/solved.js';
+import { MAX_VERSIONS_SHOWN, VersionFigures } from './version-figures.js';
 
-/** Keeps the number of series bounded, however many calibrations there are. */
-const MAX_CALIBRATIONS = 200;
-const MAX_VERSIONS_READ = 20_000;
 const SECONDS = [
   0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120,
 ];
@@ -45,9 +43,22 @@ export class Metrics {
   private readonly storeUp = this.gauge('store_up', 'Whether the store can be reached and read.', []);
   private readonly omitted = this.gauge(
     'calibrations_omitted',
-    `Versions that have no series, past the first ${MAX_CALIBRATIONS}.`,
+    `Versions that have no series, past the first ${MAX_VERSIONS_SHOWN}.`,
     [],
   );
+  private readonly unreadable = this.gauge(
+    'calibrations_unreadable',
+    'Versions that have no series because they are damaged or from a newer release.',
+    [],
+  );
+  private readonly storeLosses = this.counter(
+    'store_losses_total',
+    'Times that the store was found to have lost its data.',
+    [],
+  );
+  private readonly openJobs = this.gauge('jobs', 'Jobs that have yet to end, over all replicas.', ['status']);
+  private readonly endedJobs = this.counter('jobs_ended_total', 'Jobs that this replica ended.', ['status']);
+  private readonly figures: VersionFigures;
   private readonly byVersion = {
     active: this.versionGauge('active', 'Whether the name points at this version.'),
     certified: this.versionGauge('certified_coverage', 'The certified level; with groups, the lowest.'),
@@ -66,7 +77,10 @@ export class Metrics {
   constructor(
     private readonly services: Services,
     private readonly pendingByLane: () => Record<string, number>,
+    private readonly countOpenJobs?: (status: 'queued' | 'running') => Promise<number>,
   ) {
+    this.figures = new VersionFigures(services);
+    this.gauge('build_info', 'Always 1. Its label is the release.', ['version']).set({ version: VERSION }, 1);
     collectDefaultMetrics({ register: this.registry, prefix: 'ptc_' });
     // These are gauges with a counter's name, which Prometheus's own lint refuses. The same figures remain by type.
     for (const kind of ['handles', 'requests', 'resources'])
@@ -74,6 +88,7 @@ export class Metrics {
     // A series that first appears at 1 shows no increase, and the first loss would raise no alert.
     for (const lane of ['quick', 'heavy'])
       for (const reason of ['died', 'overran', 'crashed']) this.workersLost.inc({ lane, reason }, 0);
+    for (const status of ['done', 'failed', 'cancelled']) this.endedJobs.inc({ status }, 0);
   }
 
   countRequest(method: string, route: string, status: number, seconds: number): void {
@@ -91,6 +106,15 @@ export class Metrics {
     this.workersLost.inc({ lane, reason });
   }
 
+  countEndedJob(status: string): void {
+    this.endedJobs.inc({ status });
+  }
+
+  countStoreLoss(): void {
+    this.storeLosses.inc();
+    this.figures.forget();
+  }
+
   async text(): Promise<string> {
     for (const [lane, count] of Object.entries(this.pendingByLane())) this.pending.set({ lane }, count);
     // Where the store is out of reach, the figures about calibrations stay as last read.
@@ -103,50 +127,34 @@ export class Metrics {
     return this.registry.metrics();
   }
 
-  private async versions(): Promise<Version[]> {
-    const versions: Version[] = [];
-    let after: string | undefined;
-    do {
-      const page = await this.services.calibrations.list({ limit: 500, after });
-      versions.push(...page.items);
-      after = page.next ?? undefined;
-    } while (after !== undefined && versions.length < MAX_VERSIONS_READ);
-    return versions;
-  }
-
   private async readStore(): Promise<void> {
-    const { store, observations, runner } = this.services;
-    await store.ping();
-    const versions = await this.versions();
-    // Active versions come first, then those with an alarm, then the newest.
-    const importance = ({ active, alarm }: Version): number => 2 * Number(active) + Number(alarm);
-    const shown = versions
-      .sort((a, b) => importance(b) - importance(a) || b.createdAt.localeCompare(a.createdAt))
-      .slice(0, MAX_CALIBRATIONS);
-    const monitors = await Promise.all(shown.map(({ id }) => observations.monitor(id)));
-    // Overloaded workers are no fault of the store's. The figures then stay as last read.
-    const readings = await runner.run('readMonitors', monitors).catch(() => undefined);
-    if (!readings) return;
+    await this.services.store.ping();
+    for (const status of ['queued', 'running'] as const) {
+      const count = await this.countOpenJobs?.(status);
+      if (count !== undefined) this.openJobs.set({ status }, count);
+    }
+    const shown = await this.figures.read();
+    if (!shown) return;
     for (const gauge of Object.values(this.byVersion)) gauge.reset();
-    this.omitted.set(versions.length - shown.length);
-    shown.forEach(({ name, version, active, summary }, index) => {
-      const { observed, coverage, interval, boundHeld, drift } = readings[index];
-      const levels = (summary.groups ?? [summary]).flatMap(({ certificate }) => certificate?.certified ?? []);
+    this.omitted.set(shown.omitted);
+    this.unreadable.set(shown.unreadable);
+    for (const { name, version, active, alarm, certified, reading } of shown.versions) {
+      const { observed, coverage, interval, boundHeld, drift } = reading;
       const values: Record<keyof Metrics['byVersion'], number | null> = {
         active: Number(active),
-        certified: levels.length > 0 ? Math.min(...levels) : null,
+        certified,
         observed,
         coverage,
         coverageUpper: interval && interval[1],
         boundHeld,
         evidence: drift.evidence,
-        alarm: Number(drift.alarm),
+        alarm: Number(alarm || drift.alarm),
       };
       for (const [key, gauge] of Object.entries(this.byVersion)) {
         const value = values[key as keyof typeof values];
         if (value !== null) gauge.set({ calibration: name, version }, value);
       }
-    });
+    }
   }
 
   private counter(name: string, help: string, labelNames: string[]): Counter {

@@ -120,9 +120,22 @@ export const pageQuery = z.strictObject({
 export function pageOf<Item extends z.ZodType>(
   item: Item,
   order = 'In order of name.',
-): z.ZodObject<{ items: z.ZodArray<Item>; next: z.ZodNullable<z.ZodString> }> {
+): z.ZodObject<{
+  items: z.ZodArray<Item>;
+  next: z.ZodNullable<z.ZodString>;
+  skipped: z.ZodOptional<z.ZodInt>;
+}> {
   return z.object({
     items: z.array(item).describe(order),
-    next: z.string().nullable().describe('Pass it as `after` for the next page. Null on the last.'),
+    next: z
+      .string()
+      .nullable()
+      .describe(
+        'Pass it as `after` for the next page. Null on the last. A page may be shorter than `limit` and not be the last.',
+      ),
+    skipped: z
+      .int()
+      .describe('Records left out of this page, being damaged or from a newer release. Absent if none.')
+      .optional(),
   });
 }

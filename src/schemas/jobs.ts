@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { calibrationAnswer } from './calibrations.js';
-import { errorAnswer } from './common.js';
+import { errorAnswer, pageOf, pageQuery } from './common.js';
 
 export const jobAnswer = z
   .object({
@@ -13,3 +13,9 @@ export const jobAnswer = z
   })
   .meta({ id: 'Job' });
 export type JobAnswer = z.infer<typeof jobAnswer>;
+
+export const jobListQuery = pageQuery.extend({
+  status: jobAnswer.shape.status.describe('Only the jobs that stand there.').optional(),
+});
+
+export const jobPage = pageOf(jobAnswer, 'Oldest first.');

@@ -3,12 +3,22 @@ import { invalid, quoted, Refusal } from '../core/refusal.js';
 import { releaseBlob, retainBlob } from './blobs.js';
 import { digestInBackground, RecordKind, type RecordOf } from './codec.js';
 import { type Draft, readRecord, transact } from './draft.js';
+import { skipUnreadable } from './failures.js';
 import { IdempotencyKeys, type Idempotency } from './idempotency.js';
 import { gatheredPrefixes, keys } from './keys.js';
 import { checkName, isName, parseReference } from './names.js';
-import { allKeys, invalidCursor, keyBatches, pageOfKeys, type Page, type PageRequest } from './pages.js';
+import { allKeys, invalidCursor, keyBatches, type Page, pageOfRecords, type PageRequest } from './pages.js';
 import { type CalibrationSummary, calibrationSummary, type Version, type VersionId } from './records.js';
 import type { Store } from './store.js';
+import {
+  idOf,
+  type NameRecord,
+  nameRecord,
+  type Numbered,
+  readNameIn,
+  readNameOfAnyFormat,
+  versionAt,
+} from './version-names.js';
 
 export interface NewCalibration {
   name: string;
@@ -19,8 +29,6 @@ export interface NewCalibration {
   pins: Uint8Array[];
   idempotency?: Idempotency;
 }
-
-type Numbered = Pick<Version, 'name' | 'version'>;
 
 export const versionRecord = new RecordKind(
   'calibration version',
@@ -37,14 +45,11 @@ export const versionRecord = new RecordKind(
 );
 type VersionRecord = RecordOf<typeof versionRecord>;
 
-/** Outlives the name's versions, so that no number is used twice. */
-const nameRecord = new RecordKind(
-  'calibration name',
-  z.object({ lastVersion: z.int(), activeVersion: z.int().nullable(), versionCount: z.int() }),
+/** As much of a monitor as shows its alarm. */
+const monitorAlarm = new RecordKind(
+  'monitor',
+  z.object({ state: z.object({ alarmRaisedAt: z.number().nullable() }) }),
 );
-type NameRecord = RecordOf<typeof nameRecord>;
-
-const UNUSED_NAME: NameRecord = { lastVersion: 0, activeVersion: null, versionCount: 0 };
 
 /** Versions that never change, and for each name a pointer to the active one. */
 export class Calibrations {
@@ -62,7 +67,7 @@ export class Calibrations {
       const earlier = idempotency && (await this.idempotencyKeys.madeEarlier(draft, idempotency));
       if (earlier) return earlier;
 
-      const state = (await draft.read(keys.calibrationName(name), nameRecord)) ?? UNUSED_NAME;
+      const state = await readNameIn(draft, this.store, name);
       const version = state.lastVersion + 1;
       const record: VersionRecord = {
         name,
@@ -97,13 +102,13 @@ export class Calibrations {
     const parsed = parseReference(reference);
     if (!parsed) return undefined;
     const { name } = parsed;
-    if (parsed.version !== undefined) return (await this.load([{ name, version: parsed.version }])).at(0);
+    if (parsed.version !== undefined) return this.load({ name, version: parsed.version });
 
     // Another version may be activated and this one deleted between the two reads, so a miss reads the name again.
     for (let missed: number | undefined; ;) {
       const version = (await this.readName(name))?.activeVersion;
       if (!version || version === missed) return undefined;
-      const [found] = await this.load([{ name, version }]);
+      const found = await this.load({ name, version });
       if (found) return found;
       missed = version;
     }
@@ -124,11 +129,13 @@ export class Calibrations {
       afterKey = keys.calibration(cursor.name, cursor.version);
     }
     if (name !== undefined && !isName(name)) return { items: [], next: null };
-    const page = await pageOfKeys(this.store, keys.calibrations(name), afterKey, limit);
-    return {
-      items: await this.load(page.items.map(versionAt)),
-      next: page.next && idOf(versionAt(page.next)),
+    const listing = {
+      prefix: keys.calibrations(name),
+      keysOf: (key: string) => keysOf(versionAt(key)),
+      itemOf: versionFrom,
     };
+    const page = await pageOfRecords(this.store, listing, afterKey, limit);
+    return { ...page, next: page.next && idOf(versionAt(page.next)) };
   }
 
   /** The ids of a name's versions, oldest first. */
@@ -139,12 +146,12 @@ export class Calibrations {
   async activate(id: string): Promise<Version> {
     const { name, version } = await this.exactVersion(id, 'activate');
     const activated = await transact(this.store, async (draft) => {
-      const state = await draft.read(keys.calibrationName(name), nameRecord);
+      const state = await readNameIn(draft, this.store, name);
       const record = await draft.read(keys.calibration(name, version), versionRecord);
-      if (!state || !record) return undefined;
+      if (!record) return undefined;
       draft.write(keys.calibrationName(name), { ...state, activeVersion: version } satisfies NameRecord);
-      const [alarm] = await this.store.get([keys.alarm(id)]);
-      return present(record, true, alarm !== undefined);
+      const [alarm, monitor] = await this.store.get([keys.alarm(id), keys.monitor(id)]);
+      return present(record, true, isAlarmed(alarm, monitor));
     });
     if (!activated) throw await this.notFound(id);
     return activated;
@@ -153,12 +160,16 @@ export class Calibrations {
   async delete(id: string): Promise<void> {
     const { name, version } = await this.exactVersion(id, 'delete');
     const outcome = await transact(this.store, async (draft) => {
-      const state = (await draft.read(keys.calibrationName(name), nameRecord)) ?? UNUSED_NAME;
+      const key = keys.calibration(name, version);
+      const isStored = (await draft.readBytes(key)) !== undefined;
+      // A record that cannot be read does not say which contents are its own, so those stay.
+      const record = await draft.read(key, versionRecord).catch(skipUnreadable);
+      const state = await (isStored && !record ? readNameOfAnyFormat : readNameIn)(draft, this.store, name);
       if (version > state.lastVersion) return 'never made';
-      const record = await draft.read(keys.calibration(name, version), versionRecord);
-      if (!record) return 'deleted earlier';
+      if (!isStored) return 'deleted earlier';
       const active = state.activeVersion === version;
-      if (active && state.versionCount > 1) {
+      // Such a record may go while it is active, as after a downgrade no other can be activated before.
+      if (record && active && state.versionCount > 1) {
         const message = `${id} is the active version, and ${name} has others. Activate another first, or delete the others before it.`;
         throw new Refusal('conflict', 'version_active', message);
       }
@@ -167,10 +178,9 @@ export class Calibrations {
         activeVersion: active ? null : state.activeVersion,
         versionCount: state.versionCount - 1,
       } satisfies NameRecord);
-      for (const key of [keys.calibration(name, version), keys.alarm(id), keys.monitor(id)])
-        draft.remove(key);
-      if (record.idempotencyKey) draft.remove(record.idempotencyKey);
-      for (const digest of record.blobs) await releaseBlob(draft, digest);
+      for (const removed of [key, keys.alarm(id), keys.monitor(id)]) draft.remove(removed);
+      if (record?.idempotencyKey) draft.remove(record.idempotencyKey);
+      for (const digest of record?.blobs ?? []) await releaseBlob(draft, digest);
       return 'deleted';
     });
     // A repeated request also removes the observations and decisions, in case the first was cut off before it could.
@@ -184,21 +194,8 @@ export class Calibrations {
     return readRecord(this.store, keys.calibrationName(name), nameRecord);
   }
 
-  /** Reads the versions at one moment, and leaves out those that do not exist. */
-  private async load(versions: Numbered[]): Promise<Version[]> {
-    const values = await this.store.get(
-      versions.flatMap(({ name, version }) => [
-        keys.calibration(name, version),
-        keys.calibrationName(name),
-        keys.alarm(idOf({ name, version })),
-      ]),
-    );
-    return versions.flatMap(({ version }, index) => {
-      const [record, state, alarm] = values.slice(3 * index, 3 * index + 3);
-      if (!record || !state) return [];
-      const active = nameRecord.decode(state).activeVersion === version;
-      return [present(versionRecord.decode(record), active, alarm !== undefined)];
-    });
+  private async load(version: Numbered): Promise<Version | undefined> {
+    return versionFrom(await this.store.get(keysOf(version)));
   }
 
   private async exactVersion(id: string, action: string): Promise<Numbered> {
@@ -242,13 +239,27 @@ export async function requireVersionIn(draft: Draft, { id, name, version }: Vers
   throw new Refusal('not-found', 'calibration_not_found', message);
 }
 
-function idOf({ name, version }: Numbered): string {
-  return `${name}@${version}`;
+/** The keys that say how a version stands. */
+function keysOf({ name, version }: Numbered): string[] {
+  const id = idOf({ name, version });
+  return [keys.calibration(name, version), keys.calibrationName(name), keys.alarm(id), keys.monitor(id)];
 }
 
-function versionAt(key: string): Numbered {
-  const [name, version] = key.slice(keys.calibrations().length).split('@');
-  return { name, version: Number(version) };
+/** The monitor counts too, so that no certificate rests on the absence of one key that the store may have lost. */
+function isAlarmed(alarm: Uint8Array | undefined, monitor: Uint8Array | undefined): boolean {
+  if (alarm || !monitor) return alarm !== undefined;
+  try {
+    return monitorAlarm.decode(monitor).state.alarmRaisedAt !== null;
+  } catch (error) {
+    return skipUnreadable(error) ?? false;
+  }
+}
+
+function versionFrom([stored, state, alarm, monitor]: (Uint8Array | undefined)[]): Version | undefined {
+  if (!stored) return undefined;
+  const record = versionRecord.decode(stored);
+  const active = state !== undefined && nameRecord.decode(state).activeVersion === record.version;
+  return present(record, active, isAlarmed(alarm, monitor));
 }
 
 function present(record: VersionRecord, active: boolean, alarm: boolean): Version {

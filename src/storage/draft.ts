@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encodeRecord, type RecordKind } from './codec.js';
 import { storeUnavailable } from './failures.js';
-import type { Store, StoreReader, Transaction } from './store.js';
+import { isStored, type Store, type StoreReader, type Transaction } from './store.js';
 
 const MAX_ATTEMPTS = 200;
 const MAX_PAUSE_MS = 250;
@@ -19,6 +19,11 @@ export class Draft implements StoreReader {
     if (unseen.length > 0)
       (await this.store.get(unseen)).forEach((bytes, index) => this.seen.set(unseen[index], bytes));
     return keys.map((key) => (this.changes.has(key) ? this.changes : this.seen).get(key));
+  }
+
+  /** Without reading the value, so the commit does not depend on the answer. */
+  async has(key: string): Promise<boolean> {
+    return this.changes.has(key) ? this.changes.get(key) !== undefined : isStored(this.store, key);
   }
 
   async readBytes(key: string): Promise<Uint8Array | undefined> {

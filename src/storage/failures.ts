@@ -19,3 +19,14 @@ export function storageFull(cause: string, cure: string): Refusal {
 export function isOutage(error: unknown): boolean {
   return error instanceof Refusal && ['store_unavailable', 'outcome_unknown'].includes(error.code);
 }
+
+/** Whether one record is at fault, and the others may still be read. */
+export function isUnreadable(error: unknown): boolean {
+  return error instanceof Refusal && ['newer_format', 'damaged_record'].includes(error.code);
+}
+
+/** For `catch`: a record that cannot be read counts as absent. */
+export function skipUnreadable(error: unknown): undefined {
+  if (isUnreadable(error)) return undefined;
+  throw error;
+}

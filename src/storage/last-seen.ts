@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { isOutage } from './failures.js';
 import { keys } from './keys.js';
-import type { Store, StoreRisk, Transaction } from './store.js';
+import { isStored, type Store, type StoreRisk, type Transaction } from './store.js';
 
 /** How long a solve waits for the store before it goes on with what was last seen. */
 const PATIENCE_MILLISECONDS = 300;
@@ -17,8 +17,8 @@ const WATCHED = [
   keys.alarm(''),
 ];
 
-/** Solves read these afresh each time, so a write to one need not make workers look their names up again. */
-const LEDGERS = keys.ledger('').slice(0, -1);
+/** Solves read these too, but a write to one need not make workers look their names up again. */
+const OFTEN_WRITTEN = [keys.ledger('').slice(0, -1), keys.monitor('')];
 
 export interface Recalled {
   values: (Uint8Array | undefined)[];
@@ -85,6 +85,10 @@ export class LastSeenStore implements Store {
     return true;
   }
 
+  has(key: string): Promise<boolean> {
+    return isStored(this.store, key);
+  }
+
   list(prefix: string, after: string | undefined, limit: number): Promise<string[]> {
     return this.store.list(prefix, after, limit);
   }
@@ -97,13 +101,17 @@ export class LastSeenStore implements Store {
     return (await this.store.risks?.()) ?? [];
   }
 
+  async generation(): Promise<string> {
+    return (await this.store.generation?.()) ?? '';
+  }
+
   close(): Promise<void> {
     return this.store.close();
   }
 
   private remember(key: string, value: Uint8Array | undefined): void {
     // A copy, because a small value may be a view that holds on to a large buffer.
-    if (isWatched(key) || key.startsWith(LEDGERS))
+    if (isWatched(key) || OFTEN_WRITTEN.some((prefix) => key.startsWith(prefix)))
       this.seen.set(key, { value: value && (value.length < 8192 ? new Uint8Array(value) : value) });
   }
 }

@@ -1,10 +1,11 @@
 import { quoted, Refusal } from '../core/refusal.js';
-import { releaseBlob, retainBlob } from './blobs.js';
+import { releaseBlob, restoreBlob, retainBlob } from './blobs.js';
 import { digestInBackground, type RecordKind } from './codec.js';
 import { readRecord, transact } from './draft.js';
+import { skipUnreadable } from './failures.js';
 import { keys } from './keys.js';
 import { checkName, isName } from './names.js';
-import { invalidCursor, pageOfKeys, type Page, type PageRequest } from './pages.js';
+import { invalidCursor, type Listing, pageOfRecords, type Page, type PageRequest } from './pages.js';
 import type { Store } from './store.js';
 
 export interface Named<Info> {
@@ -31,9 +32,11 @@ export class NamedContents<Info> {
     const record: Named<Info> = { name, info, digest: await digestInBackground(content) };
     return transact(this.store, async (draft) => {
       const previous = await draft.read(keys[this.noun](name), this.kind);
-      if (previous?.digest !== record.digest) {
+      if (previous?.digest === record.digest && (await draft.readBytes(keys.blobUses(record.digest)))) {
+        await restoreBlob(draft, record.digest, content);
+      } else {
         await retainBlob(draft, record.digest, content);
-        if (previous) await releaseBlob(draft, previous.digest);
+        if (previous && previous.digest !== record.digest) await releaseBlob(draft, previous.digest);
       }
       draft.write(keys[this.noun](name), record);
       return { created: !previous, record };
@@ -53,21 +56,20 @@ export class NamedContents<Info> {
   async list({ limit, after }: PageRequest): Promise<Page<Named<Info>>> {
     if (after && !isName(after)) throw invalidCursor(after);
     const prefix = keys[this.noun]('');
-    const page = await pageOfKeys(this.store, prefix, after && keys[this.noun](after), limit);
-    const records = await this.store.get(page.items);
-    return {
-      items: records.flatMap((bytes) => (bytes ? [this.kind.decode(bytes)] : [])),
-      next: page.next?.slice(prefix.length) ?? null,
-    };
+    const listing: Listing<Named<Info>> = { prefix, itemOf: ([bytes]) => bytes && this.kind.decode(bytes) };
+    const page = await pageOfRecords(this.store, listing, after ? prefix + after : undefined, limit);
+    return { ...page, next: page.next?.slice(prefix.length) ?? null };
   }
 
   async delete(name: string): Promise<boolean> {
     if (!isName(name)) return false;
     return transact(this.store, async (draft) => {
-      const record = await draft.read(keys[this.noun](name), this.kind);
-      if (!record) return false;
-      draft.remove(keys[this.noun](name));
-      await releaseBlob(draft, record.digest);
+      const key = keys[this.noun](name);
+      if (!(await draft.readBytes(key))) return false;
+      // A record that cannot be read does not say which content is its own, so that stays.
+      const record = await draft.read(key, this.kind).catch(skipUnreadable);
+      draft.remove(key);
+      if (record) await releaseBlob(draft, record.digest);
       return true;
     });
   }

@@ -188,11 +188,12 @@ export class Observations {
     await this.change(version, async (draft) => {
       await draft.readBytes(layout.revision(id));
       const record = await this.monitor(id);
-      if (!record) return;
+      // The store may have lost the monitor and kept its alarm.
+      if (!record && !(await draft.has(keys.alarm(id)))) return;
       const removed = [keys.monitor(id), keys.alarm(id), layout.revision(id), recentBoundsKey(id)].concat(
         bucketKeys(keys.observedIds(id)),
         bucketKeys(layout.requests(id)),
-        new SampleLog(layout.samples(id), record.segments).chunkKeys(),
+        new SampleLog(layout.samples(id), record?.segments ?? []).chunkKeys(),
       );
       for (const key of removed) draft.remove(key);
       await clearProgress(this.store, draft, id, (await readLedgers(this.store, [id]))[0]);

@@ -17,6 +17,8 @@ export interface BatchPart {
 
 export type ItemResult = Solved | { refusal: RefusalData };
 
+/** After this long, a part gives its worker back between two items, so that others get their turn. */
+const TURN_MILLISECONDS = 1000;
 const OVERFLOWED = randomUUID();
 
 /** JSON.stringify would turn a number that overflowed into null, which in a bound means something else. */
@@ -62,8 +64,8 @@ async function solveItem(
     if (calibration === undefined)
       throw missingField('calibration', 'Give it beside items, or in each item.');
     return await solveChecked(context, { calibration, ...request }, () => ({
-      ...JSON.parse(shared),
-      ...JSON.parse(text),
+      ...(JSON.parse(shared) as object),
+      ...(JSON.parse(text) as object),
     }));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
@@ -71,10 +73,17 @@ async function solveItem(
   }
 }
 
+/** The results of the first items: at least one, and all that were begun within the turn. */
 export async function solveBatchPart(
   context: TaskContext,
   { shared, items, first }: BatchPart,
 ): Promise<ItemResult[]> {
   const common = validate(batchItem, JSON.parse(shared));
-  return context.map(items, (own, text, index) => solveItem(own, common, shared, text, first + index));
+  const turnEnds = performance.now() + TURN_MILLISECONDS;
+  const results = await context.map(items, async (own, text, index) =>
+    index > 0 && performance.now() > turnEnds
+      ? []
+      : [await solveItem(own, common, shared, text, first + index)],
+  );
+  return results.flat();
 }

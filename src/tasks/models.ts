@@ -17,6 +17,7 @@ export async function inspectModel(
   const predictor = await loadPredictor(input.bytes, { output: input.output, limits });
   await predictor.release();
   const { output, featureCount, costCount } = predictor;
+  checkLimit(limits, 'nameLength', output.length, "The name of the model's output");
   return { output, featureCount, costCount };
 }
 

@@ -4,7 +4,7 @@ import type { Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { Refusal } from '../core/refusal.js';
 import { loadPredictor, type Predictor } from '../predictors/index.js';
-import { readBlob } from '../storage/blobs.js';
+import { checkNotLost, readBlob } from '../storage/blobs.js';
 import type { RecordKind } from '../storage/codec.js';
 import { type Progress, readProgress } from '../storage/decisions/ledger.js';
 import { type DecisionKey, findDecisions } from '../storage/decisions/reading.js';
@@ -116,11 +116,12 @@ export class Catalog implements StoreReader {
   async bytes(digest: string): Promise<Uint8Array> {
     const bytes = await readBlob(this.store, digest);
     if (bytes !== undefined) return bytes;
+    await checkNotLost(this.store, digest);
     this.forgetNames();
     throw new Refusal(
       'unavailable',
       'replaced_meanwhile',
-      'What this request names was replaced or deleted while it was being read. Send it again.',
+      'What this request names was replaced or deleted while it was being read. Send it again. If this goes on, the store has lost it: upload it again.',
     );
   }
 

@@ -18,6 +18,12 @@ interface Slot {
   timer?: NodeJS.Timeout;
 }
 
+/** Batches and backtests hold a process for many solves, so they count apart from single requests and from fits. */
+function kindOf({ name, lane }: Task): string {
+  if (name === 'solveBatchPart' || name === 'evaluate') return name;
+  return lane === 'long' ? 'fit' : 'single';
+}
+
 function workerDied(): Refusal {
   return new Refusal(
     'unavailable',
@@ -86,14 +92,14 @@ export class HeavyLane {
     task.reject(reason);
   }
 
-  /** Each kind may use every core, and there is one process more, so that neither ever shuts the other out. */
+  /** Each kind of work may use every core, and may always have one process, so that none shuts another out. */
   private dispatch(): void {
     const { workers } = this.settings;
     for (const task of this.queue.keys()) {
       const busy = [...this.slots].flatMap((slot) => slot.task ?? []);
-      if (busy.length > workers || this.isClosed) return;
-      const isLong = task.lane === 'long';
-      if (busy.filter(({ lane }) => (lane === 'long') === isLong).length >= workers) continue;
+      if (this.isClosed) return;
+      const alike = busy.filter((other) => kindOf(other) === kindOf(task)).length;
+      if (alike >= workers || (alike > 0 && busy.length > workers)) continue;
       const slot = [...this.slots].find((slot) => slot.task === null) ?? this.add();
       this.dequeue(task);
       slot.task = task;

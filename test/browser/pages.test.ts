@@ -103,6 +103,12 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(await page.evaluate('window.ran')).toBeUndefined();
   });
 
+  it('the report opens with a key as the password', async () => {
+    const page = await browser.newPage({ httpCredentials: { username: '', password: 'a-solve-key' } });
+    expect((await page.goto(`${locked.url}/calibrations/commute/report`)).status()).toBe(200);
+    expect(await page.locator('h1').textContent()).toContain('commute');
+  });
+
   it('a page from elsewhere cannot make a service without keys roll back', async () => {
     for (const step of [1, 2]) await open.ok('POST /calibrations', ladder('c', step));
     const foreign = createServer((_request, response) =>

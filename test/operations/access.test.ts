@@ -62,6 +62,20 @@ describe('with keys', () => {
     );
   });
 
+  test("a browser is asked for a key as the report's password, which opens nothing else", async () => {
+    const basic = (key) => ({ authorization: `Basic ${btoa(`me:${key}`)}`, accept: 'text/html' });
+    const refused = await service.send('GET /calibrations/c/report', undefined, basic('wrong'));
+    expect([refused.status, refused.headers.get('www-authenticate')]).toEqual([
+      401,
+      expect.stringMatching(/^Basic realm=/),
+    ]);
+    expect((await service.send('GET /calibrations/c/report', undefined, basic(SOLVER))).status).toBe(200);
+    for (const request of ['GET /calibrations/c', 'POST /calibrations/c@1/activate']) {
+      const { status, headers } = await service.send(request, undefined, basic(ADMIN));
+      expect([status, headers.get('www-authenticate')]).toEqual([401, 'Bearer']);
+    }
+  });
+
   test('the docs are open, and a path that only looks like theirs is not', async () => {
     for (const path of ['/docs', '/docs/static/swagger-ui-bundle.js', '/'])
       expect((await service.send(`GET ${path}`)).status).toBe(200);
@@ -99,13 +113,16 @@ describe('with keys', () => {
     expect(ids[1]).toBe('trace-42');
     expect(new Set(ids.filter(Boolean)).size).toBe(replies.length);
     await waitUntil('the log has caught up', () => service.output().includes(ids.at(-1)));
-    const lines = ids.map((id) => logOf(service).filter(({ requestId }) => requestId === id));
+    const lines = ids.map((id) =>
+      logOf(service).filter(({ requestId, msg }) => requestId === id && msg !== 'change'),
+    );
     expect(lines.map((found) => found.map(({ status }) => status))).toEqual(
       replies.map(({ status }) => [status]),
     );
     expect(lines[2][0]).toMatchObject({ method: 'POST', route: '/solve', code: 'invalid_request' });
-    for (const text of [ADMIN, SPARE, SOLVER, secret, '7310.77'])
-      expect(service.output()).not.toContain(text);
+    // The name of what was stored is the one exception.
+    const output = service.output().replace(`"change":"version_stored","target":"${secret}@1"`, '');
+    for (const text of [ADMIN, SPARE, SOLVER, secret, '7310.77']) expect(output).not.toContain(text);
   });
 
   test.skipIf(!existsSync('/proc/self/environ'))(
@@ -197,7 +214,7 @@ test('a bad setting stops the start, names itself and repeats no secret', async 
   expect(stderr).not.toContain('two words');
 });
 
-test('the rate is limited for each key, and not for health checks', async () => {
+test('the rate is limited for each key, and not for health checks or scrapes', async () => {
   const service = await serve({ PTC_ADMIN_KEYS: ADMIN, PTC_SOLVE_KEYS: SOLVER, PTC_RATE_LIMIT: '2' });
   const burst = (request, key) =>
     Promise.all(range(60).map(() => service.send(request, undefined, bearer(key))));
@@ -207,9 +224,27 @@ test('the rate is limited for each key, and not for health checks', async () => 
   for (const reply of limited)
     expect([...refusalOf(reply), reply.headers.get('retry-after')]).toEqual([429, 'rate_limited', '1']);
   expect((await service.send('GET /models', undefined, bearer(ADMIN))).status).toBe(200);
-  expect((await burst('GET /health/ready', SOLVER)).filter(({ status }) => status !== 200)).toEqual([]);
+  for (const request of ['GET /health/ready', 'GET /metrics'])
+    expect((await burst(request, SOLVER)).filter(({ status }) => status !== 200)).toEqual([]);
   await waitUntil(
     'the key may go on',
     async () => (await service.send('GET /models', undefined, bearer(SOLVER))).status === 200,
   );
+});
+
+test.for([
+  ['a trusted proxy', '127.0.0.0/8', false],
+  ['anyone else', '::1', true],
+])('X-Forwarded-For from %s, and the rate for each address', async ([, PTC_TRUSTED_PROXIES, isLimited]) => {
+  const service = await serve({ PTC_RATE_LIMIT: '2', PTC_TRUSTED_PROXIES });
+  const meetsLimit = async (addressOf) => {
+    const sent = range(60).map((index) =>
+      service.send('GET /models', undefined, { 'x-forwarded-for': addressOf(index) }),
+    );
+    return (await Promise.all(sent)).some(({ status }) => status === 429);
+  };
+  expect(await meetsLimit((index) => `192.0.2.${index}`)).toBe(isLimited);
+  // Only the entry that the proxy added counts, and not what its caller claimed before it.
+  expect(await meetsLimit((index) => `192.0.2.${index}, 192.0.2.200`)).toBe(true);
+  expect(() => readConfig({ PTC_TRUSTED_PROXIES: 'true' })).toThrow(/PTC_TRUSTED_PROXIES must be/);
 });

@@ -1,16 +1,13 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { FORMAT_VERSION } from '../../src/storage/codec.js';
-import { keys } from '../../src/storage/keys.js';
-import { temporaryFolder, testStore } from '../storage/support/helpers.js';
+import { temporaryFolder } from '../storage/support/helpers.js';
 import {
   buyOne,
   deployRedis,
   errorsOf,
   hasRedis,
   ladder,
-  metric,
   ptc,
   range,
   refusalOf,
@@ -78,24 +75,4 @@ test('an export that fails leaves the earlier backup as it was', async () => {
   const wrong = await ptc(['export', file, '--data-dir', folder]);
   expect(wrong).toMatchObject({ code: 1, stderr: expect.stringContaining('There is no store') });
   expect([readdirSync(folder), readFileSync(file, 'utf8')]).toEqual([['backup'], 'earlier']);
-});
-
-test('a record from a newer format is refused, and the others serve on', async () => {
-  const service = await serve();
-  for (const name of ['future', 'present']) await service.ok('POST /calibrations', ladder(name));
-  await service.ok('POST /calibrations/present/observations', drifted);
-  const store = await testStore({ dataDir: service.dataDir });
-  const [record] = await store.get([keys.calibration('future', 1)]);
-  const newer = Buffer.concat([Uint8Array.of(FORMAT_VERSION + 1), record.subarray(1)]);
-  await store.commit({ put: new Map([[keys.calibration('future', 1), newer]]) });
-
-  const replies = [
-    await service.send('POST /solve', buyOne('future')),
-    await service.send('GET /calibrations/future@1'),
-    await service.send('DELETE /calibrations/future@1'),
-  ];
-  for (const reply of replies) expect(refusalOf(reply)).toEqual([409, 'newer_format']);
-  expect(replies[0].body.detail).toContain('Upgrade');
-  expect((await service.ok('POST /solve', buyOne('present'))).bound).toBe(28);
-  expect(await metric(service, 'ptc_store_up')).toBe(0);
 });

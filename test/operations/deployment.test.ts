@@ -1,4 +1,4 @@
-// What can be checked of the image and of Compose without a Docker engine.
+// What can be checked of the image and of Compose without a Docker engine, and of other platforms without one.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,7 +7,7 @@ import { parse } from 'yaml';
 import { ALL_SETTINGS, checkExposure, readConfig } from '../../src/config.js';
 import { startRedis } from '../support/redis.js';
 import { root } from '../support/tools.js';
-import { deployRedis, hasRedis, serve } from './support.js';
+import { deployRedis, hasRedis, ptc, serve } from './support.js';
 
 const read = (file) => readFileSync(join(root, file), 'utf8');
 const dockerfile = read('Dockerfile').replaceAll('\\\n', '');
@@ -64,4 +64,12 @@ test.skipIf(!hasRedis)("Redis's settings flush every write and evict nothing", a
     'appendfsync\nalways',
     'maxmemory-policy\nnoeviction',
   ]);
+});
+
+test('a platform for which ONNX Runtime has no binary stops the start, with the reason', async () => {
+  const intelMac = "Object.defineProperties(process,{platform:{value:'darwin'},arch:{value:'x64'}})";
+  const { code, stderr } = await ptc(['serve', '--port', '0'], {
+    NODE_OPTIONS: `--import=data:text/javascript,${intelMac}`,
+  });
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/does not load on darwin x64.*Apple silicon/)]);
 });

@@ -5,8 +5,13 @@ import { Catalog } from '../../src/workers/catalog.js';
 
 const MODEL = linearModel([[2]], [1]);
 const pin = (digest) => ({ digest, output: undefined });
-/** The cache holds one entry, and `read` gives the bytes under a key. */
-const catalogOn = (read) => new Catalog({ get: async ([key]) => [await read(key)] }, DEFAULT_LIMITS, 1000);
+/** The cache holds one entry, and `read` gives the bytes of a blob. */
+const catalogOn = (read) =>
+  new Catalog(
+    { get: async ([key]) => [key.startsWith('blobs/') ? await read(key) : undefined] },
+    DEFAULT_LIMITS,
+    1000,
+  );
 
 test('requests for one model share a load, and a failed load is tried again', async () => {
   const read = vi.fn().mockResolvedValueOnce(undefined).mockResolvedValue(MODEL);

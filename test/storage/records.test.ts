@@ -63,7 +63,8 @@ test('each repository checks what it reads', async () => {
   });
   await expect(calibrations.find('c')).rejects.toEqual(damaged(/calibration version .* summary\.eta/));
   await expect(problems.get('p')).rejects.toEqual(damaged(/problem .* info\.variableCount/));
-  await expect(models.list({ limit: 1 })).rejects.toEqual(damaged(/model .* name/));
+  await expect(models.get('m')).rejects.toEqual(damaged(/model .* name/));
+  expect(await models.list({ limit: 1 })).toEqual({ items: [], next: null, skipped: 1 });
   await expect(new Observations(store).monitor('c@1')).rejects.toEqual(damaged(/monitor .* state/));
   await expect(new JobRecords(store).read(job)).rejects.toEqual(damaged(/job .* id/));
   expect(() => calibrationContent.decode(encodeRecord({ ...content, fit: {} }))).toThrow(damaged(/: fit /));
@@ -83,6 +84,10 @@ test('a stored field reaches an answer only where it is mapped, and an infinite 
     active: true,
     alarm: false,
     createdAt,
+    adaptive: false,
+    perItem: false,
+    allowMissing: false,
+    textFeatures: [],
     ...summary,
     eta: Infinity,
   };

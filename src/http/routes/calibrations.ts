@@ -7,13 +7,13 @@ import {
 } from '../../schemas/calibrations.js';
 import { DEFAULT_PAGE_SIZE, pageOf } from '../../schemas/common.js';
 import { evaluationAnswer, evaluationQuery, evaluationRequest } from '../../schemas/outcomes.js';
-import { currentAnswersOf } from '../../coordinators/answers.js';
+import { currentAnswersOf, currentPageOf } from '../../coordinators/answers.js';
 import { DAYS_CSV, examples } from '../examples.js';
-import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { type App, type Backend, changesBy, sendJson, signalOf } from '../handler.js';
 import { answer, idParameter, jsonBody, noContent, rowsBody } from '../operation.js';
 
 export function calibrationRoutes(app: App, backend: Backend): void {
-  const { calibrations, runner } = backend;
+  const { calibrations, runner, config } = backend;
 
   app.get('/calibrations', {
     config: { access: 'solve' },
@@ -24,8 +24,7 @@ export function calibrationRoutes(app: App, backend: Backend): void {
       response: { 200: answer(pageOf(calibrationAnswer), 'A page.') },
     },
     async handler({ query: { limit = DEFAULT_PAGE_SIZE, after, name } }) {
-      const { items, next } = await calibrations.list({ limit, after }, name);
-      return { items: await currentAnswersOf(backend, items), next };
+      return currentPageOf(backend, await calibrations.list({ limit, after }, name));
     },
   });
 
@@ -92,8 +91,11 @@ export function calibrationRoutes(app: App, backend: Backend): void {
       params: idParameter('commute@1'),
       response: { 200: answer(calibrationAnswer, 'The version, now active.') },
     },
-    handler: async ({ params }) =>
-      (await currentAnswersOf(backend, [await calibrations.activate(params.id)]))[0],
+    async handler(request) {
+      const version = await calibrations.activate(request.params.id);
+      changesBy(request, config)('version_activated', version.id);
+      return (await currentAnswersOf(backend, [version]))[0];
+    },
   });
 
   app.delete('/calibrations/:id', {
@@ -107,6 +109,7 @@ export function calibrationRoutes(app: App, backend: Backend): void {
     },
     async handler({ params }, reply) {
       await calibrations.delete(params.id);
+      changesBy(reply.request, config)('version_deleted', params.id);
       return reply.code(204).send();
     },
   });

@@ -7,7 +7,7 @@ import { calibrate, type FitOrder, recalibrationSource } from '../../coordinator
 import { submitJob } from '../../coordinators/jobs.js';
 import { examples, RESIDUALS_CSV } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
-import { type App, type Backend, signalOf } from '../handler.js';
+import { type App, type Backend, changesBy, signalOf } from '../handler.js';
 import { answer, idParameter, jsonBody, rowsBody } from '../operation.js';
 
 const headers = { ...IDEMPOTENCY_HEADER, Prefer: '`respond-async` answers 202 at once, and fits in a job.' };
@@ -21,7 +21,12 @@ export function fittingRoutes(app: App, backend: Backend): void {
   async function makeVersion(reply: FastifyReply, sourceOf: FitOrder['sourceOf']): Promise<FastifyReply> {
     // A fit may take long, and is not begun if it could not be stored.
     await backend.store.ping();
-    const order = { sourceOf, idempotency: await idempotencyOf(reply.request), signal: signalOf(reply) };
+    const order = {
+      sourceOf,
+      idempotency: await idempotencyOf(reply.request),
+      signal: signalOf(reply),
+      logChange: changesBy(reply.request, backend.config),
+    };
     if (!/\brespond-async\b/i.test(String(reply.request.headers.prefer))) {
       const calibration = calibrationAnswerOf(await calibrate(backend, order));
       return reply.code(201).header('location', `/calibrations/${calibration.id}`).send(calibration);

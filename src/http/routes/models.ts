@@ -2,10 +2,10 @@ import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { modelAnswer, modelQuery, predictAnswer, predictRequest } from '../../schemas/models.js';
 import { modelAnswerOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
-import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { type App, type Backend, changesBy, sendJson, signalOf } from '../handler.js';
 import { answer, jsonBody, nameParameter, noContent } from '../operation.js';
 
-export function modelRoutes(app: App, { models, runner, store }: Backend): void {
+export function modelRoutes(app: App, { models, runner, store, config }: Backend): void {
   app.put('/models/:name', {
     config: { body: { limit: 'modelBytes', content: { 'application/octet-stream': {} } } },
     schema: {
@@ -22,6 +22,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       await store.ping();
       const info = await runner.run('inspectModel', { bytes, ...query }, { signal: signalOf(reply) });
       const { created, record } = await models.put(params.name, info, bytes);
+      changesBy(reply.request, config)('model_stored', record.name, { digest: record.digest });
       return reply.code(created ? 201 : 200).send(modelAnswerOf(record));
     },
   });
@@ -35,8 +36,8 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
       response: { 200: answer(pageOf(modelAnswer), 'A page.') },
     },
     async handler({ query: { limit = DEFAULT_PAGE_SIZE, after } }) {
-      const { items, next } = await models.list({ limit, after });
-      return { items: items.map(modelAnswerOf), next };
+      const { items, ...page } = await models.list({ limit, after });
+      return { items: items.map(modelAnswerOf), ...page };
     },
   });
 
@@ -75,6 +76,7 @@ export function modelRoutes(app: App, { models, runner, store }: Backend): void 
     },
     async handler({ params: { name } }, reply) {
       if (!(await models.delete(name))) throw models.notFound(name);
+      changesBy(reply.request, config)('model_deleted', name);
       return reply.code(204).send();
     },
   });

@@ -7,7 +7,7 @@ import {
 import { monitoredVersion, observe, showMonitor } from '../../coordinators/monitoring.js';
 import { DAYS_CSV, examples } from '../examples.js';
 import { IDEMPOTENCY_HEADER, idempotencyOf } from '../idempotency.js';
-import { type App, type Backend, signalOf } from '../handler.js';
+import { type App, type Backend, changesBy, signalOf } from '../handler.js';
 import { answer, idParameter, noContent, rowsBody } from '../operation.js';
 
 const params = idParameter('commute');
@@ -30,9 +30,16 @@ export function monitoringRoutes(app: App, backend: Backend): void {
     },
     async handler(request, reply) {
       const { params, query, collected: body } = request;
-      return observe(backend, params.id, { body, query }, await idempotencyOf(request), {
-        signal: signalOf(reply),
-      });
+      return observe(
+        backend,
+        params.id,
+        { body, query },
+        await idempotencyOf(request),
+        {
+          signal: signalOf(reply),
+        },
+        changesBy(request, backend.config),
+      );
     },
   });
 
@@ -57,7 +64,12 @@ export function monitoringRoutes(app: App, backend: Backend): void {
       response: noContent,
     },
     async handler(request, reply) {
-      await backend.observations.clear(await monitoredVersion(backend, request.params.id));
+      const version = await monitoredVersion(backend, request.params.id);
+      await backend.observations.clear(version);
+      changesBy(request, backend.config)(
+        version.alarm ? 'alarm_cleared' : 'observations_cleared',
+        version.id,
+      );
       return reply.code(204).send();
     },
   });

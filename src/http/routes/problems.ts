@@ -2,10 +2,10 @@ import { DEFAULT_PAGE_SIZE, pageOf, pageQuery } from '../../schemas/common.js';
 import { problemAnswer, problemQuery, problemRequest, problemSummary } from '../../schemas/problems.js';
 import { problemSummaryOf } from '../../coordinators/answers.js';
 import { examples } from '../examples.js';
-import { type App, type Backend, sendJson, signalOf } from '../handler.js';
+import { type App, type Backend, changesBy, sendJson, signalOf } from '../handler.js';
 import { answer, nameParameter, noContent } from '../operation.js';
 
-export function problemRoutes(app: App, { problems, runner, store }: Backend): void {
+export function problemRoutes(app: App, { problems, runner, store, config }: Backend): void {
   app.put('/problems/:name', {
     config: {
       body: {
@@ -30,6 +30,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       await store.ping();
       const { info, content } = await runner.run('readProblem', { body, query }, { signal: signalOf(reply) });
       const { created, record } = await problems.put(params.name, info, content);
+      changesBy(reply.request, config)('problem_stored', record.name, { digest: record.digest });
       return reply.code(created ? 201 : 200).send(problemSummaryOf(record));
     },
   });
@@ -43,8 +44,8 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
       response: { 200: answer(pageOf(problemSummary), 'A page.') },
     },
     async handler({ query: { limit = DEFAULT_PAGE_SIZE, after } }) {
-      const { items, next } = await problems.list({ limit, after });
-      return { items: items.map(problemSummaryOf), next };
+      const { items, ...page } = await problems.list({ limit, after });
+      return { items: items.map(problemSummaryOf), ...page };
     },
   });
 
@@ -72,6 +73,7 @@ export function problemRoutes(app: App, { problems, runner, store }: Backend): v
     },
     async handler({ params: { name } }, reply) {
       if (!(await problems.delete(name))) throw problems.notFound(name);
+      changesBy(reply.request, config)('problem_deleted', name);
       return reply.code(204).send();
     },
   });

@@ -5,12 +5,12 @@ import { answer, idParameter } from '../operation.js';
 
 export function reportRoutes(app: App, { calibrations, observations, runner }: Backend): void {
   app.get('/calibrations/:id/report', {
-    config: { access: 'solve' },
+    config: { access: 'solve', isPage: true },
     schema: {
       operationId: 'getReport',
       summary: 'A page with the promise and its plots',
       description:
-        'Open this address in a browser, or save the page: it has no script and needs no network. Where the service has keys, `ptc report` fetches it.',
+        'Open this address in a browser, or save the page: it has no script and needs no network. Where the service has keys, the browser asks for one as its password.',
       params: idParameter('commute'),
       response: { 200: answer(z.string(), 'The page.', 'text/html') },
     },

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal } from '../../core/refusal.js';
-import { readBlob } from '../blobs.js';
-import { versionRecord } from '../calibrations.js';
+import { checkNotLost, readBlob } from '../blobs.js';
 import { ledgerKeys } from '../decisions/ledger.js';
+import { isUnreadable } from '../failures.js';
 import { gatheredPrefixes, isJobKey, keys } from '../keys.js';
 import { allKeys } from '../pages.js';
 import type { Store } from '../store.js';
+import { idOf, versionAt } from '../version-names.js';
 import { DecisionsCut } from './decisions-cut.js';
 import type { Entry } from './file.js';
 
@@ -19,29 +20,46 @@ const OUTSIDE_CATALOGUE = [keys.blob(''), keys.alarm(''), keys.monitor(''), ...g
  * The catalogue comes last, so that an interrupted import shows no version whose content is missing.
  */
 export async function* readSnapshot(store: Store): AsyncGenerator<Entry> {
-  const catalogue = await whenSteady('models, problems or calibrations', () => readCatalogue(store));
-  for (const [key, value] of catalogue) {
+  const catalogue = await whenSteady('models, problems or calibrations', () =>
+    readTwice(store, () => catalogueKeys(store)),
+  );
+  for (const [key] of catalogue) {
     if (key.startsWith(keys.blobUses(''))) {
       const digest = key.slice(keys.blobUses('').length);
       const blob = await readBlob(store, digest);
+      if (!blob) await checkNotLost(store, digest);
       if (!blob) throw overtaken(`the content ${digest} was deleted or replaced`);
       yield [keys.blob(digest), blob];
     } else if (key.startsWith(keys.calibrations())) {
-      const { name, version } = versionRecord.decode(value);
-      const id = `${name}@${version}`;
+      const id = idOf(versionAt(key));
       const decisions = new DecisionsCut(store, id);
-      yield* await whenSteady(`the observations of ${id}`, () => readObservations(store, id, key, decisions));
+      yield* await whenSteady(`the observations of ${id}`, () =>
+        readObservations(store, id, key, decisions).catch((error: unknown) => {
+          if (!isUnreadable(error)) throw error;
+          // Records that this release cannot read still belong in the backup, as they are.
+          return readTwice(store, () => gatheredKeys(store, id));
+        }),
+      );
     }
   }
   yield* catalogue;
 }
 
+async function catalogueKeys(store: Store): Promise<string[]> {
+  return (await allKeys(store, '')).filter(
+    (key) => !isJobKey(key) && !OUTSIDE_CATALOGUE.some((prefix) => key.startsWith(prefix)),
+  );
+}
+
+async function gatheredKeys(store: Store, id: string): Promise<string[]> {
+  const listed = await Promise.all(gatheredPrefixes(id).map((prefix) => allKeys(store, prefix)));
+  return [keys.monitor(id), keys.alarm(id)].concat(...listed);
+}
+
 /** Listing and reading are two steps, so the result counts only if doing both again gives the same. */
-async function readCatalogue(store: Store): Promise<Entry[] | undefined> {
+async function readTwice(store: Store, list: () => Promise<string[]>): Promise<Entry[] | undefined> {
   const read = async (): Promise<Entry[]> => {
-    const listed = (await allKeys(store, '')).filter(
-      (key) => !isJobKey(key) && !OUTSIDE_CATALOGUE.some((prefix) => key.startsWith(prefix)),
-    );
+    const listed = await list();
     return entriesOf(listed, await store.get(listed));
   };
   const [first, second] = [await read(), await read()];

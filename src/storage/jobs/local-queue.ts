@@ -1,5 +1,5 @@
 import { Semaphore } from 'async-mutex';
-import { storeUnavailable } from '../failures.js';
+import { skipUnreadable, storeUnavailable } from '../failures.js';
 import type { Idempotency } from '../idempotency.js';
 import { HEARTBEAT_MS, isAlive, registerOwner, retireOwner } from './owner.js';
 import { isOpen, type JobChange, type JobRecord, JobRecords } from './records.js';
@@ -69,7 +69,7 @@ export class LocalJobQueue extends JobQueue {
     for (const id of await this.records.openIds()) {
       // An empty change still renews the time of the last update, which is the heartbeat.
       if (this.pending.has(id)) await this.records.update(id, () => ({}));
-      else await this.get(id);
+      else await this.get(id).catch(skipUnreadable);
     }
   }
 

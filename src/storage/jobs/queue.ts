@@ -1,4 +1,5 @@
 import type { Idempotency } from '../idempotency.js';
+import type { Page, PageRequest } from '../pages.js';
 import type { RedisSettings } from '../redis/settings.js';
 import { type JobChange, type JobRecord, JobRecords } from './records.js';
 import { JobRunner, type RunnerOptions } from './runner.js';
@@ -13,6 +14,8 @@ export interface JobQueueOptions extends RunnerOptions {
   concurrency: number;
   /** Jobs that may wait, over all processes. */
   maxQueued: number;
+  /** Told of each job that this process ends. */
+  onEnded?: (status: Job['status']) => void;
 }
 
 /** Reading and cancelling go through the store. Queues differ in how they hand jobs to processes. */
@@ -25,7 +28,7 @@ export abstract class JobQueue {
     protected readonly options: JobQueueOptions,
     whenInterrupted: (record: JobRecord) => JobChange,
   ) {
-    this.records = new JobRecords(options.store);
+    this.records = new JobRecords(options.store, options.onEnded);
     this.runner = new JobRunner(this.records, options, whenInterrupted);
   }
 
@@ -43,6 +46,16 @@ export abstract class JobQueue {
   async get(id: string): Promise<Job | undefined> {
     const record = await this.records.read(id);
     return record && this.jobOf(record);
+  }
+
+  async list(request: PageRequest, status?: Job['status']): Promise<Page<Job>> {
+    const page = await this.records.list(request, status);
+    return { ...page, items: await Promise.all(page.items.map((record) => this.jobOf(record))) };
+  }
+
+  /** Over all processes. */
+  countOpen(status: 'queued' | 'running'): Promise<number> {
+    return this.records.countOpen(status);
   }
 
   /** A conflict once the job is storing its result or has ended. */

@@ -3,9 +3,18 @@ import { z } from 'zod';
 import { counted, Refusal, type RefusalData } from '../../core/refusal.js';
 import { objectWith, RecordKind, type RecordOf } from '../codec.js';
 import { readRecord, transact, type Draft } from '../draft.js';
+import { skipUnreadable } from '../failures.js';
 import { IdempotencyKeys, type Idempotency } from '../idempotency.js';
 import { keys } from '../keys.js';
-import { allKeys, keyBatches } from '../pages.js';
+import {
+  allKeys,
+  invalidCursor,
+  keyBatches,
+  type Listing,
+  type Page,
+  pageOfRecords,
+  type PageRequest,
+} from '../pages.js';
 import type { Store } from '../store.js';
 import type { Owner } from './owner.js';
 
@@ -45,7 +54,11 @@ export function isOpen(status: JobRecord['status']): status is 'queued' | 'runni
 export class JobRecords {
   private readonly idempotencyKeys = new IdempotencyKeys(keys.jobIdempotency, (id) => this.read(id));
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    /** Told of each job that this process ends. */
+    private readonly onEnded?: (status: JobRecord['status']) => void,
+  ) {}
 
   /** Ids sort by age. */
   static newId(): string {
@@ -103,8 +116,13 @@ export class JobRecords {
   }
 
   /** Applies what `decide` returns to a job that has not ended, and gives the job as it then stands. */
-  update(id: string, decide: (record: JobRecord) => JobChange | undefined): Promise<JobRecord | undefined> {
-    return transact(this.store, async (draft) => {
+  async update(
+    id: string,
+    decide: (record: JobRecord) => JobChange | undefined,
+  ): Promise<JobRecord | undefined> {
+    let hasEnded = false;
+    const updated = await transact(this.store, async (draft) => {
+      hasEnded = false;
       const record = await draft.read(keys.job(id), jobRecord);
       if (!record || !isOpen(record.status)) return record;
       const change = decide(record);
@@ -112,8 +130,11 @@ export class JobRecords {
       const changed = { ...record, ...change, updatedAt: Date.now() };
       if (changed.status !== record.status) draft.remove(keys.openJob(record.status, id));
       save(draft, changed);
+      hasEnded = !isOpen(changed.status);
       return changed;
     });
+    if (updated && hasEnded) this.onEnded?.(updated.status);
+    return updated;
   }
 
   async cancel(id: string): Promise<JobRecord | undefined> {
@@ -129,6 +150,26 @@ export class JobRecords {
   }
 
   /** Oldest first. */
+  async list({ limit, after }: PageRequest, status?: JobRecord['status']): Promise<Page<JobRecord>> {
+    if (after && !JOB_ID.test(after)) throw invalidCursor(after);
+    const prefix = status && isOpen(status) ? keys.openJob(status, '') : keys.job('');
+    const listing: Listing<JobRecord> = {
+      prefix,
+      keysOf: (key) => [keys.job(key.slice(prefix.length))],
+      itemOf([bytes]) {
+        const record = bytes && jobRecord.decode(bytes);
+        return status === undefined || record?.status === status ? record : undefined;
+      },
+    };
+    const page = await pageOfRecords(this.store, listing, after ? prefix + after : undefined, limit);
+    return { ...page, next: page.next?.slice(prefix.length) ?? null };
+  }
+
+  async countOpen(status: 'queued' | 'running'): Promise<number> {
+    return (await allKeys(this.store, keys.openJob(status, ''))).length;
+  }
+
+  /** Oldest first. */
   async openIds(): Promise<string[]> {
     const ids = new Set<string>();
     for (const prefix of [keys.openJob('queued', ''), keys.openJob('running', '')]) {
@@ -140,7 +181,7 @@ export class JobRecords {
   async removeExpired(): Promise<void> {
     for await (const batch of keyBatches(this.store, keys.job(''))) {
       for (const key of batch) {
-        const record = await readRecord(this.store, key, jobRecord);
+        const record = await readRecord(this.store, key, jobRecord).catch(skipUnreadable);
         if (record && Date.now() - Date.parse(record.createdAt) <= RETENTION_MS) return;
         if (!record || !hasExpired(record)) continue;
         await transact(this.store, async (draft) => {
