@@ -291,3 +291,16 @@ test('an item that may be a subtotal is warned of', async () => {
     codesOf(await calibrate('caseColumn=day&itemColumn=slot&scale.kind=fixed&scale.value=1', file)),
   ).toContain('possible_total_row');
 });
+
+test.each([
+  ['1,000', '0.5'],
+  ['1.000', '0,5'],
+])('the item %s is a thousand in a file with %s', async (thousand, half) => {
+  const rows = range(9).flatMap((day) => [thousand, 2, 999].map((item) => [day, item, half].join(';')));
+  const query = 'caseColumn=day&itemColumn=item&scale.kind=fixed&scale.value=1';
+  expect((await calibrate(query, ['day;item;r', ...rows].join('\n'))).costNames).toEqual([
+    '2',
+    '999',
+    thousand,
+  ]);
+});

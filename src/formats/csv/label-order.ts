@@ -1,9 +1,13 @@
 import { readNumber } from './numbers.js';
+import type { DecimalMark } from './types.js';
 
 const ISO_DATE = /^(\d{4}-\d\d(?:-\d\d)?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/;
 
-export function numberOf(label: string): number {
-  return readNumber(label)?.value ?? NaN;
+/** `decimal` is the file's decimal mark, which says whether 1,000 is a thousand. */
+export function numberOf(label: string, decimal: DecimalMark = '.'): number {
+  const spelling = readNumber(label);
+  if (!spelling) return NaN;
+  return spelling.ambiguous && spelling.mark !== decimal ? Math.round(1000 * spelling.value) : spelling.value;
 }
 
 /** A time without a zone is read as UTC, so that the server's own zone cannot change the order. */

@@ -7,7 +7,7 @@ import { keptOrder } from './kept-names.js';
 import { numberOf, sortedBy, timeOf } from './label-order.js';
 import { badCsv } from './records.js';
 import { isSummaryLabel } from './summary-label.js';
-import type { CsvOptions, CsvSamples } from './types.js';
+import type { CsvOptions, CsvSamples, DecimalMark } from './types.js';
 
 // A long table has a row for each case and item. It is read row by row like any other, and then gathered into cases.
 
@@ -15,6 +15,7 @@ import type { CsvOptions, CsvSamples } from './types.js';
 export interface RowLabels {
   cases: string[];
   items: string[];
+  decimal?: DecimalMark;
 }
 
 /** The items that a calibration kept, as the file spells them. 7 may be written 7.0 or 07. */
@@ -25,7 +26,10 @@ function inKeptOrder(
   labels: RowLabels,
 ): string[] {
   const asNumbers = (names: readonly string[]): string[] =>
-    names.map((name) => (Number.isNaN(numberOf(name)) ? name : String(numberOf(name))));
+    names.map((name) => {
+      const value = numberOf(name, labels.decimal);
+      return Number.isNaN(value) ? name : String(value);
+    });
   const order = keptOrder(found, kept) ?? keptOrder(asNumbers(found), asNumbers(kept));
   if (order) return order.map((place) => found[place]);
   const [isKept, isFound] = [new Set(asNumbers(kept)), new Set(asNumbers(found))];
@@ -94,8 +98,9 @@ export function gatherCases(
   const [foundCases, foundItems] = [[...rowsByCase.keys()], [...rowsByItem.keys()]];
   checkLimit(limits, 'costs', foundItems.length, 'itemColumn');
   checkComplete(rows, labels, rowsByCase, rowsByItem);
-  const sortedCases = sortedBy(foundCases, numberOf) ?? sortedBy(foundCases, timeOf);
-  const sortedItems = sortedBy(foundItems, numberOf);
+  const asNumber = (label: string): number => numberOf(label, labels.decimal);
+  const sortedCases = sortedBy(foundCases, asNumber) ?? sortedBy(foundCases, timeOf);
+  const sortedItems = sortedBy(foundItems, asNumber);
   const cases = sortedCases ?? foundCases;
   const items = costNames ? inKeptOrder(foundItems, costNames, rows, labels) : (sortedItems ?? foundItems);
 

@@ -85,6 +85,11 @@ export class NumberColumns {
     this.rowCount++;
   }
 
+  /** Undefined until an option or a cell has shown it. */
+  get decimalMark(): DecimalMark | undefined {
+    return this.mark;
+  }
+
   /** One table per list of columns. */
   finish(pointIsUsual: boolean): Table[] {
     const doubtful =

@@ -70,7 +70,11 @@ export function readSamples(
 
   const used = new Set(usedColumns(roles));
   const ignored = [...names.keys()].filter((column) => !used.has(column) && !empty.has(column));
-  return { samples, ignored, ...(roles.item !== undefined && { labels }) };
+  return {
+    samples,
+    ignored,
+    ...(roles.item !== undefined && { labels: { ...labels, decimal: numbers.decimalMark } }),
+  };
 }
 
 function labelAt(cells: readonly string[], column: number, line: number, names: readonly string[]): string {
