@@ -247,7 +247,7 @@ export const calibrationAnswer = z
                 .number()
                 .nullable()
                 .describe(
-                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss, plus its mean overrun divided by 1 − coverage. With uncertain rows it is the same of their margin, and with recourse a negative log-likelihood of the errors.',
+                  'Held out, and lower is better: the mean log size of the set, or for `decision` the mean bound as a loss, plus its mean overrun divided by 1 − coverage. With uncertain rows it is the same of their margin, and with recourse the pinball loss relative to the usual error of each cost.',
                 ),
               pinballLoss: z.number().nullable().describe('Its held-out pinball loss.'),
               skipped: z.string().nullable().describe('Why it was not tried.'),

@@ -11,7 +11,7 @@ import { startThreshold } from '../adaptive/threshold.js';
 import { certify, describeGroup, type ScoreGroup } from '../conformal/certificate.js';
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
 import { groupRows, type RowGroup, type Split, splitRows } from '../conformal/split.js';
-import { type Covariance, givenCovariance, shrunkSecondMoment } from '../covariance.js';
+import { type Covariance, givenCovariance, rootMeanSquares, shrunkSecondMoment } from '../covariance.js';
 import { counted, invalid, TooFewRows } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
@@ -70,6 +70,7 @@ function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array)
 
 function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeData): CrossValidator {
   const costCount = data.residuals.columnCount;
+  const errorSizes = rootMeanSquares(data.residuals);
   return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
     const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));
     const measured = [];
@@ -77,7 +78,7 @@ function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeDat
       const scales = perCost(rowOf(heldOutScales, index), costCount);
       const row = { row: data.rows[place], scales, residual: rowOf(data.residuals, place) };
       const shape = { covariance, policy: data.policy };
-      const { score, lossAt } = await (method.rate ?? method.measure)(input, shape, row);
+      const { score, lossAt } = await (method.rate ?? method.measure)(input, shape, row, errorSizes);
       if (lossAt === undefined) throw new Error('A method rates no scale.');
       measured.push({ score, lossAt });
     }

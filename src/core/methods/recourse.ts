@@ -1,8 +1,9 @@
 import { objectiveOf, type Problem } from '../problem/problem.js';
 import { scenarioProgram, secondStageOf } from '../problem/two-stage.js';
 import { certain } from '../problem/uncertainty.js';
+import { pinball } from '../scales/pinball.js';
 import { rowOf, tableOf } from '../table.js';
-import { added, divided, mean, multiplied, norm, quantile, range, spacedIndices } from '../vector.js';
+import { added, divided, dot, mean, multiplied, norm, quantile, range, spacedIndices } from '../vector.js';
 import { absoluteErrors } from './error-sizes.js';
 import { fitCentre, forecastOfRow, POLICY_OPTIONS, policyOf, solverOf } from './policy.js';
 import { realisedOf, UnsolvedCase } from './realised.js';
@@ -38,7 +39,7 @@ export function recourseScoreOf(sign: number, { mean: expected, spread }: Expect
 
 /** The first-stage x with the least mean cost over the scenarios, and its bound μ + ησ. */
 async function plan(
-  { errors, leastSpread }: Scenarios,
+  { errors, weights, leastSpread }: Scenarios,
   { centre, scales }: Forecast,
   eta: number,
   problem: Problem,
@@ -46,7 +47,7 @@ async function plan(
 ): Promise<Decision> {
   const scenarios = Array.from(range(errors.rowCount), (row) => ({
     costs: added(centre, multiplied(scales, rowOf(errors, row))),
-    weight: 1 / errors.rowCount,
+    weight: weights[row],
   }));
   // The answer shows the recourse that the centre would need, so the plan must leave it one.
   const program = scenarioProgram(problem, [...scenarios, { costs: centre, weight: 0 }]);
@@ -57,8 +58,8 @@ async function plan(
   const outcomes = scenarios.map(({ costs }, index) =>
     objectiveOf(problem, costs, program.xIn(solution.x, index)),
   );
-  const expected = mean(outcomes);
-  const deviation = norm(outcomes.map((outcome) => outcome - expected)) / Math.sqrt(outcomes.length);
+  const expected = dot(weights, outcomes);
+  const deviation = norm(outcomes.map((outcome, index) => Math.sqrt(weights[index]) * (outcome - expected)));
   const spread = Math.max(deviation, leastSpread);
   const atCentre = program.xIn(solution.x, scenarios.length);
   const { x = atCentre } = await solve(secondStageOf(problem, atCentre), uncertainty);
@@ -109,11 +110,12 @@ export const recourse: ConformalMethod = {
   fitPolicy: fitCentre,
 
   // Planning every held-out row under every family would take many times the fit. A plan is as good as its
-  // scenarios, so a scale is rated by the likelihood of the errors, as if their sizes were exponential.
-  rate({ settings }, _shape, { scales, residual }) {
-    const rate = -Math.log1p(-settings.coverage);
+  // scenarios, so a scale is rated by how well it foresees the size of each error.
+  rate({ settings }, _shape, { scales, residual }, errorSizes) {
     const loss = mean(
-      scales.map((scale, cost) => Math.log(scale) + (rate * Math.abs(residual[cost])) / scale),
+      scales.map(
+        (scale, cost) => pinball(Math.abs(residual[cost]) - scale, settings.coverage) / errorSizes[cost],
+      ),
     );
     return { score: null, lossAt: () => loss };
   },
@@ -123,13 +125,13 @@ export const recourse: ConformalMethod = {
   async completePolicy(input, shape, rows) {
     const { settings, tools } = input;
     const relative = tableOf(rows.map(({ residual, scales }) => divided(residual, scales)));
-    const errors = chooseScenarios(relative, settings.scenarios ?? DEFAULT_SCENARIOS, settings.split.seed);
+    const chosen = chooseScenarios(relative, settings.scenarios ?? DEFAULT_SCENARIOS, settings.split.seed);
     const solve = solverOf(input);
     const sizes = [];
     for (const place of spacedIndices(rows.length, FLOOR_ROWS)) {
       const problem = tools.problemAt(rows[place].row);
       const forecast = forecastOfRow(input, policyOf(shape), rows[place]);
-      const decision = await plan({ errors, leastSpread: 0 }, forecast, 0, problem, solve);
+      const decision = await plan({ ...chosen, leastSpread: 0 }, forecast, 0, problem, solve);
       const { x } = await solve(problem, certain(forecast.centre));
       if (!x || !decision.x || !decision.expectation) continue;
       const { mean: expected, spread } = decision.expectation;
@@ -138,7 +140,7 @@ export const recourse: ConformalMethod = {
     }
     const positive = sizes.filter((size) => size > 0);
     return {
-      scenarios: { errors, leastSpread: positive.length > 0 ? FLOOR_SHARE * quantile(positive, 0.25) : 1 },
+      scenarios: { ...chosen, leastSpread: positive.length > 0 ? FLOOR_SHARE * quantile(positive, 0.25) : 1 },
     };
   },
 

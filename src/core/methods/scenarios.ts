@@ -1,17 +1,21 @@
 // Scenario reduction. A plan depends most on the tails of each error, which a few rows drawn at random show badly.
-// So rows are chosen whose expected excess over each of several quantiles matches that of all the rows.
+// So rows are chosen, and weighed, so that their expected excess over each of several quantiles is that of all the rows.
 import { seededRandom, shuffled } from '../random.js';
 import { buildTable, columnOf, rowOf, selectRows, type Table } from '../table.js';
-import { addScaled, dot, mean, norm, quantile, range, scaled, spacedIndices } from '../vector.js';
+import { addScaled, dot, mean, norm, quantile, range, scaled, spacedIndices, sum } from '../vector.js';
+import type { Scenarios } from './types.js';
 
 export const DEFAULT_SCENARIOS = 50;
 
-const LEVELS = [0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.98];
+const LEVELS = [0.01, 0.02, 0.035, 0.06, 0.1, 0.25, 0.5, 0.75, 0.9, 0.94, 0.965, 0.98, 0.99];
 /** These three limit the work. With more scenarios than the last, a plain random choice is near enough. */
 const MAX_CANDIDATES = 1_000;
-const MAX_MATCHED_COSTS = 100;
+const MAX_MATCHED_COSTS = 60;
 const MAX_MATCHED_SCENARIOS = 200;
-const PASSES = 4;
+/** How often weight is moved between the chosen rows after each one is added. */
+const STEPS_PER_ROW = 60;
+/** A smaller weight would give the solvers a cost too small to see. */
+const LEAST_WEIGHT = 1e-5;
 
 function standardised(values: Float64Array): Float64Array {
   const centre = mean(values);
@@ -40,31 +44,61 @@ function momentsOf(errors: Table): Table {
   return buildTable(errors.rowCount, columns.length, (row) => columns.map((column) => column[row]));
 }
 
-/** At most `count` of the rows, to be weighed equally. */
-export function chooseScenarios(errors: Table, count: number, seed: number): Table {
-  if (errors.rowCount <= count) return errors;
-  const order = shuffled(range(errors.rowCount), seededRandom(seed));
-  if (count > MAX_MATCHED_SCENARIOS) return selectRows(errors, order.subarray(0, count));
-  const candidates = selectRows(errors, order.subarray(0, MAX_CANDIDATES));
-  const moments = momentsOf(candidates);
+/**
+ * Weights on at most `count` rows whose weighted sum is near zero, by the pairwise Frank–Wolfe method: weight moves
+ * from the chosen row that pulls the sum furthest out to the row that brings it nearest.
+ */
+function balancingWeights(moments: Table, count: number): Map<number, number> {
   const rows = Array.from(range(moments.rowCount), (row) => rowOf(moments, row));
   const squares = rows.map((row) => dot(row, row));
-
-  // The first `count` places are the chosen ones. Each in turn takes the row that brings their sum nearest to zero.
-  const places = range(rows.length);
-  const total = new Float64Array(moments.columnCount);
-  for (let place = 0; place < count; place++) addScaled(total, 1, rows[place]);
-  for (let turn = 0; turn < PASSES * count; turn++) {
-    const place = turn % count;
-    addScaled(total, -1, rows[places[place]]);
-    const growthOf = (other: number): number => squares[places[other]] + 2 * dot(total, rows[places[other]]);
-    let [best, least] = [place, growthOf(place)];
-    for (let other = count; other < rows.length; other++) {
-      const growth = growthOf(other);
-      if (growth < least) [best, least] = [other, growth];
-    }
-    [places[place], places[best]] = [places[best], places[place]];
-    addScaled(total, 1, rows[places[place]]);
+  const products = new Map<number, Float64Array>();
+  const productsOf = (row: number): Float64Array => {
+    const known = products.get(row) ?? Float64Array.from(rows, (other) => dot(other, rows[row]));
+    products.set(row, known);
+    return known;
+  };
+  const first = squares.indexOf(Math.min(...squares));
+  const weights = new Map([[first, 1]]);
+  // Each row's product with the weighted sum.
+  const pulls = productsOf(first).slice();
+  const leastOf = (among: number[], measure: (row: number) => number): number =>
+    among.reduce((best, row) => (measure(row) < measure(best) ? row : best));
+  const all = [...rows.keys()];
+  for (let step = 0; step < 2 * count * STEPS_PER_ROW; step++) {
+    const chosen = [...weights.keys()];
+    const mayAdd = chosen.length < count && step % STEPS_PER_ROW === 0;
+    const to = leastOf(
+      mayAdd ? all : chosen,
+      (row) => pulls[row] / (mayAdd ? Math.sqrt(squares[row]) || 1 : 1),
+    );
+    const from = leastOf(chosen, (row) => -pulls[row]);
+    const distance = squares[to] + squares[from] - 2 * productsOf(from)[to];
+    const available = weights.get(from) ?? 0;
+    const moved = Math.min(available, (pulls[from] - pulls[to]) / distance);
+    if (!(distance > 0 && moved > LEAST_WEIGHT)) continue;
+    weights.set(to, (weights.get(to) ?? 0) + moved).set(from, available - moved);
+    if (available - moved <= LEAST_WEIGHT) weights.delete(from);
+    addScaled(pulls, moved, productsOf(to));
+    addScaled(pulls, -moved, productsOf(from));
   }
-  return selectRows(candidates, places.subarray(0, count));
+  return weights;
+}
+
+function evenly(errors: Table): Pick<Scenarios, 'errors' | 'weights'> {
+  return { errors, weights: new Float64Array(errors.rowCount).fill(1 / errors.rowCount) };
+}
+
+/** At most `count` of the rows, with weights that add up to 1. */
+export function chooseScenarios(
+  errors: Table,
+  count: number,
+  seed: number,
+): Pick<Scenarios, 'errors' | 'weights'> {
+  if (errors.rowCount <= count) return evenly(errors);
+  const order = shuffled(range(errors.rowCount), seededRandom(seed));
+  if (count > MAX_MATCHED_SCENARIOS) return evenly(selectRows(errors, order.subarray(0, count)));
+  const candidates = selectRows(errors, order.subarray(0, MAX_CANDIDATES));
+  const chosen = balancingWeights(momentsOf(candidates), count);
+  const weights = Float64Array.from(chosen.values());
+  return { errors: selectRows(candidates, [...chosen.keys()]), weights: scaled(weights, 1 / sum(weights)) };
 }

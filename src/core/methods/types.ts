@@ -79,6 +79,8 @@ export interface FitInput {
 export interface Scenarios {
   /** Residuals of D₁ over their scales. */
   errors: Table;
+  /** They add up to 1. */
+  weights: Float64Array;
   /** The floor of σ, in the objective's units. */
   leastSpread: number;
 }
@@ -308,8 +310,13 @@ export interface ConformalMethod extends Declaration {
   fitPolicy?(input: FitInput, shapeRows: Int32Array): { policy: Policy; residuals: Table };
   /** The parts of the policy that depend on the scale, also from D₁. */
   completePolicy?(input: FitInput, shape: Omit<Shape, 'scale'>, rows: ShapedRow[]): Promise<Partial<Policy>>;
-  /** How `auto` rates a held-out row, for a method whose `measure` gives no `lossAt`. */
-  rate?(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): HeldOutRow | Promise<HeldOutRow>;
+  /** How `auto` rates a held-out row, where `measure` gives no `lossAt`. `errorSizes` are each cost's usual ones. */
+  rate?(
+    input: FitInput,
+    shape: Omit<Shape, 'scale'>,
+    row: ShapedRow,
+    errorSizes: Float64Array,
+  ): HeldOutRow | Promise<HeldOutRow>;
   /** How many held-out rows `auto` may spend on each family, where rows are dear. */
   judgedRows?(input: FitInput): number;
   measure(input: FitInput, shape: Omit<Shape, 'scale'>, row: ShapedRow): MeasuredRow | Promise<MeasuredRow>;
