@@ -48,6 +48,7 @@ const SIZED = {
   costs: [8, (count) => fit({ residuals: table(19, count) })],
   covarianceCosts: [3, (count) => fit({ method: 'ellipsoid', residuals: table(40, count) })],
   groups: [4, (count) => fit({ residuals: range(100), groups: range(100).map((row) => `g${row % count}`) })],
+  nameLength: [40, (length) => fit({ costNames: ['n'.repeat(length)] })],
   variables: [30, (count) => solve({ costMap: [ones(count)] })],
   constraints: [25, (count) => solve({ A: ones(count).map(() => [1]), b: ones(count) })],
   nonzeros: [
@@ -83,8 +84,14 @@ describe('size limits', () => {
   afterAll(() => service.stop());
 
   test('none is left untried', () => {
-    // workers.test.ts has the time for a fit.
-    const tried = [...Object.keys(SIZED), ...Object.keys(OUTLINE), 'fitSeconds'];
+    // workers.test.ts has the time for a fit, and adaptive/decisions.test.ts the limits on records.
+    const tried = [
+      ...Object.keys(SIZED),
+      ...Object.keys(OUTLINE),
+      'fitSeconds',
+      'decisions',
+      'decisionBytes',
+    ];
     expect(tried.sort()).toEqual(Object.keys(LIMITS).sort());
   });
 
