@@ -1,6 +1,5 @@
-import { Matrix, solve } from 'ml-matrix';
-import { normal, seededRandom, type Random } from '../src/core/random.js';
-import { linearModel } from './onnx-graph.js';
+import { seededRandom, type Random } from '../src/core/random.js';
+import { leastSquaresModel, rounded, skewedError, textFile } from './demo-data.js';
 
 const HEADER = 'z_rain,z_rush,c_motorway,c_back_roads,c_train';
 
@@ -23,13 +22,16 @@ const ROUTES: Route[] = [
 ];
 
 /** The demo's files by path: a least-squares predictor, and two sets of days that it never saw. */
-export function demoFiles(): Record<string, Uint8Array> {
+export function commuteFiles(): Record<string, Uint8Array> {
   const random = seededRandom(1);
   const [training, validation, test] = [2000, 1000, 300].map((count) =>
     Array.from({ length: count }, () => drawDay(random)),
   );
   return {
-    'models/travel-time.onnx': fitModel(training),
+    'models/travel-time.onnx': leastSquaresModel(
+      training.map(({ z }) => z),
+      training.map(({ minutes }) => minutes),
+    ),
     'demo/commute.csv': toCsv(validation),
     'demo/commute-test.csv': toCsv(test),
   };
@@ -40,32 +42,15 @@ function drawDay(random: Random): Day {
   const rain = isDry ? 0 : rounded(10 * random() ** 2, 1);
   const rush = rounded(random(), 2);
   const today = ([base, perRain, perRush]: Route['mean']): number => base + perRain * rain + perRush * rush;
-  const minutes = ROUTES.map(({ mean, spread }) => rounded(today(mean) + today(spread) * delay(random), 1));
+  const minutes = ROUTES.map(({ mean, spread }) =>
+    rounded(today(mean) + today(spread) * skewedError(random), 1),
+  );
   return { z: [rain, rush], minutes };
-}
-
-/** Log-normal, moved to mean 0 and variance 1: a trip can be very late, but only a little early. */
-function delay(random: Random): number {
-  const logSpread = 0.6;
-  const logVariance = logSpread ** 2;
-  return Math.expm1(logSpread * normal(random) - logVariance / 2) / Math.sqrt(Math.expm1(logVariance));
-}
-
-function fitModel(days: Day[]): Uint8Array {
-  const design = new Matrix(days.map(({ z }) => [1, ...z]));
-  const fitted = solve(design, new Matrix(days.map(({ minutes }) => minutes))).to2DArray();
-  // Rounded, so that the bytes do not hang on the last bit of a platform's arithmetic.
-  const [intercepts, ...weights] = fitted.map((row) => row.map((value) => rounded(value, 3)));
-  return linearModel(weights, intercepts);
 }
 
 function toCsv(days: Day[]): Uint8Array {
   const lines = days.map(({ z: [rain, rush], minutes }) =>
     [rain.toFixed(1), rush.toFixed(2), ...minutes.map((value) => value.toFixed(1))].join(','),
   );
-  return new TextEncoder().encode([HEADER, ...lines, ''].join('\n'));
-}
-
-function rounded(value: number, decimals: number): number {
-  return Number(value.toFixed(decimals));
+  return textFile([HEADER, ...lines]);
 }

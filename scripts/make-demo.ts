@@ -1,7 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { demoFiles } from './demo-commute.js';
+import { bakeryFiles } from './demo-bakery.js';
+import { commuteFiles } from './demo-commute.js';
 
-for (const [path, bytes] of Object.entries(demoFiles())) {
+for (const [path, bytes] of Object.entries({ ...commuteFiles(), ...bakeryFiles() })) {
   const file = new URL(`../${path}`, import.meta.url);
   mkdirSync(new URL('.', file), { recursive: true });
   writeFileSync(file, bytes);

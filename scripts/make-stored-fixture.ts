@@ -50,6 +50,17 @@ const ROUTE_CASE = {
 const ROUTES =
   'Minimize\n obj: motorway + back_roads + train\nSubject To\n one: motorway + back_roads + train = 1\nEnd\n';
 
+/** The routes' minutes, read as a demand to be met, or as weights to be carried. */
+const STOCK = { A: [[1, 1]], b: [0], relations: '>=', bMap: [[1, 0, 0]], knownCosts: [1, 4] };
+const LOAD = {
+  A: [[0, 0]],
+  b: [60],
+  relations: '<=',
+  AMap: { rows: [0, 0], columns: [0, 1], costs: [0, 1], values: [1, 1] },
+  knownCosts: [2, 3],
+  sense: 'max',
+};
+
 /** Each calibration's own fields, and what a solve must add. */
 const CALIBRATIONS: Record<string, [object, object?]> = {
   ...Object.fromEntries(
@@ -66,6 +77,9 @@ const CALIBRATIONS: Record<string, [object, object?]> = {
   varying: [{ method: 'decision', problem: 'routes', instances: travellers }, { b: [2] }],
   'per-item': [{ ...BY_ROUTE, scale: { kind: 'linear' } }, ROUTE_CASE],
   'by-name': [{ model: 'by-column', featureNames: ['rain', 'rush'] }],
+  'service-level': [{ problem: STOCK }, { problem: undefined }],
+  margins: [{ problem: 'load', scale: { kind: 'constant' } }, { problem: 'load' }],
+  recourse: [{ problem: { ...STOCK, recourse: [false, true] }, scenarios: 10 }, { problem: undefined }],
   drifted: [{}],
   adaptive: [
     { adaptive: true, problem: 'routes', groups, coverage: 0.8, riskAversion: 0.5 },
@@ -120,6 +134,7 @@ const WRITES: Step[] = [
   ['PUT /models/by-column', buildModel(BY_COLUMN)],
   ['PUT /problems/routes?format=lp', Buffer.from(ROUTES)],
   ['PUT /problems/whole', { A: [[1, 1, 1]], b: [2], relations: '>=', ranges: [1], upper: 1, integer: true }],
+  ['PUT /problems/load', LOAD],
   ...Object.entries(CALIBRATIONS).map(([name, [fields]]) => calibrating(name, fields)),
   calibrating('linear', { coverage: 0.5, activate: false }),
   ['POST /calibrations/linear/observations', seen],
@@ -133,6 +148,11 @@ const WRITES: Step[] = [
     recording('adaptive', day, { group: 'rush hour' }),
     recording('ellipsoid', day),
   ]),
+  ...[0, 1].flatMap((day) => [
+    recording('recourse', day, { problem: undefined }),
+    recording('fixed', day, { problem: 'load' }),
+  ]),
+  reporting('recourse', 0),
   ...[1, 0].flatMap((day) => [reporting('adaptive', day), reporting('ellipsoid', day)]),
 ];
 
@@ -155,6 +175,10 @@ const QUESTIONS: Step[] = [
   ['POST /calibrations/linear/observations', rows(360, 400, 2)],
   ['POST /calibrations/per-item/recalibrate', { window: 240 }],
   ...[0, 2].flatMap((day) => [reporting('adaptive', day), reporting('ellipsoid', day)]),
+  reporting('recourse', 1),
+  reporting('fixed', 1),
+  ['GET /calibrations/recourse/decisions'],
+  ['GET /calibrations/fixed/decisions'],
   recording('adaptive', 4, { group: 'rush hour' }),
   calibrating('linear', { ...rows(0, 40), scale: { kind: 'fixed', value: 1 } }),
 ];

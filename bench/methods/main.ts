@@ -1,6 +1,7 @@
-/** Regenerates the figures of docs/choosing-a-method.md, and the other pages' on real prices: `npm run methods -- --help`. */
+/** Regenerates the figures of docs/choosing-a-method.md, and the other pages' on real prices and loads: `npm run methods -- --help`. */
 import { type Experiment, experimentCommand, type Parts, runParts } from '../experiment/command.js';
 import { comparison } from './comparison.js';
+import { demand, demandSplits } from './demand.js';
 import { monitorOnPrices } from './drift.js';
 import { freshSplits } from './splits.js';
 import { bothStores } from './stores.js';
@@ -13,17 +14,27 @@ const ON_PRICES = {
   'time-order': timeOrder,
 };
 
-const command = experimentCommand('methods', ['comparison', ...Object.keys(ON_PRICES)])
+const ON_DEMAND = { demand, 'demand-splits': demandSplits };
+
+const command = experimentCommand('methods', ['comparison', ...Object.keys({ ...ON_PRICES, ...ON_DEMAND })])
   .option(
     '--pjm <folder>',
     'the PJM prices, in shuffled/, by-date/ and long-run/ (default: the shortest path alone)',
   )
+  .option('--load <folder>', 'the PJM loads, in shuffled/ and by-date/, with cover.json and dispatch.json')
   .parse();
-const { pjm, only } = command.opts<{ pjm?: string; only?: string[] }>();
+const { pjm, load, only } = command.opts<{ pjm?: string; load?: string; only?: string[] }>();
 
 const parts: Parts = { comparison: (experiment) => comparison(experiment, pjm) };
-for (const [name, run] of Object.entries(ON_PRICES)) {
-  if (pjm !== undefined) parts[name] = (experiment: Experiment) => run(experiment, pjm);
-  else if (only?.includes(name)) command.error(`${name} runs on the PJM prices. Give their folder as --pjm.`);
+const needingData = [
+  { runs: ON_PRICES, folder: pjm, data: 'prices', flag: '--pjm' },
+  { runs: ON_DEMAND, folder: load, data: 'loads', flag: '--load' },
+];
+for (const { runs, folder, data, flag } of needingData) {
+  for (const [name, run] of Object.entries(runs)) {
+    if (folder !== undefined) parts[name] = (experiment: Experiment) => run(experiment, folder);
+    else if (only?.includes(name))
+      command.error(`${name} runs on the PJM ${data}. Give their folder as ${flag}.`);
+  }
 }
 await runParts(command, parts);

@@ -8,6 +8,13 @@ import { joined, picked } from '../experiment/samples.js';
 import { loadBattery, type Outcome, schedule } from './battery.js';
 import { LEVEL } from './variants.js';
 
+/** The mean of a figure over the splits, its standard error, and its range. */
+export function spreadRow(label: string, values: number[], show: (value: number) => string): string[] {
+  const centre = mean(values);
+  const error = norm(values.map((value) => value - centre)) / Math.sqrt(values.length * (values.length - 1));
+  return [label, ...[centre, error, quantile(values, 0), quantile(values, 1)].map(show)];
+}
+
 /** Deals the shuffled validation and test days afresh, many times: the promise is about the average deal. */
 export async function freshSplits({ api, pages, size, seed }: Experiment, pjm: string): Promise<void> {
   const battery = await loadBattery(api, pjm, 'shuffled');
@@ -30,13 +37,12 @@ export async function freshSplits({ api, pages, size, seed }: Experiment, pjm: s
       outcomes.push(await schedule(api, battery, id, picked(days, order.subarray(validation.z.length))));
     }
   });
-  const rowOf = (label: string, figure: keyof Outcome, show: (value: number) => string): string[] => {
-    const values = outcomes.map((outcome) => outcome[figure]);
-    const centre = mean(values);
-    const error =
-      norm(values.map((value) => value - centre)) / Math.sqrt(values.length * (values.length - 1));
-    return [label, ...[centre, error, quantile(values, 0), quantile(values, 1)].map(show)];
-  };
+  const rowOf = (label: string, figure: keyof Outcome, show: (value: number) => string): string[] =>
+    spreadRow(
+      label,
+      outcomes.map((outcome) => outcome[figure]),
+      show,
+    );
   await pages.fill('choosing-a-method.md', 'splits', [
     markdownTable(
       [`Over ${outcomes.length} splits`, 'Mean', 'Standard error', 'Least', 'Greatest'],

@@ -16,6 +16,7 @@ function welcome(url: string, needsKey: boolean): string {
   const key = needsKey ? " -H 'authorization: Bearer YOUR_KEY'" : '';
   return `
 The demo chooses between the motorway, the back roads and the train, given rain and rush hour.
+A second one, the calibration bakery, bakes enough for an uncertain demand.
 
   Explore:  ${url}/docs
   Or paste: curl ${url}/solve${key} -H 'content-type: application/json' -d '${JSON.stringify(WET_RUSH_HOUR)}'
@@ -27,7 +28,7 @@ export function addTo(program: Command): void {
   const command = program
     .command('serve')
     .description('Start the service')
-    .option('--demo', 'Also load the commute demo');
+    .option('--demo', 'Also load the commute and bakery demos');
   const configOf = addSettings(command, () => true);
   command.action(async ({ demo = false }: { demo?: boolean }) => {
     const config = configOf();

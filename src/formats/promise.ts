@@ -1,5 +1,6 @@
 import type { Certificate } from '../core/conformal/certificate.js';
 import { methodOf } from '../core/methods/index.js';
+import type { Variant } from '../core/methods/types.js';
 import { exactPercent, promisedPercent } from './figures.js';
 
 /** What the wording needs of a calibration. */
@@ -10,6 +11,7 @@ interface Promising {
   alarm: boolean;
   certificate: Certificate | null;
   groups: { certificate: Certificate }[] | null;
+  policy: { variant?: Variant } | null;
 }
 
 export interface PromiseInWords {
@@ -17,6 +19,18 @@ export interface PromiseInWords {
   /** One sentence, in three parts so that the middle one can be stressed. */
   sentence: [before: string, stressed: string, after: string];
 }
+
+const WORDINGS = {
+  bound: { keeps: 'does no worse than its bound', misses: 'do worse than their bound' },
+  'service-level': {
+    keeps: 'keeps all of its uncertain constraints and its bound',
+    misses: 'break an uncertain constraint or their bound',
+  },
+  recourse: {
+    keeps: 'does no worse than its bound, once the best recourse is counted,',
+    misses: 'do worse than their bound, once the best recourse is counted,',
+  },
+};
 
 function certificatesOf({ certificate, groups }: Promising): Certificate[] {
   return groups?.map((group) => group.certificate) ?? (certificate ? [certificate] : []);
@@ -31,6 +45,7 @@ export function leastCertified(calibration: Promising): number | null {
 export function promiseInWords(calibration: Promising): PromiseInWords {
   const { coverage, alarm, groups } = calibration;
   const method = methodOf(calibration);
+  const wording = WORDINGS[calibration.policy?.variant ?? 'bound'];
   if (method.family === 'kernel') {
     const after = `: the bound is an estimate, from rows with a similar context, of ${method.estimates(exactPercent(coverage))}.`;
     return { standing: 'estimate', sentence: ['', 'Nothing is certified', after] };
@@ -40,7 +55,7 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
     return { standing: 'withdrawn', sentence: ['', 'The promise is withdrawn', after] };
   }
   if (calibration.adaptive) {
-    const miss = method.needsProblem ? 'do worse than their bound' : 'miss';
+    const miss = method.needsProblem ? wording.misses : 'miss';
     return {
       standing: 'adaptive',
       sentence: [
@@ -62,7 +77,7 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
   return {
     standing: 'certified',
     sentence: [
-      `${condition}, ${subject} does no worse than its bound `,
+      `${condition}, ${subject} ${wording.keeps} `,
       `at least ${promisedPercent(leastCertified(calibration) ?? 0)} of the time`,
       `${groups ? ' in that group' : ''}, ${sureness}.`,
     ],

@@ -26,6 +26,34 @@ const DAYS = [
   [0.0, 0.48, 23.7, 34.0, 35.5],
 ];
 
+/** Twenty days of the bakery: temperature and weekend, then the bread, rolls and cakes that were wanted. */
+const BAKERY_DAYS = [
+  [5.4, 0, 116, 247, 31],
+  [1.4, 0, 132, 291, 39],
+  [23.3, 1, 131, 429, 72],
+  [14.2, 1, 145, 399, 66],
+  [25, 0, 111, 338, 42],
+  [14.7, 0, 126, 286, 35],
+  [21.4, 0, 100, 280, 33],
+  [5.6, 0, 147, 279, 36],
+  [10.6, 1, 163, 430, 75],
+  [1.5, 1, 182, 421, 75],
+  [9, 0, 129, 314, 36],
+  [22.8, 0, 112, 309, 38],
+  [12.7, 0, 131, 301, 40],
+  [6.3, 0, 118, 246, 31],
+  [12.1, 1, 150, 437, 77],
+  [15.5, 0, 115, 278, 30],
+  [9.6, 0, 121, 274, 33],
+  [9, 1, 151, 439, 65],
+  [10.3, 0, 137, 321, 44],
+  [7.3, 1, 174, 513, 74],
+];
+
+const bakeryDays = {
+  z: BAKERY_DAYS.map((day) => day.slice(0, 2)),
+  costs: BAKERY_DAYS.map((day) => day.slice(2)),
+};
 const days = { z: DAYS.map((day) => day.slice(0, 2)), costs: DAYS.map((day) => day.slice(2)) };
 const example = (summary: string, value: unknown): Example => ({ summary, value });
 
@@ -50,6 +78,10 @@ export const examples = {
     recorded: example('Recorded under an id, by which its outcome is reported', {
       ...WET_RUSH_HOUR,
       id: 'monday',
+    }),
+    demand: example('Bake enough of everything for a warm weekend day', {
+      calibration: 'bakery',
+      z: [22, 1],
     }),
   },
   batch: {
@@ -82,6 +114,13 @@ export const examples = {
       problem: 'one-route',
       ...days,
     }),
+    recourse: example('A plan for uncertain demand, where a shortfall is bought in', {
+      name: 'my-bakery',
+      coverage: 0.8,
+      model: 'bakery-demand',
+      problem: 'bake-or-buy',
+      ...bakeryDays,
+    }),
     residuals: example('Residuals alone, with no model', {
       name: 'my-delays',
       scale: { kind: 'fixed', value: 1 },
@@ -101,6 +140,15 @@ export const examples = {
       ...ONE_ROUTE,
       integer: true,
       variableNames: ['motorway', 'back_roads', 'train'],
+    }),
+    demand: example('Order for a predicted demand, and pay more for a shortage', {
+      A: [[1, 1]],
+      relations: '>=',
+      b: [0],
+      bMap: [[1]],
+      knownCosts: [2, 5],
+      recourse: [false, true],
+      variableNames: ['order', 'shortage'],
     }),
   },
   set: { wet: example('A wet rush hour', { z: [4, 0.8] }) },

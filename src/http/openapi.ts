@@ -9,7 +9,7 @@ type Json = Record<string, unknown>;
 
 const DESCRIPTION = `Turns a cost predictor into decisions with a certified risk.
 
-Open **POST /solve**, and press **Try it out** and **Execute**. The examples work as they stand against the demo (\`ptc serve --demo\`), which chooses between the motorway, the back roads and the train. There \`z\` is the rain in mm an hour and the rush from 0 to 1, \`x\` is each route's share, and costs are minutes. [Its report](/calibrations/commute/report) shows what is promised.
+Open **POST /solve**, and press **Try it out** and **Execute**. The examples work as they stand against the demo (\`ptc serve --demo\`), which chooses between the motorway, the back roads and the train. There \`z\` is the rain in mm an hour and the rush from 0 to 1, \`x\` is each route's share, and costs are minutes. [Its report](/calibrations/commute/report) shows what is promised. The bakery examples predict demand: \`z\` is the temperature in °C and 1 for a weekend, and \`x\` is how much to bake and to buy in.
 
 **Authorize** is needed only where the service was started with keys.
 

@@ -38,14 +38,25 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
     const miss = policy
       ? ''
       : ` A miss is a case whose costs lie outside the ${methodOf({ method }).setShape}, or with only its realised cost, a broken bound.`;
-    return `It is a rate over many decisions, not a probability for the next one. It needs each solve to have an id, and its outcome to be reported by that id.${miss} The widths below are those that the fit began with.`;
+    const beyond = policy?.variant
+      ? ' Misses that no η could prevent, for lack of room or of a feasible recourse, are outside it.'
+      : '';
+    return `It is a rate over many decisions, not a probability for the next one.${beyond} It needs each solve to have an id, and its outcome to be reported by that id.${miss} The widths below are those that the fit began with.`;
   }
   const costs = costCount === 1 ? 'the cost lies' : `all ${figure(costCount)} costs lie`;
   const varying = policy?.varying.length ? `, with ${policy.varying.join(', ')} drawn as in those rows` : '';
+  const withoutX = policy?.variant
+    ? ' Cases that get no x count too, so the others alone may fail more often.'
+    : '';
   const scope = policy
-    ? `It holds for that problem alone${varying}, and not for a solve that stops early.`
+    ? `It holds for that problem alone${varying}, and not for a solve that stops early.${withoutX}`
     : `It holds for any problem, because ${costs} inside the ${methodOf({ method }).setShape} that often.`;
   return `${scope} It is a rate over all contexts${groups ? ' of a group' : ''}, not a promise for each one, and it needs a predictor that was not trained on the calibration rows.${certificate ? likelyCoverage(certificate) : ''}`;
+}
+
+function policyNote({ variant, scenarios, kappa }: NonNullable<CalibrationAnswer['policy']>): string {
+  if (variant === undefined) return `κ = ${figure(kappa)}`;
+  return scenarios === undefined ? 'a service level' : `recourse, over ${counted(scenarios, 'scenario')}`;
 }
 
 function factsOf(calibration: CalibrationAnswer): (Fact | false | null)[] {
@@ -53,7 +64,7 @@ function factsOf(calibration: CalibrationAnswer): (Fact | false | null)[] {
   const { certificate, radius, policy } = calibration;
   const features = featureCount === null ? '' : `${counted(featureCount, 'feature')}, `;
   return [
-    ['Method', method, policy ? `κ = ${figure(policy.kappa)}` : undefined],
+    ['Method', method, policy ? policyNote(policy) : undefined],
     ['Predictor', model ? userText(model.name) : 'your own', `${features}${counted(costCount, 'cost')}`],
     [
       'Rows',

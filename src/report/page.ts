@@ -19,6 +19,8 @@ export const SECURITY_POLICY = [
 /** The policy is in the page too, so that a saved copy keeps it. */
 export function reportPage(calibration: CalibrationAnswer, widths: Widths, watched: Watched): string {
   const { id, model, policy, warnings } = calibration;
+  const widthUnit =
+    policy?.variant === 'service-level' ? 'uncertain constraints' : policy ? 'objective' : 'costs';
   return html`<!doctype html>
     <html lang="en">
       <head>
@@ -36,7 +38,7 @@ export function reportPage(calibration: CalibrationAnswer, widths: Widths, watch
           ${contextSection(calibration, widths)}${monitorSection(calibration, watched)}${groupSection(calibration)}
           <footer>
             ${warnings.length === 0 && 'The fit gave no warnings.'} Widths are in the units of the
-            ${policy ? 'objective' : 'costs'}.
+            ${widthUnit}.
             ${model && html`The predictor is pinned as <code>${model.digest.slice(0, 19)}</code>.`}
           </footer>
         </main>

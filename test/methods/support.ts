@@ -61,7 +61,7 @@ export function realObjective({ costMap, knownCosts, offset = 0 }, costs, x) {
 
 export const keepsBound = ({ sense }, cost, bound) => (sense === 'max' ? cost >= bound : cost <= bound);
 
-const compile = (written, costCount) =>
+export const compile = (written, costCount) =>
   compileProblem(problemFieldsOf(problemRequest.parse(written), DEFAULT_LIMITS), costCount, DEFAULT_LIMITS);
 
 export async function calibrate(rows, { problem: written = {}, split, covariance, ...given }) {

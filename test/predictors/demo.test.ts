@@ -1,18 +1,23 @@
 import { readFileSync } from 'node:fs';
 import { Matrix, solve } from 'ml-matrix';
 import { expect, test } from 'vitest';
-import { demoFiles } from '../../scripts/demo-commute.js';
+import { bakeryFiles } from '../../scripts/demo-bakery.js';
+import { commuteFiles } from '../../scripts/demo-commute.js';
 import { tableOf, toArrays } from '../../src/core/table.js';
 import { load } from './models.js';
 
 const committed = (path) => readFileSync(new URL(`../../${path}`, import.meta.url));
 
 test('the committed demo is what `npm run demo:make` writes', () => {
-  const files = demoFiles();
+  const files = { ...commuteFiles(), ...bakeryFiles() };
   expect(Object.keys(files)).toEqual([
     'models/travel-time.onnx',
     'demo/commute.csv',
     'demo/commute-test.csv',
+    'demo/bakery.lp',
+    'demo/bakery-demand.onnx',
+    'demo/bakery.csv',
+    'demo/bakery-test.csv',
   ]);
   for (const [path, bytes] of Object.entries(files)) expect(committed(path).equals(bytes), path).toBe(true);
 });

@@ -32,15 +32,25 @@ function excessesOf(values: Float64Array): Float64Array[] {
   return [values, ...excesses].map(standardised);
 }
 
+/** Whether a value is below each of `count` evenly spaced quantiles. */
+function ranksOf(values: Float64Array, count: number): Float64Array[] {
+  return Array.from(range(count), (step) => {
+    const threshold = quantile(values, (step + 0.5) / count);
+    return standardised(values.map((value) => Number(value <= threshold)));
+  });
+}
+
 /** Each row's excesses, of each cost and of their total. Every column has a mean of zero. */
-function momentsOf(errors: Table): Table {
+function momentsOf(errors: Table, scenarioCount: number): Table {
   const costs = Array.from(spacedIndices(errors.columnCount, MAX_MATCHED_COSTS), (cost) =>
     standardised(columnOf(errors, cost)),
   );
   const total = new Float64Array(errors.rowCount);
   for (const cost of costs) addScaled(total, 1, cost);
   const ofTotal = excessesOf(total).map((excess) => scaled(excess, Math.sqrt(costs.length / 4)));
-  const columns = [...costs.flatMap(excessesOf), ...ofTotal];
+  // With few costs a handful of rows would match every excess, and leave a coarse choice between the quantiles.
+  const ranks = costs.flatMap((cost) => ranksOf(cost, Math.floor((2 * scenarioCount) / costs.length)));
+  const columns = [...costs.flatMap(excessesOf), ...ofTotal, ...ranks];
   return buildTable(errors.rowCount, columns.length, (row) => columns.map((column) => column[row]));
 }
 
@@ -98,7 +108,7 @@ export function chooseScenarios(
   const order = shuffled(range(errors.rowCount), seededRandom(seed));
   if (count > MAX_MATCHED_SCENARIOS) return evenly(selectRows(errors, order.subarray(0, count)));
   const candidates = selectRows(errors, order.subarray(0, MAX_CANDIDATES));
-  const chosen = balancingWeights(momentsOf(candidates), count);
+  const chosen = balancingWeights(momentsOf(candidates, count), count);
   const weights = Float64Array.from(chosen.values());
   return { errors: selectRows(candidates, [...chosen.keys()]), weights: scaled(weights, 1 / sum(weights)) };
 }
