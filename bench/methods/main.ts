@@ -1,8 +1,10 @@
 /** Regenerates the figures of docs/choosing-a-method.md, and the other pages' on real prices and loads: `npm run methods -- --help`. */
+import { InvalidArgumentError } from 'commander';
 import { type Experiment, experimentCommand, type Parts, runParts } from '../experiment/command.js';
 import { comparison } from './comparison.js';
 import { demand, demandSplits } from './demand.js';
 import { monitorOnPrices } from './drift.js';
+import { pjmFolder } from './pjm-folder.js';
 import { freshSplits } from './splits.js';
 import { bothStores } from './stores.js';
 import { timeOrder } from './time-order.js';
@@ -18,8 +20,15 @@ const ON_DEMAND = { demand, 'demand-splits': demandSplits };
 
 const command = experimentCommand('methods', ['comparison', ...Object.keys({ ...ON_PRICES, ...ON_DEMAND })])
   .option(
-    '--pjm <folder>',
-    'the PJM prices, in shuffled/, by-date/ and long-run/ (default: the shortest path alone)',
+    '--pjm <path>',
+    'the PJM prices: battery_storage/storage_data.csv of locuslab/e2e-model-learning, or a folder with battery.json, shuffled/, by-date/ and long-run/ (default: the shortest path alone)',
+    (path) => {
+      try {
+        return pjmFolder(path);
+      } catch (error) {
+        throw new InvalidArgumentError(error instanceof Error ? error.message : String(error));
+      }
+    },
   )
   .option('--load <folder>', 'the PJM loads, in shuffled/ and by-date/, with cover.json and dispatch.json')
   .parse();
@@ -34,7 +43,7 @@ for (const { runs, folder, data, flag } of needingData) {
   for (const [name, run] of Object.entries(runs)) {
     if (folder !== undefined) parts[name] = (experiment: Experiment) => run(experiment, folder);
     else if (only?.includes(name))
-      command.error(`${name} runs on the PJM ${data}. Give their folder as ${flag}.`);
+      command.error(`${name} runs on the PJM ${data}. Give their path as ${flag}.`);
   }
 }
 await runParts(command, parts);
