@@ -113,7 +113,6 @@ def test_a_missing_bound_is_not_taken_for_none(client, box, bound):
         ({"residuals": np.ma.masked_equal(RESIDUALS, 4)}, "residuals[3][0]"),
         ({"residuals": pd.DataFrame({"a": pd.array([1, None], "Float64")})}, "residuals[1][0]"),
         ({"residuals": [[1, 2], [3], [4, 5]]}, "residuals[1]"),
-        ({"z": pd.DataFrame({"day": pd.date_range("2024-01-01", periods=9, unit="ns")})}, "z[0][0]"),
         ({"groups": pd.Series(["a"] * 8 + [None])}, "groups[8]"),
         ({"alpha": 0.1}, "alpha"),
     ],

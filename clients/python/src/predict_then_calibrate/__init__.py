@@ -2,5 +2,6 @@
 
 from .client import Client
 from .errors import ServiceError, ServiceWarning
+from .frames import to_frame
 
-__all__ = ["Client", "ServiceError", "ServiceWarning"]
+__all__ = ["Client", "ServiceError", "ServiceWarning", "to_frame"]

@@ -28,6 +28,9 @@ class Certificate(TypedDict):
     confidence: float | None
     rank: int | None
     sampleSize: int | None
+    reported: NotRequired[int]
+    missed: NotRequired[int]
+    pending: NotRequired[int]
 
 
 class Model(TypedDict):
@@ -61,6 +64,7 @@ class Calibration(TypedDict):
     alarm: bool
     createdAt: str
     method: str
+    adaptive: bool
     coverage: float
     model: dict[str, str] | None
     featureCount: int | None
@@ -68,6 +72,9 @@ class Calibration(TypedDict):
     rowCount: int
     featureNames: list[str] | None
     costNames: list[str] | None
+    perItem: bool
+    allowMissing: bool
+    textFeatures: list[int]
     eta: float | None
     certificate: Certificate | None
     groups: list[Group] | None
@@ -101,15 +108,14 @@ class Conflict(TypedDict):
     variableNames: NotRequired[list[str]]
 
 
-class Solution(TypedDict):
-    """Only `optimal` and `feasible` come with `x`, `bound` and `certificate`."""
-
+class Solved(TypedDict):
     status: str
     x: NotRequired[list[float]]
     variables: NotRequired[dict[str, float]]
     bound: NotRequired[float]
     boundKind: NotRequired[str]
     predictedCost: NotRequired[float]
+    expectedCost: NotRequired[float]
     worstCase: NotRequired[list[float] | None]
     gap: NotRequired[float | None]
     valueAtRisk: NotRequired[float]
@@ -120,6 +126,38 @@ class Solution(TypedDict):
     warnings: list[Notice]
 
 
+class Solution(Solved):
+    """Only `optimal` and `feasible` come with `x`, `bound` and `certificate`."""
+
+    id: NotRequired[str]
+
+
+class Outcome(TypedDict):
+    realised: float | None
+    held: bool | None
+    constraintsHeld: NotRequired[bool | None]
+    reportedAt: str
+
+
+class Decision(Solved):
+    id: str
+    createdAt: str
+    inputs: dict[str, object]
+    problemDigest: str
+    counted: bool
+    outcome: Outcome | None
+
+
+class Cases(TypedDict):
+    calibration: str
+    adaptive: bool
+    items: list[dict[str, object]]
+    ids: list[str] | None
+    lines: list[int]
+    variableNames: list[str] | None
+    warnings: list[Notice]
+
+
 class Figures(TypedDict):
     rowCount: int
     unsolved: int
@@ -127,6 +165,11 @@ class Figures(TypedDict):
     setCoverageInterval: list[float] | None
     boundHeld: float | None
     boundHeldInterval: list[float] | None
+    worstStretch: float | None
+    constraintsHeld: NotRequired[float | None]
+    constraintsHeldInterval: NotRequired[list[float] | None]
+    promiseHeld: NotRequired[float | None]
+    promiseHeldInterval: NotRequired[list[float] | None]
     meanCost: float | None
     meanBound: float | None
     costQuantile: float | None
@@ -137,7 +180,17 @@ class GroupFigures(Figures):
     nominal: Figures | None
 
 
+class BacktestCase(TypedDict):
+    id: str | None
+    x: list[float] | None
+    bound: float | None
+    realised: float | None
+    held: bool | None
+
+
 class Evaluation(Figures):
+    cases: NotRequired[list[BacktestCase]]
+    variableNames: NotRequired[list[str]]
     nominal: Figures | None
     groups: list[GroupFigures] | None
     coverage: float
@@ -163,8 +216,16 @@ class Monitor(TypedDict):
     boundHeldInterval: list[float] | None
     alarmRaisedAt: int | None
     drift: Drift
+    decisions: dict[str, int]
+    adaptive: dict[str, int] | None
+
+
+class Reached(TypedDict):
+    calibration: str
+    counted: int
 
 
 class Observed(Monitor):
     duplicates: int
+    versions: list[Reached]
     warnings: list[Notice]

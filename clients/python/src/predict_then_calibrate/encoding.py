@@ -16,8 +16,8 @@ Json: TypeAlias = None | bool | int | float | str | list["Json"] | dict[str, "Js
 
 #: The infinity that stands for no limit in each field, which JSON writes as null.
 NO_LIMIT = {"lower": -math.inf, "upper": math.inf, "ranges": math.inf}
-NUMBERS = {"z", "prediction", "costs", "residuals", "predictions", "A", "costMap"}
-LABELS = {"group", "groups", "ids"}
+NUMBERS = {"z", "prediction", "costs", "residuals", "predictions", "A", "costMap", "bMap"}
+LABELS = {"group", "groups", "id", "ids"}
 
 
 class Coordinates(Protocol):
@@ -39,6 +39,14 @@ class Labelled(Protocol):
     def __getitem__(self, key: list[str]) -> object: ...
 
 
+class Index(Iterable[object], Protocol):
+    name: object
+
+
+class Frame(Labelled, Protocol):
+    index: Index
+
+
 def names_of(value: object, ndim: int | None = None) -> list[str] | None:
     """The keys of a pandas value, or None unless all are strings."""
     if not isinstance(value, Labelled) or ndim not in (None, value.ndim):
@@ -50,7 +58,7 @@ def names_of(value: object, ndim: int | None = None) -> list[str] | None:
 def plain(value: object, field: str) -> Json:
     if isinstance(value, Sparse):
         matrix = cast(Coordinates, value.tocoo())
-        if field not in ("A", "costMap"):
+        if field not in ("A", "costMap", "bMap"):
             return plain(matrix.toarray(), field)
         indices = {"shape": matrix.shape, "rows": matrix.row, "columns": matrix.col}
         return {key: plain(part, key) for key, part in indices.items()} | {
@@ -78,16 +86,22 @@ def plain_array(value: object, field: str) -> Json:
     return plain(array.tolist(), field)
 
 
+def is_missing(value: object) -> bool:
+    return value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))
+
+
 def plain_scalar(value: object, field: str) -> Json:
     if field in LABELS:
-        is_missing = value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))
-        return None if is_missing else str(value)
+        return None if is_missing(value) else str(value)
+    if field == "z" and is_missing(value):
+        # As text, a gap would pass for the category "nan".
+        return None
     if isinstance(value, float) and not math.isfinite(value):
         # Sent as text, which the service refuses. A NaN must never become the null that means no bound.
         return None if value == NO_LIMIT.get(field) else str(value)
     if isinstance(value, bool) and field in NUMBERS:
         return float(value)
-    if field == "integer" and isinstance(value, int | float) and value in (0, 1):
+    if field in ("integer", "recourse") and isinstance(value, int | float) and value in (0, 1):
         return bool(value)
     return value if value is None or isinstance(value, int | float | str) else str(value)
 
@@ -101,6 +115,24 @@ def encode(fields: Mapping[str, object]) -> dict[str, Json]:
     }
 
 
+def by_name(names: list[str], values: list[Json], field: str) -> Json:
+    if len(set(names)) < len(names):
+        raise ValueError(f"{field} has a name twice: {names}. Make the names differ.")
+    return dict(zip(names, values, strict=True))
+
+
+def items_of(frame: Frame, rows: list[Json]) -> Json:
+    """A frame with a row per item. Its index names the items, unless that is only row numbers."""
+    if not rows or not isinstance(rows[0], list):
+        return rows
+    if names := names_of(frame):
+        rows = [by_name(names, cast(list[Json], row), "z") for row in rows]
+    labels = list(frame.index)
+    if frame.index.name is None and not all(isinstance(label, str) for label in labels):
+        return rows
+    return by_name([str(label) for label in labels], rows, "z")
+
+
 def encode_case(fields: Mapping[str, object]) -> dict[str, Json]:
     """A request about one case. `z` and `prediction` may be a table of one row, as estimators give them."""
     body = encode(fields)
@@ -110,10 +142,10 @@ def encode_case(fields: Mapping[str, object]) -> dict[str, Json]:
             row = row[0]
         names = names_of(fields[field])
         if names and isinstance(row, list) and not isinstance(row[0], list):
-            if len(set(names)) < len(names):
-                raise ValueError(f"{field} has a name twice: {names}. Make the names differ.")
-            row = dict(zip(names, row, strict=True))
-        body[field] = [row] if isinstance(row, int | float) else row
+            row = by_name(names, row, field)
+        elif field == "z" and isinstance(row, list) and isinstance(fields[field], Labelled):
+            row = items_of(cast(Frame, fields[field]), row)
+        body[field] = [row] if isinstance(row, int | float | str) else row
     return body
 
 

@@ -16,6 +16,12 @@ class Sparse(Protocol):
 Matrix: TypeAlias = ArrayLike | Sparse
 #: One case's features or costs: in order, or by name as a mapping, a Series or a frame of one row.
 Row: TypeAlias = Matrix | Mapping[str, float]
+Feature: TypeAlias = float | str | bool | None
+FeatureRow: TypeAlias = Sequence[Feature] | Mapping[str, Feature]
+#: Like a Row, or with `perItem` a row for each item, in order or by the item's name.
+Features: TypeAlias = Matrix | FeatureRow | Sequence[FeatureRow] | Mapping[str, FeatureRow]
+#: Names of columns, with * as a wildcard: a list, or one comma-separated string.
+Names: TypeAlias = str | Iterable[str]
 Bounds: TypeAlias = ArrayLike | Sequence[float | None] | None
 
 
@@ -29,6 +35,9 @@ class Problem(TypedDict, total=False):
     integer: ArrayLike
     sense: Literal["min", "max"]
     costMap: Matrix
+    bMap: Matrix
+    AMap: Mapping[str, ArrayLike]
+    recourse: ArrayLike
     knownCosts: ArrayLike
     offset: float
     variableNames: Iterable[str]
@@ -36,13 +45,14 @@ class Problem(TypedDict, total=False):
 
 
 class Context(TypedDict, total=False):
-    z: Row
+    z: Features
     prediction: Row
     coverage: float
     group: str | int
 
 
 class Solve(Context, Problem, total=False):
+    id: object
     problem: str | Problem
     timeLimit: float
     gap: float
@@ -53,7 +63,7 @@ class BatchItem(Solve, total=False):
 
 
 class Rows(TypedDict, total=False):
-    z: Matrix | Sequence[Mapping[str, float]]
+    z: Matrix | Sequence[Features]
     costs: ArrayLike
     residuals: ArrayLike
     predictions: ArrayLike
@@ -79,9 +89,16 @@ class NewCalibration(Rows, total=False):
     gap: float
     timeLimit: float
     biasCorrection: bool
+    adaptive: bool
+    riskAversion: float
+    scenarios: int
+    allowMissing: bool
+    perItem: bool
 
 
 class Backtest(Rows, total=False):
+    delay: int
+    ids: Iterable[object]
     coverage: float
     gap: float
     timeLimit: float
@@ -92,3 +109,40 @@ class Observations(Rows, total=False):
     realised: ArrayLike
     sense: Literal["min", "max"]
     ids: Iterable[object]
+
+
+class CaseColumns(TypedDict, total=False):
+    """How a table of cases to solve is read."""
+
+    zColumns: Names
+    predictionColumns: Names
+    groupColumn: str
+    idColumn: str
+    caseColumn: str
+    itemColumn: str
+    instanceColumns: Mapping[str, Names]
+    sheet: str | int
+    delimiter: str
+    decimal: Literal[".", ","]
+
+
+class Columns(CaseColumns, total=False):
+    costColumns: Names
+    residualColumns: Names
+
+
+class SolveArguments(Solve, CaseColumns):
+    pass
+
+
+class CalibrateArguments(NewCalibration, Columns):
+    pass
+
+
+class EvaluateArguments(Backtest, Columns):
+    pass
+
+
+class ObserveArguments(Observations, Columns, total=False):
+    boundColumn: str
+    realisedColumn: str

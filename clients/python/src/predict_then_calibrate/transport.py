@@ -2,7 +2,7 @@
 
 import uuid
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import cast
 from urllib.parse import urljoin
 
@@ -11,16 +11,20 @@ from requests.adapters import HTTPAdapter
 from requests.auth import AuthBase
 from urllib3.util import Retry
 
-from .answers import Error, Notice
+from .answers import Error, FieldError, Notice
 from .encoding import Json
 from .errors import ServiceError, ServiceWarning
+from .tables import SentTable
+
+Reword = Callable[[str], str]
 
 
-def error_of(problem: Error) -> ServiceError:
-    return ServiceError(problem["detail"], problem["status"], problem["code"], problem["errors"])
+def error_of(problem: Error, reword: Reword = str) -> ServiceError:
+    errors = [FieldError(path=one["path"], message=reword(one["message"])) for one in problem["errors"]]
+    return ServiceError(reword(problem["detail"]), problem["status"], problem["code"], errors)
 
 
-def refusal_of(response: requests.Response) -> ServiceError:
+def refusal_of(response: requests.Response, reword: Reword) -> ServiceError:
     if response.is_redirect:
         target = urljoin(response.url, response.headers["location"])
         detail = (
@@ -29,16 +33,17 @@ def refusal_of(response: requests.Response) -> ServiceError:
         )
         return ServiceError(detail, response.status_code, "redirected")
     if response.headers.get("content-type", "").startswith("application/problem+json"):
-        return error_of(response.json())
+        return error_of(response.json(), reword)
     detail = (
         f"{response.url} answered {response.status_code}, and not as the service does: {response.text[:200]}"
     )
     return ServiceError(detail, response.status_code, "not_the_service")
 
 
-def warn_of(answer: object, stacklevel: int) -> None:
+def warn_of(answer: object, stacklevel: int, reword: Reword = str) -> None:
     notices = answer.get("warnings", []) if isinstance(answer, dict) else []
     for notice in cast(list[Notice], notices):
+        notice["message"] = reword(notice["message"])
         warnings.warn(f"{notice['code']}: {notice['message']}", ServiceWarning, stacklevel=stacklevel + 1)
 
 
@@ -82,12 +87,18 @@ class Transport:
         self,
         method: str,
         path: str,
-        body: Json | bytes = None,
+        body: Json | bytes | SentTable = None,
         query: Mapping[str, str | None] | None = None,
         once: bool = False,
+        depth: int = 1,
+        reword: Reword = str,
     ) -> object:
+        """`depth` is how many of the client's functions lie between this and the user's code."""
         headers = {"Idempotency-Key": str(uuid.uuid4())} if once else {}
-        if isinstance(body, bytes):
+        if isinstance(body, SentTable):
+            headers |= body.headers
+            query, reword, body = {**body.query, **(query or {})}, body.reword, body.content
+        elif isinstance(body, bytes):
             headers["Content-Type"] = "application/octet-stream"
         response = self.session.request(
             method,
@@ -100,7 +111,7 @@ class Transport:
         )
         is_json = not response.content or "json" in response.headers.get("content-type", "")
         if response.status_code >= 300 or not is_json:
-            raise refusal_of(response)
+            raise refusal_of(response, reword)
         answer: object = response.json() if response.content else None
-        warn_of(answer, stacklevel=3)
+        warn_of(answer, depth + 2, reword)
         return answer
