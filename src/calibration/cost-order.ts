@@ -1,45 +1,117 @@
 import { differsFromCalibrated } from '../core/problem/calibrated.js';
-import type { ProblemFields } from '../core/problem/fields.js';
+import type { CostLabels, ProblemFields } from '../core/problem/fields.js';
+import { reorderCosts } from '../core/problem/reorder-costs.js';
 import { hasRowMaps } from '../core/problem/row-maps.js';
+import { transpose } from '../core/problem/sparse.js';
 import { invalid, quoted, type Warning } from '../core/refusal.js';
+import { firstOutOfSequence, firstUnmatched, orderByLabels } from '../formats/cost-labels.js';
 import { keptOrder, misplacedName, parallelOrder } from '../formats/csv/kept-names.js';
 import { inInstance } from './rows.js';
 
-/** The variable that pays each cost, where each has just one and it has a name. */
-function payersOf(fields: ProblemFields): string[] | undefined {
-  const { variableNames, costMap } = fields;
-  if (costMap === undefined && hasRowMaps(fields)) return undefined;
-  if (variableNames === undefined || costMap === undefined) return variableNames;
-  if (!costMap.rowStarts.every((start, cost) => start === cost)) return undefined;
-  return Array.from(costMap.columns, (column) => variableNames[column]);
-}
-
-function mismatchOf(fields: ProblemFields, costNames: string[]): string | null {
-  const payers = payersOf(fields);
-  if (payers?.length !== costNames.length) return null;
-  const order = keptOrder(payers, costNames) ?? parallelOrder(payers, costNames) ?? [];
-  const cost = order.findIndex((place, index) => place !== index);
-  if (cost < 0) return null;
-  return `The variables are named like the costs, but in another order: ${quoted(payers[cost])} would pay ${quoted(costNames[cost])}.`;
-}
-
 /** Comparing names would cost more than a small solve, and a stored problem is the same object each time. */
-const checked = new WeakMap<ProblemFields, { costNames: string[]; mismatch: string | null }>();
+function remembered<Names extends string[] | null, Result>(
+  find: (fields: ProblemFields, costNames: Names) => Result,
+): typeof find {
+  const known = new WeakMap<ProblemFields, WeakMap<object, Result>>();
+  return (fields, costNames) => {
+    const results = known.get(fields) ?? new WeakMap<object, Result>();
+    known.set(fields, results);
+    const key = costNames ?? fields;
+    if (!results.has(key)) results.set(key, find(fields, costNames));
+    return results.get(key) as Result;
+  };
+}
+
+const hasMaps = (fields: ProblemFields): boolean => fields.costMap !== undefined || hasRowMaps(fields);
+
+/** Those of a file, or where each variable has a cost of its own, the variables' names. */
+function labelsIn(fields: ProblemFields): CostLabels | undefined {
+  const { costLabels, variableNames: names } = fields;
+  return costLabels ?? (names && !hasMaps(fields) ? { names, fullNames: names, isListed: false } : undefined);
+}
+
+const inOrderOf = remembered((fields, costNames: string[]): ProblemFields => {
+  const labels = labelsIn(fields);
+  const order = labels && orderByLabels(labels, costNames);
+  return labels && order?.some((cost, place) => cost !== place)
+    ? reorderCosts(fields, labels, order)
+    : fields;
+});
+
+/** The problem with its costs in the calibration's order, where their names are the same set. */
+function matchCostsByName(fields: ProblemFields, costNames: string[] | null): ProblemFields {
+  return costNames !== null && fields.variableNames ? inOrderOf(fields, costNames) : fields;
+}
+
+/** A request's problem, from a stored or nested one and the fields beside it. Maps among those are never reordered. */
+export function overridden(
+  base: ProblemFields | null,
+  overrides: ProblemFields,
+  costNames: string[] | null,
+): ProblemFields {
+  if (base !== null && Object.keys(overrides).length === 0) return matchCostsByName(base, costNames);
+  if (hasMaps(overrides))
+    return {
+      ...(base?.costLabels ? matchCostsByName(base, costNames) : base),
+      ...overrides,
+      costLabels: undefined,
+    };
+  if (base === null || (overrides.variableNames && !base.costLabels))
+    return matchCostsByName({ ...base, ...overrides }, costNames);
+  return { ...matchCostsByName(base, costNames), ...overrides };
+}
+
+/** The variable that pays each cost, or else the row that it limits, where each has just one and it has a name. */
+function ownersOf(fields: ProblemFields): string[] | undefined {
+  const { variableNames, constraintNames, costMap, bMap } = fields;
+  if (!hasMaps(fields)) return variableNames;
+  const [map, names] = costMap ? [costMap, variableNames] : [bMap && transpose(bMap), constraintNames];
+  if (!names || !map?.rowStarts.every((start, cost) => start === cost)) return undefined;
+  return Array.from(map.columns, (column) => names[column]);
+}
+
+function crossedNames(fields: ProblemFields, costNames: string[]): Warning | undefined {
+  const owners = ownersOf(fields);
+  if (owners?.length !== costNames.length) return undefined;
+  const order = keptOrder(owners, costNames) ?? parallelOrder(owners, costNames) ?? [];
+  const cost = order.findIndex((place, index) => place !== index);
+  if (cost < 0) return undefined;
+  const [kind, verb, option] =
+    fields.bMap && !fields.costMap ? ['rows', 'get', 'uncertainRows'] : ['variables', 'pay', 'uncertain'];
+  const message = `The ${kind} are named like the costs, but in another order: ${quoted(owners[cost])} would ${verb} ${quoted(costNames[cost])}. List them in the costs' order, for a problem file with ?${option}=`;
+  if (!hasMaps(fields)) throw invalid('cost_order', 'variableNames', `${message}, or give a costMap.`);
+  return { code: 'cost_order', message: `${message}, unless that is meant.` };
+}
+
+function unmatchedNames(labels: CostLabels, costNames: string[] | null): Warning | undefined {
+  const { names, fullNames, isListed } = labels;
+  const cure =
+    "Name them alike, or list them in the costs' order, for a problem file with ?uncertain= or ?uncertainRows=";
+  const stray = costNames?.length === names.length ? firstUnmatched(labels, costNames) : undefined;
+  if (costNames && stray !== undefined) {
+    const message = `Only some of the problem's names are those of the costs, so all go by position: ${quoted(fullNames[stray])} gets ${quoted(costNames[stray])}. ${cure}.`;
+    return { code: 'cost_order', message };
+  }
+  const late = isListed ? undefined : firstOutOfSequence(fullNames);
+  if (late === undefined) return undefined;
+  const message = `The costs go to the problem's names by position, and ${quoted(fullNames[late - 1])} comes before ${quoted(fullNames[late])}, as when a tool sorts them as text. ${cure}.`;
+  return { code: 'cost_order', message };
+}
+
+const doubtOf = remembered((fields, costNames: string[] | null): Warning | undefined => {
+  const labels = labelsIn(fields);
+  const order = labels && costNames && orderByLabels(labels, costNames);
+  if (order?.every((cost, place) => cost === place)) return undefined;
+  return (costNames && crossedNames(fields, costNames)) ?? (labels && unmatchedNames(labels, costNames));
+});
 
 /**
- * Variables pay costs by position, so names that disagree would certify a bound on the wrong costs. That is refused,
- * unless a costMap says that it is meant.
+ * Costs that were not matched by name go by position, and names that disagree would then certify a bound on the
+ * wrong costs. That is refused where it is plain, and draws a warning where it may be meant.
  */
 export function checkCostOrder(fields: ProblemFields, costNames: string[] | null): Warning[] {
-  if (costNames === null || fields.variableNames === undefined) return [];
-  let known = checked.get(fields);
-  if (known?.costNames !== costNames)
-    checked.set(fields, (known = { costNames, mismatch: mismatchOf(fields, costNames) }));
-  if (known.mismatch === null) return [];
-  const cure = "List them in the costs' order, for a problem file with ?uncertain=";
-  if (fields.costMap === undefined)
-    throw invalid('cost_order', 'variableNames', `${known.mismatch} ${cure}, or give a costMap.`);
-  return [{ code: 'cost_order', message: `${known.mismatch} ${cure}, unless that is meant.` }];
+  const doubt = (fields.variableNames ?? fields.constraintNames) && doubtOf(fields, costNames);
+  return doubt ? [doubt] : [];
 }
 
 /** A given name that stands at another place among the calibrated ones, however it is spelt. */
@@ -72,10 +144,16 @@ export function withGivenNames(calibrated: ProblemFields, given: ProblemFields):
   return fields;
 }
 
-/** The problem to calibrate, with the names that its instances agree on. */
-export function namedByInstances(problem: ProblemFields, instances: ProblemFields[]): ProblemFields {
-  return instances.reduce(
+/** The problem to calibrate, with the names that its instances agree on, and its costs matched by them. */
+export function problemToCalibrate(
+  problem: ProblemFields,
+  instances: ProblemFields[],
+  costNames: string[] | null,
+): ProblemFields {
+  const named = instances.reduce(
     (fields, instance, row) => inInstance(row, () => withGivenNames(fields, instance)),
     problem,
   );
+  // Where the instances bring their own maps, the variables' names are no guide to the costs.
+  return !named.costLabels && instances.some(hasMaps) ? named : matchCostsByName(named, costNames);
 }

@@ -7,7 +7,9 @@ const digests = new WeakMap<ProblemFields, string>();
 export function problemDigestOf(fields: ProblemFields): string {
   let digest = digests.get(fields);
   if (digest === undefined) {
-    const given = Object.entries(fields).filter(([, value]) => value !== undefined);
+    const given = Object.entries(fields).filter(
+      ([key, value]) => value !== undefined && key !== 'costLabels',
+    );
     digest = digestOf(encodeRecord(given.sort(([a], [b]) => (a < b ? -1 : 1))).subarray(1));
     digests.set(fields, digest);
   }

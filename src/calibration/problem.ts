@@ -10,7 +10,7 @@ import type { Warning } from '../core/refusal.js';
 import { problemFieldsOf, type ProblemRequest } from '../schemas/problems.js';
 import type { CalibrationContent } from '../storage/records.js';
 import type { TaskContext } from './context.js';
-import { checkCostOrder, withGivenNames } from './cost-order.js';
+import { checkCostOrder, overridden, withGivenNames } from './cost-order.js';
 
 export interface ResolvedProblem {
   fields: ProblemFields;
@@ -36,8 +36,11 @@ export function resolveProblem(
   base: ProblemFields | null,
   overrides: ProblemFields,
 ): ResolvedProblem {
-  const given = base !== null && Object.keys(overrides).length === 0 ? base : { ...base, ...overrides };
   const { costNames } = content.names;
+  // A policy that took its costs by position goes on doing so. Fields beside no problem only amend the calibrated one.
+  const isByName =
+    content.problem === null || (base !== null && content.problem.fields.costLabels !== undefined);
+  const given = overridden(base, overrides, isByName ? costNames : null);
   const matched =
     content.problem && matchCalibrated(content.problem, given, base !== null, isAdaptive(content.fit));
   const fields = matched ? withGivenNames(matched.fields, given) : given;
@@ -48,7 +51,10 @@ export function resolveProblem(
   const isRenamed =
     variableNames !== fields.variableNames &&
     variableNames?.some((name, place) => name !== fields.variableNames?.[place]);
-  const warnings = checkCostOrder(isRenamed ? { ...fields, variableNames } : fields, costNames);
+  const warnings = checkCostOrder(
+    isRenamed ? { ...fields, variableNames, costLabels: undefined } : fields,
+    costNames,
+  );
   const departure = matched?.departure;
   if (departure && !departure.isFar) warnings.unshift(departure.warning);
   return { fields, problem, warnings, whyUncertified: departure?.isFar ? departure.warning : null };

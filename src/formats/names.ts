@@ -23,12 +23,17 @@ export function listNames(names: readonly string[]): string {
  * each once. `*` matches any text. A pattern that is a name picks only that name, and one that matches as
  * written does not go on to match in another letter case.
  */
-export function matchNames(
+export function matchNames(patterns: string, names: readonly string[], path: string): number[] {
+  return [...patternsByMatch(patterns, names, path).keys()];
+}
+
+/** The indices that `matchNames` gives, each with the pattern that picked it. */
+export function patternsByMatch(
   patterns: string,
   names: readonly string[],
   path: string,
   split = (list: string): string[] => list.split(','),
-): number[] {
+): Map<number, string> {
   const keys = names.map(nameKey);
   const byName = indicesByValue(names);
   const byKey = indicesByValue(keys);
@@ -36,7 +41,7 @@ export function matchNames(
   const parts = byKey.has(nameKey(patterns)) ? [patterns] : split(patterns);
   const wanted = parts.filter((part) => part.trim() !== '');
 
-  const picked = new Set<number>();
+  const picked = new Map<number, string>();
   for (const pattern of new Set(wanted.length > 0 ? wanted : [patterns])) {
     const key = nameKey(pattern);
     const matches =
@@ -49,9 +54,9 @@ export function matchNames(
       const message = `${path} has ${quoted(pattern)}, which matches nothing. The names are ${listNames(names)}.`;
       throw invalid('no_such_name', path, message);
     }
-    for (const index of matches) picked.add(index);
+    for (const index of matches) if (!picked.has(index)) picked.set(index, pattern);
   }
-  return [...picked];
+  return picked;
 }
 
 export function indicesByValue(values: readonly string[]): Map<string, number[]> {

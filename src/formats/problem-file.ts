@@ -31,7 +31,7 @@ export async function readProblemFile(
   const written = toFields(draft);
   const fields = { ...written, ...splitPredicted(draft, written, predicted) };
   if (recourse !== undefined) {
-    const columns = new Set(pickVariables(recourse, 'recourse', written));
+    const columns = pickVariables(recourse, 'recourse', written);
     fields.recourse = written.variableNames?.map((_, column) => columns.has(column));
   }
   return { fields, warnings: draft.warnings };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { LimitName } from '../core/limits.js';
-import type { ProblemFields, Relation } from '../core/problem/fields.js';
+import type { ProblemFields, Relation, RequestField } from '../core/problem/fields.js';
 import type { SparseMatrix } from '../core/problem/sparse.js';
 import {
   coefficientMap,
@@ -114,6 +114,6 @@ export const PROBLEM_FIELDS = {
     reader: distinctNames,
     description: 'With these, a conflict also gives its rows by name.',
   },
-} satisfies { [Name in keyof ProblemFields]-?: ProblemField<Sent<ProblemFields[Name]>> };
+} satisfies { [Name in RequestField]: ProblemField<Sent<ProblemFields[Name]>> };
 
-export const PROBLEM_FIELD_LIST = Object.entries(PROBLEM_FIELDS) as [keyof ProblemFields, ProblemField][];
+export const PROBLEM_FIELD_LIST = Object.entries(PROBLEM_FIELDS) as [RequestField, ProblemField][];

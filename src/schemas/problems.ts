@@ -134,7 +134,7 @@ export const problemAnswer = z
   });
 
 export function problemAnswerOf(fields: ProblemFields): z.infer<typeof problemAnswer> {
-  const answer: Record<string, unknown> = { ...fields };
+  const answer: Record<string, unknown> = { ...fields, costLabels: undefined };
   for (const [key, { rowLimit }] of PROBLEM_FIELD_LIST) {
     if (!rowLimit || !fields[key]) continue;
     const { shape, rows, columns, values } = toTriplets(fields[key] as SparseMatrix);

@@ -18,7 +18,7 @@ import type { NewCalibration } from '../storage/calibrations.js';
 import { type CalibrationContent, calibrationContent, jobPayload } from '../storage/records.js';
 import { inputOrderFor, matchedByName } from '../calibration/column-order.js';
 import type { TaskContext } from '../calibration/context.js';
-import { checkCostOrder, namedByInstances } from '../calibration/cost-order.js';
+import { checkCostOrder, problemToCalibrate } from '../calibration/cost-order.js';
 import { type FitRequest, type PinnedModel, readFitRequest } from '../calibration/fit-request.js';
 import { encodeRows } from '../calibration/encoded-features.js';
 import { type FedModel, runOnCases } from '../calibration/models.js';
@@ -91,7 +91,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
   const { settings, model, scaleModel, groups, instances, lines } = request;
   const { rowCount, columnCount: costCount } = request.outcomes.table;
   const { needsProblem } = methodOf(settings);
-  const fields = namedByInstances(request.problem ?? {}, instances ?? []);
+  const fields = problemToCalibrate(request.problem ?? {}, instances ?? [], request.names.costNames);
   const problemAt = (row: number): Problem =>
     instances === null
       ? context.catalog.compiled.get(fields, costCount)

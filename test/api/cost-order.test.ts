@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { boxOf, codesOf, TEXT, useService } from './support.js';
+import { boxOf, codesOf, near, TEXT, useService } from './support.js';
 
 const api = useService();
 const costNames = ['c_1', 'c_2', 'c_10'];
@@ -12,12 +12,19 @@ const SORTED = 'Minimize\n obj: x1 + x10 + x2\nSubject To\n one: x1 + x10 + x2 =
 beforeAll(() => api.ok('POST /calibrations', boxOf('named', 3, 1, { costNames })));
 
 test.for([
-  [['1', '10', '2'], '"10" would pay "c_2"'],
-  [['buy_2', 'buy_1', 'buy_10'], '"buy_2" would pay "c_1"'],
-])('variables named %j are refused', async ([variableNames, cause]) => {
-  const { status, body } = await solve({ ...oneOf, variableNames });
-  expect([status, body.code]).toEqual([422, 'cost_order']);
-  expect(body.detail).toContain(cause);
+  [['1', '10', '2'], '2'],
+  [['buy_2', 'buy_1', 'buy_10'], 'buy_2'],
+  [['x(10)', 'x(01)', 'x(02)'], 'x(02)'],
+])('variables named %j are matched by name', async ([variableNames, cheapest]) => {
+  const { body } = await solve({ ...oneOf, variableNames });
+  expect(body).toMatchObject({ variables: { [cheapest]: 1 }, bound: 2, warnings: [] });
+  expect(body.worstCase[1]).toBe(2);
+});
+
+test('names that are alike only in some letters, and crossed, are refused', async () => {
+  await api.ok('POST /calibrations', boxOf('letters', 2, 1, { costNames: ['pa', 'pb'] }));
+  const request = { calibration: 'letters', prediction: [1, 2], variableNames: ['xb', 'xa'] };
+  expect(await api.refusal('POST /solve', request)).toBe('422 cost_order variableNames');
 });
 
 test.for([[['x1', 'x2', 'x10']], [['b', 'a', 'c']]])(
@@ -28,19 +35,74 @@ test.for([[['x1', 'x2', 'x10']], [['b', 'a', 'c']]])(
   },
 );
 
-test('a file in another order is refused until uncertain lists the variables', async () => {
-  await api.ok('PUT /problems/sorted?format=lp', SORTED, TEXT);
-  expect((await solve({ problem: 'sorted' })).body.code).toBe('cost_order');
-  const rows = boxOf('policy', 3, 1, { costNames, method: 'decision', problem: 'sorted' });
-  const fit = await api.send('POST /calibrations', {
-    ...rows,
-    predictions: rows.residuals.map(() => prediction),
-  });
-  expect(fit.body.code).toBe('cost_order');
+test.for(['', '&uncertain=x*', '&uncertain=x1,x2,x10'])(
+  'a sorted file is matched, with ?%s',
+  async (query) => {
+    await api.ok(`PUT /problems/sorted?format=lp${query}`, SORTED, TEXT);
+    const rows = boxOf('policy', 3, 1, { costNames, method: 'decision', problem: 'sorted', coverage: 0.5 });
+    await api.ok('POST /calibrations', { ...rows, predictions: rows.residuals.map(() => prediction) });
+    for (const fields of [
+      { problem: 'sorted' },
+      { problem: 'sorted', b: [1] },
+      { calibration: 'policy' },
+      { calibration: 'policy', problem: 'sorted' },
+      { calibration: 'policy', variableNames: ['x1', 'x10', 'x2'] },
+    ])
+      expect((await solve(fields)).body).toMatchObject({ x: near([0, 0, 1]), warnings: [] });
+  },
+);
 
-  await api.ok('PUT /problems/listed?format=lp&uncertain=x1,x2,x10', SORTED, TEXT);
-  const { body } = await solve({ problem: 'listed' });
-  expect([body.variables, body.warnings]).toEqual([{ x2: 1 }, []]);
+test('one stored problem serves calibrations in different orders', async () => {
+  await api.ok('PUT /problems/shared?format=lp', SORTED, TEXT);
+  await api.ok('POST /calibrations', boxOf('backwards', 3, 1, { costNames: ['10', '1', '2'] }));
+  for (const [calibration, variable] of [
+    ['named', 'x2'],
+    ['backwards', 'x1'],
+    ['named', 'x2'],
+  ])
+    expect((await solve({ calibration, problem: 'shared' })).body.variables).toEqual({ [variable]: 1 });
+});
+
+test.for([
+  ['named', '&uncertain=x2,x1,x10', 'x1', '"x2" would pay "c_1"'],
+  ['unnamed', '', 'x10', '"x10" comes before "x2"'],
+  ['partly', '&uncertain=x*', 'x10', 'Only some'],
+])('%s with ?%s stays positional, and warns', async ([calibration, query, variable, cause]) => {
+  await api.ok('POST /calibrations', boxOf('unnamed', 3, 1));
+  await api.ok('POST /calibrations', boxOf('partly', 3, 1, { costNames: ['1', '2', '3'] }));
+  await api.ok(`PUT /problems/doubtful?format=lp${query}`, SORTED, TEXT);
+  const { body } = await solve({ calibration, problem: 'doubtful' });
+  expect(body.variables).toEqual({ [variable]: 1 });
+  expect(body.warnings).toEqual([{ code: 'cost_order', message: expect.stringContaining(cause) }]);
+});
+
+const KITCHEN = `Minimize
+ obj: buy_fish + buy_lamb
+Subject To
+ demand_fish: buy_fish >= 0
+ demand_lamb: buy_lamb >= 0
+End
+`;
+
+test('rows take the demands of their names', async () => {
+  await api.ok('POST /calibrations', boxOf('dishes', 2, 1, { costNames: ['c_lamb', 'c_Fish'] }));
+  await api.ok('PUT /problems/kitchen?format=lp&uncertainRows=demand_*', KITCHEN, TEXT);
+  const request = { calibration: 'dishes', prediction: [30, 4] };
+  expect((await solve({ ...request, problem: 'kitchen' })).body).toMatchObject({
+    x: near([5, 31]),
+    warnings: [],
+  });
+  // Sent back as JSON, its bMap says which cost goes where.
+  const { body } = await solve({ ...request, problem: await api.ok('GET /problems/kitchen') });
+  expect([body.x, codesOf(body)]).toEqual([near([31, 5]), ['cost_order']]);
+});
+
+test('a price and a demand of one dish stay two costs, under their full names', async () => {
+  const costNames = ['demand_lamb', 'buy_fish', 'demand_fish', 'buy_lamb'];
+  await api.ok('POST /calibrations', boxOf('both', 4, 1, { costNames }));
+  await api.ok('PUT /problems/both?format=lp&uncertain=buy_*&uncertainRows=demand_*', KITCHEN, TEXT);
+  const { body } = await solve({ calibration: 'both', problem: 'both', prediction: [30, 2, 4, 7] });
+  expect([...body.x, body.bound, ...body.warnings]).toEqual(near([5, 31, 5 * 3 + 31 * 8]));
 });
 
 test('a costMap that crosses the names is obeyed, with a warning', async () => {

@@ -30,9 +30,11 @@ test.each([
   expect(await api.refusal(`PUT /problems/refused?${query}`, body, headers)).toBe(refusal);
 });
 
-test('variables whose names a writer has respelt are still checked against the order of the costs', async () => {
-  const solve = (variableNames) =>
-    api.refusal('POST /solve', { calibration: 'named', prediction: [1, 2], upper: 1, variableNames });
-  expect(await solve(['go_back_roads', 'go_high_speed_train'])).toBe('200');
-  expect(await solve(['go_high_speed_train', 'go_back_roads'])).toBe('422 cost_order variableNames');
+test('variables whose names a writer has respelt are still matched with the costs', async () => {
+  const chosen = async (variableNames) => {
+    const request = { calibration: 'named', prediction: [1, 2], A: [[1, 1]], b: [1], variableNames };
+    return (await api.ok('POST /solve', request)).variables;
+  };
+  expect(await chosen(['go_back_roads', 'go_high_speed_train'])).toEqual({ go_back_roads: 1 });
+  expect(await chosen(['go_high_speed_train', 'go_back_roads'])).toEqual({ go_back_roads: 1 });
 });

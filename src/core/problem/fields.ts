@@ -10,6 +10,15 @@ export interface CoefficientMap {
   values: number[];
 }
 
+/** What a problem calls each of its costs, in its own order. They are matched with a calibration's `costNames`. */
+export interface CostLabels {
+  names: string[];
+  /** Of the variable or the row that each cost belongs to. */
+  fullNames: string[];
+  /** The request listed every one, with no wildcard, so their order is deliberate. */
+  isListed: boolean;
+}
+
 /**
  * A problem as the store keeps it: any field may be absent, and matrices are sparse. The compiler holds these to the
  * table in schemas/problem-fields.ts, which says how a request gives each one.
@@ -31,4 +40,8 @@ export interface ProblemFields {
   offset?: number;
   variableNames?: string[];
   constraintNames?: string[];
+  /** No request gives these. They come with the maps that are made from a file, and let those be reordered. */
+  costLabels?: CostLabels;
 }
+
+export type RequestField = Exclude<keyof ProblemFields, 'costLabels'>;

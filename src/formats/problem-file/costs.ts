@@ -1,8 +1,9 @@
 import { checkLimit } from '../../core/limits.js';
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { fromTriplets, type SparseMatrix } from '../../core/problem/sparse.js';
+import { labelsOf } from '../cost-labels.js';
 import type { Draft, Variable } from './draft.js';
-import { pickRows, pickVariables } from './picked.js';
+import { type Picked, pickRows, pickVariables } from './picked.js';
 import { emptyModel } from './source.js';
 
 /** What a request says is predicted. The costs of `uncertain` come first, and then the right-hand sides. */
@@ -44,13 +45,15 @@ export function splitPredicted(
   draft: Draft,
   fields: ProblemFields,
   { uncertain, uncertainRows, keepCosts }: Predicted,
-): Pick<ProblemFields, 'costMap' | 'knownCosts' | 'b' | 'bMap'> {
+): Pick<ProblemFields, 'costMap' | 'knownCosts' | 'b' | 'bMap' | 'costLabels'> {
   const variables = [...draft.variables.values()];
   const names = variables.map(({ name }) => name);
-  const rows = uncertainRows === undefined ? [] : pickRows(uncertainRows, fields);
-  let columns: number[] = [];
-  if (uncertain !== undefined) columns = pickVariables(uncertain, 'uncertain', fields);
-  else if (rows.length === 0) columns = modelledColumns(draft, variables);
+  const none: Picked = new Map();
+  const pickedRows = uncertainRows === undefined ? none : pickRows(uncertainRows, fields);
+  const pickedColumns = uncertain === undefined ? none : pickVariables(uncertain, 'uncertain', fields);
+  const isDefault = uncertain === undefined && uncertainRows === undefined;
+  const rows = [...pickedRows.keys()];
+  const columns = isDefault ? modelledColumns(draft, variables) : [...pickedColumns.keys()];
   const costCount = columns.length + rows.length;
   checkLimit(draft.limits, 'costs', costCount, rows.length > 0 ? 'uncertainRows' : 'uncertain');
 
@@ -66,9 +69,16 @@ export function splitPredicted(
   }
 
   const isIdentity = columns.length === variables.length && columns.every((column, cost) => column === cost);
-  if (isIdentity && rows.length === 0) return { knownCosts };
+  // The variables' own names then serve as labels.
+  if (isIdentity && isDefault) return { knownCosts };
+  const costLabels = labelsOf([
+    ...columns.map((column) => ({ name: names[column], pattern: pickedColumns.get(column) ?? '*' })),
+    ...Array.from(pickedRows, ([row, pattern]) => ({ name: fields.constraintNames?.[row] ?? '', pattern })),
+  ]);
+  if (isIdentity && rows.length === 0) return { knownCosts, costLabels };
   return {
     knownCosts,
+    costLabels,
     ...(columns.length > 0 && {
       costMap: onesAt([costCount, variables.length], [...columns.keys()], columns),
     }),

@@ -1,7 +1,10 @@
 // The variables and rows of a file that a request picks by name.
 import type { ProblemFields } from '../../core/problem/fields.js';
 import { invalid, quoted, Refusal } from '../../core/refusal.js';
-import { matchNames } from '../names.js';
+import { patternsByMatch } from '../names.js';
+
+/** The indices in the order picked, each with its pattern. */
+export type Picked = Map<number, string>;
 
 export type FileNames = Pick<ProblemFields, 'variableNames' | 'constraintNames'>;
 
@@ -20,7 +23,7 @@ function splitOutsideBrackets(patterns: string): string[] {
 
 function hasMatch(pattern: string, names: string[]): boolean {
   try {
-    return matchNames(pattern, names, '', splitOutsideBrackets).length > 0;
+    return patternsByMatch(pattern, names, '', splitOutsideBrackets).size > 0;
   } catch (error) {
     if (error instanceof Refusal) return false;
     throw error;
@@ -28,7 +31,7 @@ function hasMatch(pattern: string, names: string[]): boolean {
 }
 
 /** `advice` is for a pattern that matches none of `names`, and some of `others`. */
-function pick(patterns: string, path: string, names: string[], others: string[], advice: string): number[] {
+function pick(patterns: string, path: string, names: string[], others: string[], advice: string): Picked {
   const misplaced = hasMatch(patterns, names)
     ? undefined
     : splitOutsideBrackets(patterns).find(
@@ -38,14 +41,14 @@ function pick(patterns: string, path: string, names: string[], others: string[],
     throw invalid('no_such_name', path, `${path} has ${quoted(misplaced)}, which matches only ${advice}`);
   if (names.length === 0)
     throw invalid('no_such_name', path, `${path} is given, but the file has no rows. Leave it out.`);
-  return matchNames(patterns, names, path, splitOutsideBrackets);
+  return patternsByMatch(patterns, names, path, splitOutsideBrackets);
 }
 
 export function pickVariables(
   patterns: string,
   path: 'uncertain' | 'recourse',
   { variableNames = [], constraintNames = [] }: FileNames,
-): number[] {
+): Picked {
   const cure =
     path === 'uncertain'
       ? 'To predict their right-hand sides, such as a demand, use ?uncertainRows='
@@ -53,10 +56,7 @@ export function pickVariables(
   return pick(patterns, path, variableNames, constraintNames, `rows. ${cure}.`);
 }
 
-export function pickRows(
-  patterns: string,
-  { variableNames = [], constraintNames = [] }: FileNames,
-): number[] {
+export function pickRows(patterns: string, { variableNames = [], constraintNames = [] }: FileNames): Picked {
   const advice = 'variables. Name rows, or to predict the costs of those variables, use ?uncertain=.';
   return pick(patterns, 'uncertainRows', constraintNames, variableNames, advice);
 }
