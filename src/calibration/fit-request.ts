@@ -152,7 +152,7 @@ export function checkParts(
 
 export async function readFitRequest(context: TaskContext, input: RowsInput): Promise<FitRequest> {
   const { catalog, limits } = context;
-  const { request, instances, csv, warnings } = readRows(
+  const { request, instances, csv, warnings } = await readRows(
     input,
     calibrationRequest,
     null,
@@ -195,6 +195,7 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
     groups: request.groups ?? null,
     instances,
     lines: csv?.lines ?? null,
+    ...(csv && { kind: csv.kind }),
     ...(csv?.itemLines && { itemLines: csv.itemLines }),
     isRefit: false,
     names,

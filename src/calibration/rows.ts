@@ -6,14 +6,17 @@ import { checkLimit, type Limits } from '../core/limits.js';
 import type { ProblemFields } from '../core/problem/fields.js';
 import { counted, invalid, Refusal, TooFewRows, type Warning } from '../core/refusal.js';
 import { type Table, toArrays } from '../core/table.js';
-import { type CsvOptions, type CsvSamples, readSampleCsv } from '../formats/csv/index.js';
+import type { CsvOptions, CsvSamples } from '../formats/csv/index.js';
+import { inFileTerms } from '../formats/places.js';
+import type { TableKind } from '../formats/table-kind.js';
+import { readTableFile, type TableSamples } from '../formats/table-file.js';
 import { parseJson } from '../formats/json.js';
 import { decodeOrGuess, guessedCharset } from '../formats/text.js';
 import type { KeptNames } from '../storage/records.js';
 import { columnsInOrder, type NamedColumns } from './by-name.js';
 import type { Body } from './context.js';
 
-/** A request that carries rows: JSON, or CSV with its other fields in the query. */
+/** A request that carries rows: JSON, or a table with its other fields in the query. */
 export interface RowsInput {
   body: Body;
   query: Record<string, unknown>;
@@ -25,7 +28,7 @@ export interface RowsRead<Request> {
   request: Request & Pick<CsvSamples, 'bounds' | 'realised' | 'ids'>;
   instances: ProblemFields[] | null;
   /** Null for JSON. */
-  csv: CsvSamples | null;
+  csv: TableSamples | null;
   warnings: Warning[];
 }
 
@@ -44,11 +47,33 @@ function instancesOf(tables: Record<string, Table>): ProblemFields[] {
   );
 }
 
+/** A table of any format, with the columns that the query picks, and its per-row problem fields. */
+export async function readTable(
+  body: Body,
+  query: CsvQuery,
+  options: CsvOptions,
+): Promise<{ samples: TableSamples; instances: ProblemFields[] | null }> {
+  const instanceColumns = Object.fromEntries(
+    INSTANCE_COLUMN_FIELDS.flatMap((field) => {
+      const patterns = query[`instanceColumns.${field}`];
+      return patterns === undefined ? [] : [[field, patterns]];
+    }),
+  );
+  const samples = await readTableFile(body.bytes, {
+    ...query,
+    ...options,
+    instanceColumns,
+    charset: body.charset,
+  });
+  const { instances = {} } = samples;
+  return { samples, instances: Object.keys(instances).length > 0 ? instancesOf(instances) : null };
+}
+
 /**
  * Both forms come out as the JSON one would. `kept` are the names of the calibration that the rows are for,
  * and `model` is that of a new one.
  */
-export function readRows<
+export async function readRows<
   Request extends NamedColumns & {
     instances?: ProblemRequest[];
     groups?: string[];
@@ -61,14 +86,14 @@ export function readRows<
   kept: KeptNames | null,
   limits: Limits,
   model?: CsvOptions['model'],
-): RowsRead<Request> {
+): Promise<RowsRead<Request>> {
   if (body.mediaType === 'application/json') {
     const [stray] = Object.keys(query);
     if (stray !== undefined)
       throw invalid(
         'not_applicable',
         stray,
-        `?${stray}= goes with a CSV body. With JSON, every field is in the body.`,
+        `?${stray}= goes with a table. With JSON, every field is in the body.`,
       );
     const { text, guessed } = decodeOrGuess(body.bytes, body.charset);
     const request = validate(schema, parseJson(text, limits));
@@ -82,30 +107,14 @@ export function readRows<
     return { request: kept ? columnsInOrder(request, kept) : request, instances, csv: null, warnings };
   }
   const fields = validate(schema, fieldsInQuery(query));
-  const picked = query as CsvQuery;
-  const instanceColumns = Object.fromEntries(
-    INSTANCE_COLUMN_FIELDS.flatMap((field) => {
-      const patterns = picked[`instanceColumns.${field}`];
-      return patterns === undefined ? [] : [[field, patterns]];
-    }),
-  );
-  const csv = readSampleCsv(body.bytes, {
-    ...picked,
+  const { samples: csv, instances } = await readTable(body, query, {
     ...(kept ?? { model, layout: { allowMissing: fields.allowMissing } }),
-    instanceColumns,
     mayReferById: schema instanceof z.ZodObject && 'realised' in schema.shape,
     findsIds,
-    charset: body.charset,
     limits,
   });
-  const { instances, columns, lines, long, itemLines, warnings, ...rows } = csv;
-  const hasInstances = instances !== undefined && Object.keys(instances).length > 0;
-  return {
-    request: { ...fields, ...rows },
-    instances: hasInstances ? instancesOf(instances) : null,
-    csv,
-    warnings,
-  };
+  const { instances: tables, columns, lines, long, itemLines, kind, warnings, ...rows } = csv;
+  return { request: { ...fields, ...rows }, instances, csv, warnings };
 }
 
 /** The number of rows, which every part that is present must share. */
@@ -167,19 +176,25 @@ export function inInstance<Result>(row: number, work: () => Result): Result {
 export interface SourceLines {
   lines: Int32Array | null;
   itemLines?: Int32Array;
+  kind?: TableKind;
 }
 
 export function linesOfCase(
   source: SourceLines | null,
   row: number,
-): ((item?: number) => number) | undefined {
+): ((item?: number) => string) | undefined {
   if (!source?.lines) return undefined;
-  const { lines, itemLines } = source;
-  return (item) =>
-    itemLines && item !== undefined ? itemLines[(row * itemLines.length) / lines.length + item] : lines[row];
+  const { lines, itemLines, kind = 'csv' } = source;
+  return (item) => {
+    const line =
+      itemLines && item !== undefined
+        ? itemLines[(row * itemLines.length) / lines.length + item]
+        : lines[row];
+    return inFileTerms(`Line ${line}`, kind);
+  };
 }
 
-/** For rows that came as a table, adds the file's line to a refusal about one of them. */
+/** For rows that came as a table, a refusal names the file's line and column in place of indices. */
 export async function onLine<Result>(
   lineOf: ReturnType<typeof linesOfCase>,
   work: Promise<Result>,
@@ -190,7 +205,11 @@ export async function onLine<Result>(
     if (lineOf === undefined || !(error instanceof Refusal) || error.kind === 'unavailable') throw error;
     const item = /^z\[\d+\]\[(\d+)\]/.exec(error.errors.at(0)?.path ?? '');
     const line = lineOf(item ? Number(item[1]) : undefined);
-    throw new Refusal(error.kind, error.code, `Line ${line}: ${error.message}`, error.errors);
+    const named = error.message.replace(
+      /^z(?:\[\d+\])+ \(("(?:[^"\\]|\\.)*")(?:, (item "(?:[^"\\]|\\.)*"))?\)/,
+      (_, column: string, ofItem?: string) => (ofItem ? `${column} of ${ofItem}` : column),
+    );
+    throw new Refusal(error.kind, error.code, `${line}: ${named}`, error.errors);
   }
 }
 

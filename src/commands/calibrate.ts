@@ -6,7 +6,7 @@ import { figure, promisedPercent } from '../formats/figures.js';
 import { listNames } from '../formats/names.js';
 import { promiseInWords } from '../formats/promise.js';
 import { addColumnFlags, columnQuery } from './client/columns.js';
-import { asClient, assignments, share } from './client/command.js';
+import { asClient, assignments, number, share } from './client/command.js';
 import { addProblemFlags, modelNameOf, type ProblemFlags, problemNameOf, tableBody } from './client/files.js';
 import { runFit } from './client/job.js';
 import { aligned } from './client/terminal.js';
@@ -25,7 +25,10 @@ const EXAMPLES = `
       --cost-columns 'actual_*' --prediction-columns 'forecast_*'
   A far tighter bound, for one problem:
     ptc calibrate history.csv --name plan --model model.onnx \\
-      --problem problem.mps`;
+      --problem problem.mps
+  A long table in time order, and a model that prices one item:
+    ptc calibrate slots.parquet --name day --model slot.onnx --adaptive \\
+      --case-column day --item-column slot --z-columns 'slot,wind' --cost-columns price`;
 
 function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   const { id, active, method, rowCount, featureCount, costCount, scale, eta, groups } = calibration;
@@ -40,7 +43,7 @@ function linesOf(calibration: CalibrationAnswer, address: string): string[] {
   const groupRows = groups?.map(({ label, eta, certificate }) => [
     label,
     figure(eta ?? 0, 6),
-    promisedPercent(certificate.certified ?? 0),
+    certificate.certified === null ? certificate.kind : promisedPercent(certificate.certified),
   ]);
   return [
     `Made ${id}, ${active ? 'now active' : 'staged'}: ${method}, ${facts.join(', ')}.`,
@@ -56,9 +59,12 @@ function linesOf(calibration: CalibrationAnswer, address: string): string[] {
 export function addTo(program: Command): void {
   const command = program
     .command('calibrate')
-    .summary('Learn how wrong a predictor is, from a CSV file')
+    .summary('Learn how wrong a predictor is, from a table')
     .description('Learn how wrong a predictor is, from rows that it was not trained on.')
-    .argument('<file>', 'A CSV file with a header and one row per case; - is standard input')
+    .argument(
+      '<file>',
+      'A CSV, Parquet or Excel file, with a row per case or per item of a case; - is standard input',
+    )
     .optionsGroup('Calibration:')
     .option('-n, --name <name>', 'A name that exists gets its next version (default: generated)')
     .option('-m, --model <name|file>', 'The predictor: a stored name, or a .onnx file')
@@ -74,6 +80,14 @@ export function addTo(program: Command): void {
       '--scale <kind>',
       'How the width follows the context: auto (the default), constant, linear, mlp, boosted or kernel',
     )
+    .option('--adaptive', 'For cases in time order, oldest first: learn from each reported outcome')
+    .option(
+      '--risk-aversion <kappa>',
+      "For decision: the weight on a decision's spread; 0 trusts the prediction",
+      number,
+    )
+    .option('--scenarios <count>', 'With recourse: the most scenarios that a solve plans for', number)
+    .option('--allow-missing', 'Let a feature be blank, here and in later solves')
     .option('--stage', 'Do not make the new version the active one')
     .option(
       '--set <field=value>',
@@ -85,10 +99,11 @@ export function addTo(program: Command): void {
 
   const description = { examples: EXAMPLES, exits: ['cancelled'], cures: CURES } as const;
   asClient<Flags>(command, description, async (connection, flags) => {
-    const { name, method, coverage, confidence } = flags;
+    const { name, method, coverage, confidence, adaptive, riskAversion, scenarios, allowMissing } = flags;
     const table = await tableBody(command.args[0]);
     const query = {
-      ...{ name, method, coverage, confidence, ...columnQuery(flags) },
+      ...{ name, method, coverage, confidence, adaptive, riskAversion, scenarios, allowMissing },
+      ...columnQuery(flags),
       model: await modelNameOf(connection, flags.model, flags.modelOutput),
       problem: await problemNameOf(connection, flags),
       activate: flags.stage ? false : undefined,

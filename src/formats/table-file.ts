@@ -3,13 +3,13 @@ import { type CsvOptions, type CsvSamples, readSampleCsv } from './csv/index.js'
 import { inFileTerms } from './places.js';
 import { type TableKind, tableKindOf } from './table-kind.js';
 
-export type TableOptions = CsvOptions & { sheet?: string };
+export type TableSamples = CsvSamples & { kind: TableKind };
 
 /** Reads CSV, Parquet or Excel. The readers of the last two are loaded only when such a file comes. */
 export async function readTableFile(
   bytes: Uint8Array,
-  options: TableOptions,
-): Promise<CsvSamples & { kind: TableKind }> {
+  options: CsvOptions & { sheet?: string },
+): Promise<TableSamples> {
   const kind = tableKindOf(bytes);
   if (options.sheet !== undefined && kind !== 'workbook') {
     const message = 'The file is not an Excel workbook, so it has no sheet to pick. Leave that option out.';

@@ -47,7 +47,7 @@ function typeOf(request: FastifyRequest, spec: BodySpec): Omit<Body, 'bytes'> {
   return { mediaType, charset: /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1] };
 }
 
-/** A body that is a Parquet file or a workbook gets that media type, so that it is never taken for light work. */
+/** A Parquet file or a workbook gets its own media type, whatever was stated. */
 function bodyOf(request: FastifyRequest, spec: BodySpec, type: Omit<Body, 'bytes'>, bytes: Buffer): Body {
   const kind = BINARY_TABLES.parquet in spec.content ? tableKindOf(bytes) : 'csv';
   if (kind !== 'csv') return { mediaType: BINARY_TABLES[kind], bytes };

@@ -30,16 +30,20 @@ export function jsonBody(schema: z.ZodType, examples: Record<string, Example>): 
   return { limit: 'bodyBytes', content: { 'application/json': { schema, examples } } };
 }
 
-export function rowsBody(schema: z.ZodType, examples: Record<string, Example>, csv: string): BodySpec {
+export function tableBody(csv: string): BodySpec {
   return {
     limit: 'uploadBytes',
     content: {
-      'application/json': { schema, examples },
       'text/csv': { examples: { table: { summary: 'The rows as a table', value: csv } } },
       [BINARY_TABLES.parquet]: {},
       [BINARY_TABLES.workbook]: {},
     },
   };
+}
+
+export function rowsBody(schema: z.ZodType, examples: Record<string, Example>, csv: string): BodySpec {
+  const table = tableBody(csv);
+  return { ...table, content: { 'application/json': { schema, examples }, ...table.content } };
 }
 
 export function answer(

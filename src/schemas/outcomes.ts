@@ -125,6 +125,10 @@ export const evaluationAnswer = compared
       )
       .describe('With `?include=cases`: one per row, in order.')
       .optional(),
+    variableNames: z
+      .array(z.string())
+      .describe('With `cases`: the names of x, where the problem has them.')
+      .optional(),
     coverage: z.number().describe('The level that was tested.'),
     calibration: z.string().describe('The version that was tested.'),
     warnings,

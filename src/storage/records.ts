@@ -158,6 +158,8 @@ export const jobPayload = new RecordKind(
     instances: z.array(problemFields).nullable(),
     lines: objectWith<Int32Array>('byteLength').nullable(),
     itemLines: objectWith<Int32Array>('byteLength').optional(),
+    /** The format of the table that the rows came from. */
+    kind: z.enum(['csv', 'parquet', 'workbook']).optional(),
     /** The rows are a window of observations, which the caller did not send. */
     isRefit: z.boolean(),
     names,

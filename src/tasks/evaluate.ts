@@ -149,7 +149,12 @@ export async function evaluate(
   const calibration = await catalog.calibration(input.reference);
   const { version, content } = calibration;
   const { fit } = content;
-  const rows = readRows({ ...input, findsIds: input.hasCases }, evaluationRequest, content.names, limits);
+  const rows = await readRows(
+    { ...input, findsIds: input.hasCases },
+    evaluationRequest,
+    content.names,
+    limits,
+  );
   const { request, warnings } = rows;
   checkLimit(limits, 'groups', new Set(request.groups).size, 'groups');
   const solve = caseSolverOf(context, solveOptionsOf(context, content, request));
@@ -178,6 +183,7 @@ export async function evaluate(
   // Predict, set the threshold and solve, case by case.
   const trials: Trials[] = [];
   const shown: CaseAnswer[] = [];
+  let variableNames: string[] | undefined;
   const awaited: { group: number; lesson: Lesson }[] = [];
   let [hasConstraints, unpreventable] = [false, 0];
   for (let row = 0; row < cases.rowCount; row++) {
@@ -193,6 +199,7 @@ export async function evaluate(
         BYTES_PER_NUMBER * cases.rowCount * (x?.length ?? 0),
         'The answer with cases',
       );
+      variableNames ??= known.resolved?.fields.variableNames;
       shown.push(caseAnswerOf(ids?.[row], tried));
     }
     if (!learner || !isConformal(fit)) continue;
@@ -243,6 +250,7 @@ export async function evaluate(
         ...compared(Array.from(rows, (row) => trials[row])),
       })) ?? null,
     cases: input.hasCases ? shown : undefined,
+    variableNames,
     coverage,
     calibration: version.id,
     warnings,

@@ -23,6 +23,7 @@ export const tasks = {
   readProblem,
   showProblem,
   showParts: lazily(async () => (await import('./summary.js')).showParts),
+  readCases: lazily(async () => (await import('./cases.js')).readCases),
   prepareJob: lazily(async () => (await import('./fit.js')).prepareJob),
   fit: lazily(async () => (await import('./fit.js')).fit),
   evaluate: lazily(async () => (await import('./evaluate.js')).evaluate),

@@ -1,4 +1,5 @@
 import type { TaskContext } from '../calibration/context.js';
+import { inFileTerms } from '../formats/places.js';
 import { judgeRecorded, type Reached } from '../calibration/find-records.js';
 import { cannotAdapt } from '../calibration/judge.js';
 import { monitorBasisOf } from '../calibration/monitor-basis.js';
@@ -52,7 +53,9 @@ function onlyRefer({ ids, costs, residuals, z, predictions, bounds }: Observatio
 function unknownDecision({ calibration, rows }: Reached, row: number): Observed {
   const { ids = [], costs, residuals } = rows.request;
   const lacking = costs || residuals ? (calibration.content.model ? 'z' : 'predictions') : 'bounds';
-  const place = rows.csv ? `The id on line ${rows.csv.lines[row]}` : `ids[${row}]`;
+  const place = rows.csv
+    ? inFileTerms(`The id on line ${rows.csv.lines[row]}`, rows.csv.kind)
+    : `ids[${row}]`;
   const message = `${place} is ${quoted(ids[row])}, and ${calibration.version.id} has no record of it: no solve had that id, or its record was dropped to make room. Check the id, or send ${lacking} too. Nothing of this request was stored.`;
   const refusal = invalid('unknown_decision', `ids[${row}]`, message).toData();
   return { row, id: ids[row], outcome: UNCOUNTED, refusal };
@@ -73,7 +76,7 @@ export async function scoreObservations(context: TaskContext, input: Observation
     let reached = versions.get(id);
     if (reached === undefined) {
       const calibration = await context.catalog.calibration(id);
-      const rows = readRows(
+      const rows = await readRows(
         { ...input, findsIds: input.recorders.length > 0 },
         observationRequest,
         calibration.content.names,

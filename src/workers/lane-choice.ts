@@ -1,9 +1,10 @@
-import type { StoreReader } from '../calibration/context.js';
+import type { Body, StoreReader } from '../calibration/context.js';
 import type { TaskInput, TaskName } from '../coordinators/runner.js';
 import type { Limits } from '../core/limits.js';
 import { isConformal, methodOf } from '../core/methods/index.js';
 import { entryCountOf, type Problem } from '../core/problem/problem.js';
 import { riskEntries, type Uncertainty } from '../core/problem/uncertainty.js';
+import { tableKindOf } from '../formats/table-kind.js';
 import type { CalibrationContent } from '../storage/records.js';
 
 /**
@@ -41,6 +42,9 @@ function bySize(bytes: number): Lane {
 }
 
 const byBody = ({ body }: { body: { bytes: Uint8Array } }): Lane => bySize(body.bytes.length);
+/** A small Parquet file or workbook may inflate to any size. */
+const byTable = (input: { body: Body }): Lane =>
+  tableKindOf(input.body.bytes) === 'csv' ? byBody(input) : 'heavy';
 const fitSeconds = (limits: Limits): number => limits.fitSeconds;
 
 const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
@@ -65,7 +69,8 @@ const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
     isHeavy: async (name, catalog) =>
       ((await catalog.problem(name)).A?.values.length ?? 0) > QUICK.shownNonzeros,
   },
-  scoreObservations: { lane: byBody, seconds: fitSeconds },
+  readCases: { lane: byTable },
+  scoreObservations: { lane: byTable, seconds: fitSeconds },
   updateMonitor: {
     lane: ({ fresh }) =>
       fresh.length <= (fresh.some(({ lesson }) => lesson) ? QUICK.lessons : QUICK.monitorSteps)

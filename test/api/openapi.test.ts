@@ -25,7 +25,7 @@ test('every field and parameter is described, and every reference leads somewher
   expect(parts.length).toBeGreaterThan(300);
   expect(
     parts
-      .filter(([, part]) => !isDescribed(part) || /^CSV only\.\s*$/.test(part.description))
+      .filter(([, part]) => !isDescribed(part) || /^Tables only\.\s*$/.test(part.description))
       .map(([path]) => path),
   ).toEqual([]);
   const references = [...objectsIn(openapi)].flatMap(([, { $ref }]) => $ref?.split('/').at(-1) ?? []);

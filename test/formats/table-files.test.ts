@@ -119,6 +119,7 @@ test.for([
   ['formula-xlsxwriter.xlsx', {}, /^formula_without_result: .*Cell A3 .*"=A2\*2"/],
   ['far-cell.xlsx', {}, /^limit_exceeded: The sheet "Data", which reaches to cell XFD1048576/],
   ['password.xlsx', {}, /^file_encrypted: .*without a password/],
+  [Buffer.concat([Buffer.alloc(1), file('password.xlsx')]).subarray(1), {}, /^file_encrypted/],
   ['old.xls', {}, /^csv_not_text: .*\.xls\. Save it as \.xlsx/],
   ['open-document.ods', {}, /^csv_not_text: .*\.ods\. Save it as \.xlsx/],
   [zipSync({ 'a.csv': strToU8('c1\n1\n') }), {}, /^csv_not_text: .*Unpack it/],

@@ -7,13 +7,16 @@ export function addColumnFlags(command: Command, defaults: { z: string; costs: s
     .option('--z-columns <names>', `The features (default: ${defaults.z})`)
     .option('--cost-columns <names>', `The actual costs (default: ${defaults.costs})`)
     .option('--residual-columns <names>', 'Actual minus predicted, in place of costs')
-    .option('--prediction-columns <names>', 'The predicted costs, where there is no model')
-    .option('--group-column <name>', "Each row's group, for a promise per group");
-  addSpellingFlags(command);
+    .option('--prediction-columns <names>', 'The predicted costs, where there is no model');
+  addLayoutFlags(command);
 }
 
-export function addSpellingFlags(command: Command): void {
+/** The flags that tables with and without costs share. */
+export function addLayoutFlags(command: Command): void {
   command
+    .option('--group-column <name>', "Each row's group, for a promise per group")
+    .option('--case-column <name>', 'In a long table: the case that a row belongs to')
+    .option('--item-column <name>', 'In a long table: the item that a row is about')
     .option('--sheet <name>', 'The sheet of a workbook (default: the first with anything on it)')
     .option('--delimiter <mark>', 'comma, semicolon, tab, space or a character (default: detected)')
     .addOption(new Option('--decimal <mark>', 'For a file that leaves it in doubt').choices(['.', ',']));

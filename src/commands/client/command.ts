@@ -7,7 +7,7 @@ import { inFlags, show, tell, warn } from './terminal.js';
 /** The flags of a command, by their camel-case names. */
 export type CommonFlags = Record<string, unknown> & { set?: Record<string, string> };
 
-interface Result {
+export interface Result {
   /** What --json prints. */
   answer: { warnings?: Warning[]; [field: string]: unknown };
   lines: string[];
@@ -39,10 +39,16 @@ const KEY_HELP = 'Its bearer key. Other users can see a flag, so prefer the vari
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 /** Stricter than Number, which reads a blank as 0. */
+export function isNumber(text: string): boolean {
+  return DECIMAL.test(text.trim()) && Number.isFinite(Number(text));
+}
+
 export function number(text: string): number {
-  if (DECIMAL.test(text.trim()) && Number.isFinite(Number(text))) return Number(text);
+  if (isNumber(text)) return Number(text);
   throw new InvalidArgumentError(`${JSON.stringify(text)} is not a number such as 0.9.`);
 }
+
+export const numbers = (text: string): number[] => text.split(',').map(number);
 
 export function share(text: string): number {
   const value = number(text);
@@ -102,7 +108,7 @@ export function asClient<Own>(
         failure = result.failure;
         if (json) console.log(JSON.stringify(result.answer));
         else {
-          show(result.lines);
+          if (result.lines.length > 0) show(result.lines);
           warn(result.answer.warnings ?? []);
         }
       } catch (error) {

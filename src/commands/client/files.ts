@@ -9,7 +9,7 @@ import { parseJson } from '../../formats/json.js';
 import { decodeOrGuess } from '../../formats/text.js';
 import type { Connection, RequestOptions } from './connection.js';
 import { Failure, misuse } from './failure.js';
-import { warn } from './terminal.js';
+import { flagOf, warn } from './terminal.js';
 
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
@@ -94,7 +94,7 @@ function storedName(value: string, flag: string, endings: string): string {
 
 function checkUnused(flags: Record<string, unknown>, purpose: string): void {
   const flag = Object.keys(flags).find((name) => flags[name] !== undefined);
-  if (flag) throw misuse(`${flag} is for ${purpose}. Leave it out.`);
+  if (flag) throw misuse(`${flagOf(flag)} is for ${purpose}. Leave it out.`);
 }
 
 export async function modelNameOf(
@@ -103,13 +103,15 @@ export async function modelNameOf(
   output?: string,
 ): Promise<string | undefined> {
   if (model !== undefined && /\.onnx$/i.test(model)) return upload(connection, 'models', model, { output });
-  checkUnused({ '--model-output': output }, 'a --model that is an ONNX file');
+  checkUnused({ modelOutput: output }, 'a --model that is an ONNX file');
   return model === undefined ? undefined : storedName(model, '--model', '.onnx');
 }
 
 export interface ProblemFlags {
   problem?: string;
   uncertain?: string;
+  uncertainRows?: string;
+  recourse?: string;
   keepCosts?: boolean;
   sense?: string;
 }
@@ -120,7 +122,12 @@ export function addProblemFlags(command: Command, purpose: string): void {
     .option('-p, --problem <name|file>', `${purpose}: a stored name, or a .mps, .lp or .json file`)
     .option(
       '--uncertain <names>',
-      'For MPS and LP: the variables whose cost is predicted, in cost order (default: all)',
+      'For MPS and LP: the variables whose cost is predicted, in cost order (default: all, or none with --uncertain-rows)',
+    )
+    .option('--uncertain-rows <names>', 'For MPS and LP: the rows whose right-hand side is predicted')
+    .option(
+      '--recourse <names>',
+      'For MPS and LP: the variables that are chosen once the real values are known',
     )
     .option(
       '--keep-costs',
@@ -133,17 +140,29 @@ export function addProblemFlags(command: Command, purpose: string): void {
     );
 }
 
+/** The query with which an MPS or LP file is stored. */
+function fileOptionsOf({
+  uncertain,
+  uncertainRows,
+  recourse,
+  keepCosts,
+  sense,
+}: ProblemFlags): Record<string, unknown> {
+  return { uncertain, keepCosts, sense, uncertainRows, recourse };
+}
+
+export function isReadAsItIs(flags: ProblemFlags): boolean {
+  return Object.values(fileOptionsOf(flags)).every((value) => value === undefined);
+}
+
 export async function problemNameOf(
   connection: Connection,
-  { problem, uncertain, keepCosts, sense }: ProblemFlags,
+  flags: ProblemFlags,
 ): Promise<string | undefined> {
+  const { problem } = flags;
   const format = /\.(mps|lp)(?:\.gz)?$/i.exec(problem ?? '')?.[1].toLowerCase();
-  if (problem && format)
-    return upload(connection, 'problems', problem, { format, uncertain, keepCosts, sense });
-  checkUnused(
-    { '--uncertain': uncertain, '--keep-costs': keepCosts, '--sense': sense },
-    'a --problem that is an MPS or LP file',
-  );
+  if (problem && format) return upload(connection, 'problems', problem, { format, ...fileOptionsOf(flags) });
+  checkUnused(fileOptionsOf(flags), 'a --problem that is an MPS or LP file');
   if (problem === undefined) return undefined;
   if (/\.json$/i.test(problem)) return upload(connection, 'problems', problem, { format: 'json' });
   return storedName(problem, '--problem', '.mps, .lp or .json');

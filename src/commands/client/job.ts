@@ -4,10 +4,9 @@ import type { CalibrationAnswer } from '../../schemas/calibrations.js';
 import type { JobAnswer } from '../../schemas/jobs.js';
 import { type Connection, failureOf } from './connection.js';
 import { EXITS, Failure } from './failure.js';
+import { QUIET_MILLISECONDS, startBar } from './progress.js';
 import { tell } from './terminal.js';
 
-/** The progress bar appears only after this long. */
-const QUIET_MILLISECONDS = 1_000;
 /** A job outlives a restart of the service, so an outage this long is waited out. */
 const OUTAGE_MILLISECONDS = 30_000;
 const POLL = { timeoutSeconds: 15 };
@@ -15,17 +14,9 @@ const SIGNALS = ['SIGINT', 'SIGTERM'];
 
 const isUnderWay = ({ status }: JobAnswer): boolean => status === 'queued' || status === 'running';
 
-async function startBar({ id }: JobAnswer): Promise<SingleBar> {
+function announce({ id }: JobAnswer): Promise<SingleBar> {
   tell(`Fitting in job ${id}. Ctrl-C cancels it.`);
-  const { SingleBar, Presets } = (await import('cli-progress')).default;
-  // It draws only where standard error is a terminal.
-  const format = '{bar} {percentage}%  {status}, {duration_formatted}';
-  const bar = new SingleBar(
-    { format, barsize: 30, clearOnComplete: true, linewrap: true },
-    Presets.shades_classic,
-  );
-  bar.start(1, 0, { status: 'queued' });
-  return bar;
+  return startBar(1, '{status}, {duration_formatted}', { status: 'queued' });
 }
 
 async function cancel(connection: Connection, { id }: JobAnswer): Promise<JobAnswer> {
@@ -48,7 +39,7 @@ async function follow(
   let bar: SingleBar | undefined;
   try {
     for (let pause = 25; isUnderWay(job); pause = Math.min(1.5 * pause, 300)) {
-      if (performance.now() - started > QUIET_MILLISECONDS) bar ??= await startBar(job);
+      if (performance.now() - started > QUIET_MILLISECONDS) bar ??= await announce(job);
       bar?.update(job.progress, { status: isInterrupted() ? 'cancelling' : job.status });
       await sleep(pause);
       try {

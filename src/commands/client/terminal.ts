@@ -1,7 +1,7 @@
 import { outsideQuotes, type Warning } from '../../core/refusal.js';
 
 /** Names come from users' files, and a control character in one must not drive the terminal. */
-function printable(line: string): string {
+export function printable(line: string): string {
   return line.replace(
     /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
@@ -18,11 +18,22 @@ export function tell(line: string): void {
   console.error(printable(line));
 }
 
+export function flagOf(field: string): string {
+  return `--${field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
 /** The flag for each field or query parameter that the service's messages name. */
-const FLAGS = new Map([
-  ...['z', 'cost', 'residual', 'prediction'].map((role) => [`${role}Columns`, `--${role}-columns`] as const),
-  ['groupColumn', '--group-column'],
-  ['timeLimit', '--time-limit'],
+const FLAGS = new Map<string, string>([
+  ...[
+    ...['z', 'cost', 'residual', 'prediction'].map((role) => `${role}Columns`),
+    ...['group', 'id', 'case', 'item', 'bound', 'realised'].map((role) => `${role}Column`),
+    ...['timeLimit', 'riskAversion'],
+  ].map((field) => [field, flagOf(field)] as const),
+  ['allowMissing=true', '--allow-missing'],
+  ['allowMissing: true', '--allow-missing'],
+  ['adaptive: true', '--adaptive'],
+  ['?uncertainRows=', '--uncertain-rows'],
+  ['?recourse=', '--recourse'],
   ['?keepCosts=true', '--keep-costs'],
   ['?uncertain=', '--uncertain'],
   ['?sense=', '--sense '],

@@ -29,7 +29,8 @@ export class Archive {
   static async open(bytes: Uint8Array, limits: Limits): Promise<Archive> {
     const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
     if (isCompoundFile(file)) {
-      throw file.includes('EncryptedPackage', 0, 'utf16le')
+      // Given the text and its encoding, Node's search never ends in a buffer that starts at an odd address.
+      throw file.includes(Buffer.from('EncryptedPackage', 'utf16le'))
         ? encrypted()
         : unsupported('in an old Office format, such as .xls');
     }

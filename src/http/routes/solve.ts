@@ -1,11 +1,12 @@
 import type { FastifyReply } from 'fastify';
+import { casesAnswer, casesQuery } from '../../schemas/cases.js';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
 import { solveBatch } from '../../coordinators/batching.js';
 import { answerOf } from '../../coordinators/recording.js';
 import type { RunOptions } from '../../coordinators/runner.js';
-import { examples } from '../examples.js';
+import { DAYS_CSV, examples } from '../examples.js';
 import { type App, type Backend, sendJson, signalOf } from '../handler.js';
-import { answer, jsonBody } from '../operation.js';
+import { answer, idParameter, jsonBody, tableBody } from '../operation.js';
 
 /** A class, because V8 keeps a literal that has a getter, and so the whole request, until a full collection. */
 class SolveOptions implements RunOptions {
@@ -54,6 +55,23 @@ export function solveRoutes(app: App, backend: Backend): void {
         onSolved: metrics.countSolve.bind(metrics),
       };
       return sendJson(reply, await solveBatch(tools, request.collected));
+    },
+  });
+
+  app.post('/calibrations/:id/cases', {
+    config: { access: 'solve', body: tableBody(DAYS_CSV) },
+    schema: {
+      operationId: 'readCases',
+      summary: 'Turn a table into the items of a batch',
+      description:
+        'Reads cases to solve, wide or long, by the columns that the calibration kept. Nothing is solved or stored.',
+      params: idParameter('commute'),
+      querystring: casesQuery,
+      response: { 200: answer(casesAnswer, 'One item per case.') },
+    },
+    async handler({ params, query, collected }, reply) {
+      const input = { reference: params.id, body: collected, query };
+      return sendJson(reply, await runner.run('readCases', input, { signal: signalOf(reply) }));
     },
   });
 }
