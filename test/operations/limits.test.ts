@@ -84,7 +84,7 @@ describe('size limits', () => {
   afterAll(() => service.stop());
 
   test('none is left untried', () => {
-    // workers.test.ts has the time for a fit, and adaptive/decisions.test.ts the limits on records.
+    // workers.test.ts has the time for a fit, and adaptive/decisions.test.ts the count of records.
     const tried = [
       ...Object.keys(SIZED),
       ...Object.keys(OUTLINE),
@@ -99,6 +99,16 @@ describe('size limits', () => {
     const [most, requestOf] = SIZED[name];
     expectOver(await service.send(...requestOf(most + 1)), name);
     await service.ok(...requestOf(most));
+  });
+
+  test('the bytes of records push the oldest out, and refuse one that is too large alone', async () => {
+    const small = await serve({ PTC_MAX_DECISION_BYTES: '10000' });
+    await small.ok('POST /calibrations', ladder('c'));
+    for (const day of range(40)) await small.ok('POST /solve', { ...buyOne('c'), id: `day-${day}` });
+    const statusOf = async (id) => (await small.send(`GET /calibrations/c/decisions/${id}`)).status;
+    expect([await statusOf('day-0'), await statusOf('day-39')]).toEqual([404, 200]);
+    expectOver(await small.send(...solve({ costMap: [ones(5000)], id: 'large' })), 'decisionBytes');
+    expect([await statusOf('large'), await statusOf('day-39')]).toEqual([404, 200]);
   });
 
   test('nesting and values are counted before the JSON is built', async () => {
