@@ -223,7 +223,11 @@ export async function solveCases(connection: Connection, options: CasesOptions):
 
   if (!isJson) {
     warn(summedWarnings(results));
-    tell(`${cases.calibration} answered ${counted(results.length, 'case')}${ids ? ', recorded by id' : ''}.`);
+    // Outcomes that came without their ids would count as other cases.
+    const column = columns.idColumn === undefined ? '' : ` Give ptc observe the same --id-column.`;
+    tell(
+      `${cases.calibration} answered ${counted(results.length, 'case')}${ids ? ', recorded by id' : ''}.${ids ? column : ''}`,
+    );
   }
   return { answer: { results }, lines: [], failure: failureOf(results, cases, options.needsCertificate) };
 }

@@ -86,6 +86,11 @@ describe('a workbook', () => {
     expect((await read(bytes, LABELS)).ids).toEqual(TABLE.ids);
   });
 
+  test('is refused where it is compressed as no real sheet is', async () => {
+    const padded = edited('same-1904.xlsx', 'xl/worksheets/sheet1.xml', (xml) => xml + ' '.repeat(17e6));
+    expect(await refusalOf(padded)).toMatch(/^limit_exceeded: .*would inflate over 100 times/);
+  });
+
   test('is refused by the size that it would inflate to, true or false', async () => {
     const padded = edited('same-1904.xlsx', 'xl/worksheets/sheet1.xml', (xml) => xml + ' '.repeat(2e6));
     const limits = { ...DEFAULT_LIMITS, uploadBytes: 1e6 };

@@ -2,11 +2,14 @@ import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
 import { checkLimit, type Limits } from '../../core/limits.js';
-import { Refusal } from '../../core/refusal.js';
+import { quoted, Refusal } from '../../core/refusal.js';
 import { badCsv } from '../csv/records.js';
 import { isCompoundFile } from '../table-kind.js';
 
 export const WORKBOOK_PART = 'xl/workbook.xml';
+/** Real sheets compress some tenfold, since each cell has its own address. Small parts may do as they like. */
+const MAX_COMPRESSION_RATIO = 100;
+const SMALL_PART_BYTES = 16 * 1024 * 1024;
 
 function encrypted(): Refusal {
   return badCsv('file_encrypted', 'The workbook is encrypted. Save a copy without a password.');
@@ -50,6 +53,10 @@ export class Archive {
     if (entry.isEncrypted()) throw encrypted();
     this.inflatedBytes += entry.uncompressedSize;
     checkLimit(this.limits, 'uploadBytes', this.inflatedBytes, 'The inflated workbook');
+    if (entry.uncompressedSize > Math.max(SMALL_PART_BYTES, MAX_COMPRESSION_RATIO * entry.compressedSize)) {
+      const message = `The workbook's part ${quoted(name)} would inflate over ${MAX_COMPRESSION_RATIO} times, to ${entry.uncompressedSize} bytes. Copy the table to a new workbook, or save it as CSV.`;
+      throw new Refusal('too-large', 'limit_exceeded', message);
+    }
     const part = await buffer(await this.zip.openReadStreamPromise(entry));
     if (crc32(part) !== entry.crc32) throw new Error(`${name} fails its checksum.`);
     return part;
