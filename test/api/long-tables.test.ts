@@ -205,7 +205,7 @@ test.each([
   [
     'a feature beyond the model',
     ROWS.with(4, [2, 9, 1e39, 1]),
-    /^422 feature_out_of_range: Line 6: .* \("load", item "9"\)/,
+    /^422 feature_out_of_range: Line 6: "load" of item "9" is 1e\+39/,
   ],
 ])('%s is refused by its place, on every route', async (_, rows, message) => {
   for (const path of [`?${QUERY}&allowMissing=true`, '/day/evaluate', '/day/observations'])

@@ -203,7 +203,11 @@ test.each([
   ['a blank cell', `${HEADER}\n1,2,3,4\n\n1,,3,4\n`, /^Line 4, column 2 \("z_hour"\) is blank/],
   ['text', `${HEADER}\n1,2,3,4\n1,2,n/a,4\n`, /^Line 3, column 3 \("c_bridge"\): "n\/a"/],
   ['a short row', `${HEADER}\n1,2,3,4\n1,2,3\n`, /^Line 3 has 3 cells/],
-  ['a feature that the model cannot hold', `${HEADER}\n1,2,3,4\n\n1e39,2,3,4\n`, /^Line 4: z\[1\]/],
+  [
+    'a feature that the model cannot hold',
+    `${HEADER}\n1,2,3,4\n\n1e39,2,3,4\n`,
+    /^Line 4: "z_rain" is 1e\+39/,
+  ],
   [
     'a prediction that is not finite',
     `${HEADER}\n1,2,3,4\n\n3e38,2,3,4\n`,
