@@ -1,5 +1,6 @@
 import { checkLimit } from '../core/limits.js';
-import { isAdaptive, methodOf } from '../core/methods/index.js';
+import { isAdaptive, isConformal, methodOf } from '../core/methods/index.js';
+import { solverRevisionOf } from '../core/methods/policy.js';
 import { checkServes } from '../core/methods/serves.js';
 import type { CaseSolver } from '../core/methods/types.js';
 import { differsFromCalibrated, matchCalibrated } from '../core/problem/calibrated.js';
@@ -77,5 +78,6 @@ export function solveOptionsOf(
   const { gap } = content.settings;
   if ((request.gap ?? gap) !== gap)
     throw differsFromCalibrated('gap', `gap is ${request.gap}, but the policy was calibrated with ${gap}`);
-  return { gap, timeLimit, repeatable: true };
+  const revision = solverRevisionOf(isConformal(content.fit) ? content.fit.shape.policy : null);
+  return { gap, timeLimit, repeatable: true, revision };
 }

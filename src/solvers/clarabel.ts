@@ -24,7 +24,8 @@ export interface ConicPoint {
 }
 
 /** The same, for a program whose one cone holds the objective's risk. */
-export interface ClarabelPoint extends ConicPoint {
+export interface RiskPoint extends Omit<ConicPoint, 'conePrices'> {
+  risk: number;
   /** The w in the unit ball that gives the worst costs for the optimum, from the dual of the cone. */
   direction: Float64Array;
 }
@@ -116,10 +117,11 @@ export async function solveOnClarabel(
   program: ConeProgram,
   budget: Budget,
   tolerance: number,
-): Promise<Outcome<ClarabelPoint>> {
+): Promise<Outcome<RiskPoint>> {
   const cone = { matrix: program.cone, constants: new Float64Array(program.cone.rowCount) };
   const outcome = await solveConicProgram(program, [cone], budget, tolerance);
   if (outcome.status !== 'found') return outcome;
   const [prices] = outcome.conePrices;
-  return { ...outcome, direction: prices.slice(1).map((price) => -price / prices[0]) };
+  const direction = prices.slice(1).map((price) => -price / prices[0]);
+  return { ...outcome, direction, risk: outcome.x[outcome.x.length - 1] };
 }

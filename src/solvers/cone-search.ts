@@ -16,9 +16,10 @@ import {
 } from './branch-and-bound.js';
 import { solveCone } from './cone.js';
 import { binaryCut, isBinary, tangentCut } from './cone-cuts.js';
+import { searchConeTree } from './fast/cone-tree.js';
 import { solveLp, VERTEX_PRECISION } from './lp.js';
 import { solveLinear } from './milp.js';
-import { type Budget, type ConeFound, type Outcome, secondsLeft } from './outcome.js';
+import { allowsRevision, type Budget, type ConeFound, type Outcome, secondsLeft } from './outcome.js';
 
 /** Cuts close most searches within a few rounds. Where they have not by now, branching does better. */
 const INTEGER_ROUNDS = 20;
@@ -52,7 +53,12 @@ class ConeSearch {
       this.offer(relaxation.x);
       this.cutAtDual(relaxation);
     }
-    await this.approximate(relaxation?.x);
+    if (problem.integer !== null && allowsRevision(budget, 2))
+      this.dualBound = Math.max(
+        this.dualBound,
+        searchConeTree(problem, this.uncertainty, incumbent, budget.deadline),
+      );
+    if (this.dualBound < Infinity) await this.approximate(relaxation?.x);
     if (problem.integer !== null && this.dualBound < Infinity)
       this.dualBound = await branchAndBound(problem, this.dualBound, incumbent, budget, (branch) =>
         this.explore(branch),

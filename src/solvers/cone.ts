@@ -8,17 +8,28 @@ import { type Cone, coneProgram, deviationAt } from '../core/problem/risks/ellip
 import { worstLoss } from '../core/problem/uncertainty.js';
 import { isFeasible } from '../core/problem/verify.js';
 import { added, dot, norm, scaled } from '../core/vector.js';
-import { type ClarabelPoint, solveOnClarabel } from './clarabel.js';
+import { type RiskPoint, solveOnClarabel } from './clarabel.js';
 import { refined, solveLp } from './lp.js';
 import { dualBoundOf } from './optimality.js';
-import { type Budget, type ConeFound, gaveUp, isWithinGap, type Outcome } from './outcome.js';
+import {
+  allowsRevision,
+  type Budget,
+  type ConeFound,
+  gaveUp,
+  isWithinGap,
+  type Outcome,
+  secondsLeft,
+} from './outcome.js';
 import { solveFastCone } from './fast/decomposition.js';
+import { solveByProjectedNewton } from './fast/projected-newton.js';
 
 export const TOLERANCES = [1e-10, 1e-8, 1e-7];
 /** An interior-point method stops this near a bound, never on it. */
 export const INTERIOR_PRECISION = 1e-8;
 /** A gain along a ray must exceed this share of the costs there. A smaller one may be rounding error. */
 export const MIN_GAIN = 1e-8;
+/** The seconds that Clarabel may need to start and take one step under a covariance, over the cube of the costs. */
+const DENSE_OVERRUN = 2e-9;
 
 /** The best x that takes no risk at all, as an exact vertex. */
 async function risklessPoint(
@@ -60,9 +71,19 @@ export async function hasUnboundedRay(problem: Problem, cone: Cone, budget: Budg
   return worstLoss(directions, cone, best.x) < -MIN_GAIN * size;
 }
 
-/** Solves a continuous problem, on the fast path where that proves its answer. */
+/** Solves a continuous problem, on a fast path where that proves its answer. */
 export async function solveCone(problem: Problem, cone: Cone, budget: Budget): Promise<Outcome<ConeFound>> {
-  return solveFastCone(problem, cone, budget.deadline) ?? solveConeProgram(problem, cone, budget);
+  const point = allowsRevision(budget, 2) ? solveByProjectedNewton(problem, cone, budget.deadline) : null;
+  const first = point && (await checked(problem, cone, point, budget));
+  if (first === null)
+    return solveFastCone(problem, cone, budget.deadline) ?? solveConeProgram(problem, cone, budget);
+  const loss = worstLoss(problem, cone, first.x);
+  if (isWithinGap(loss, first.dualBound, 0) || secondsLeft(budget) <= 0) return first;
+  const second =
+    solveFastCone(problem, cone, budget.deadline) ?? (await solveConeProgram(problem, cone, budget));
+  if (second.status !== 'found') return second.status === 'unbounded' ? second : first;
+  const dualBound = Math.max(first.dualBound, second.dualBound);
+  return { ...(worstLoss(problem, cone, second.x) <= loss ? second : first), dualBound };
 }
 
 /** The LP at one point of the ellipsoid. Its loss is nowhere above the robust one, so its dual bound holds for that too. */
@@ -70,11 +91,11 @@ function programAt(problem: Problem, { centre, risk }: Cone, direction: Float64A
   return nominalProgram(problem, added(centre, deviationAt(risk, direction), problem.sign));
 }
 
-/** Verifies Clarabel's point, and computes the dual bound that its prices prove. */
+/** Verifies a solver's point, and computes the dual bound that its prices prove. */
 async function checked(
   problem: Problem,
   cone: Cone,
-  point: ClarabelPoint,
+  point: RiskPoint,
   budget: Budget,
 ): Promise<ConeFound | null> {
   const direction = scaled(point.direction, 1 / Math.max(1, norm(point.direction)));
@@ -86,7 +107,7 @@ async function checked(
     if (vertex.status === 'found') dualBound = Math.max(dualBound, vertex.dualBound);
   }
   // At the cone's tip the best y is zero. Clarabel returns noise around zero, which would look like a small risk.
-  if (norm(direction) < 0.999 || point.x[point.x.length - 1] < 1e-6) {
+  if (norm(direction) < 0.999 || point.risk < 1e-6) {
     const x = await risklessPoint(problem, cone.centre, budget);
     if (x !== null && isWithinGap(worstLoss(problem, cone, x), dualBound, 0))
       return { status: 'found', x, dualBound, direction };
@@ -106,13 +127,18 @@ export async function solveConeProgram(
     const outcome = await solveConeProgram(near, cone, budget);
     if (outcome.status === 'found' && isFeasible(problem, outcome.x)) return outcome;
   }
+  // Clarabel reads the clock only between steps, and a solve that overruns is killed with whatever it had found. A
+  // repeatable solve must not move on because of the clock, so it takes that risk.
+  const overrun = budget.repeatable || !cone.risk.covariance ? 0 : DENSE_OVERRUN * problem.costCount ** 3;
+  const early = { ...budget, deadline: budget.deadline - 1000 * Math.max(0, overrun - 1) };
+  if (secondsLeft(early) <= 0) return { status: 'timeout' };
   const program = coneProgram(problem, cone);
   for (const tolerance of TOLERANCES) {
-    const outcome = await solveOnClarabel(program, budget, tolerance);
+    const outcome = await solveOnClarabel(program, early, tolerance);
     if (outcome.status === 'failed') continue;
     if (outcome.status !== 'found') return outcome;
     const found = await checked(problem, cone, outcome, budget);
     if (found !== null) return found;
   }
-  return gaveUp(budget);
+  return gaveUp(early);
 }

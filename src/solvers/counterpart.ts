@@ -6,11 +6,14 @@ import { kindOf, type Uncertainty, worstLoss } from '../core/problem/uncertainty
 import { hasUnboundedRay, solveCone } from './cone.js';
 import { solveConeRows } from './cone-rows.js';
 import { searchCone } from './cone-search.js';
+import { bestInTimeLeft } from './cone-timeout.js';
 import { solveLinear } from './milp.js';
-import { type Budget, isWithinGap, type Outcome } from './outcome.js';
+import { type Budget, HURRIED_SHARE, isWithinGap, type Outcome, secondsLeft } from './outcome.js';
 
 async function solveWithCone(problem: Problem, cone: Cone, budget: Budget): Promise<Outcome> {
-  const relaxation = await solveCone(continuousRelaxation(problem), cone, budget);
+  // The last of the time is kept for finding some x, should this find none.
+  const deadline = budget.deadline - 1000 * HURRIED_SHARE * secondsLeft(budget);
+  const relaxation = await solveCone(continuousRelaxation(problem), cone, { ...budget, deadline });
   if (relaxation.status === 'timeout') return relaxation;
   const found = relaxation.status === 'found' ? relaxation : null;
   if (found && problem.integer === null && isWithinGap(worstLoss(problem, cone, found.x), found.dualBound, 0))
@@ -24,14 +27,14 @@ async function solveWithCone(problem: Problem, cone: Cone, budget: Budget): Prom
 }
 
 /** Solves the robust counterpart of a problem that is in the solvers' units. */
-export function solveCounterpart(
+export async function solveCounterpart(
   problem: Problem,
   { centre, risk }: Uncertainty,
   budget: Budget,
 ): Promise<Outcome> {
   if (problem.cones) return solveConeRows(problem, { centre, risk }, budget);
   const counterpart = kindOf(risk).counterpart(problem, centre, risk);
-  return 'matrix' in counterpart
-    ? solveLinear(counterpart, budget)
-    : solveWithCone(problem, counterpart, budget);
+  if ('matrix' in counterpart) return solveLinear(counterpart, budget);
+  const outcome = await solveWithCone(problem, counterpart, budget);
+  return outcome.status === 'timeout' ? bestInTimeLeft(problem, counterpart, budget) : outcome;
 }

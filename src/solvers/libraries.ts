@@ -4,7 +4,7 @@ import { sparseRowOf } from '../core/problem/sparse.js';
 import { maxAbs, range } from '../core/vector.js';
 import { solveOnGlpk } from './glpk.js';
 import { type HighsMode, solveOnHighs } from './highs.js';
-import type { Budget, Outcome } from './outcome.js';
+import { allowsRevision, type Budget, type Outcome } from './outcome.js';
 
 type Library = 'glpk' | HighsMode;
 
@@ -36,10 +36,20 @@ function suitsGlpkSearch({ matrix, lower, upper, integer, costs }: LinearProgram
   );
 }
 
+/**
+ * Few rows, and many columns with about one entry each, as piecewise linear costs give. HiGHS's dual simplex passes many
+ * such columns in one step, so presolving them takes longer than solving.
+ */
+function isMostlySlacks({ matrix: { rowCount, columnCount, values } }: LinearProgram): boolean {
+  return columnCount >= Math.max(200, 5 * rowCount) && values.length <= 1.5 * columnCount;
+}
+
 /** The libraries to try on a program, in order. */
-export function librariesFor(program: LinearProgram): Library[] {
+export function librariesFor(program: LinearProgram, budget: Budget): Library[] {
   const { matrix, rowLower, rowUpper, integer } = program;
   const isSmall = matrix.values.length + matrix.columnCount <= GLPK_MAX_ENTRIES;
+  if (integer === null && allowsRevision(budget, 2) && isMostlySlacks(program))
+    return ['unpresolved', 'highs', 'strict'];
   if (integer === null) return isSmall ? ['glpk', 'highs', 'strict'] : ['highs', 'strict'];
   const isWide = hasWideRow(program);
   const integerRows = range(matrix.rowCount).filter((row) =>

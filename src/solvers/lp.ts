@@ -61,7 +61,7 @@ export function provenVertex(program: LinearProgram, budget: Budget): Found | nu
 export async function solveOnLibraries(program: LinearProgram, budget: Budget): Promise<Outcome> {
   let best: Float64Array | null = null;
   let dualBound = -Infinity;
-  for (const solver of librariesFor(program)) {
+  for (const solver of librariesFor(program, budget)) {
     // A library may break ties differently, so it must not replace a fast path that ran out of time.
     if (secondsLeft(budget) <= 0) break;
     const outcome = await solveOn(solver, program, budget);

@@ -134,7 +134,7 @@ class MilpSearch {
   ): Promise<Outcome> {
     const { incumbent, budget } = this;
     let last: Outcome = gaveUp(budget);
-    for (const solver of librariesFor(relaxation)) {
+    for (const solver of librariesFor(relaxation, budget)) {
       if (secondsLeft(budget) <= 0) break;
       const start = incumbent.x ? subtract(incumbent.x, origin) : undefined;
       const outcome = await solveOn(solver, relaxation, budget, start);

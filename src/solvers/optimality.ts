@@ -1,4 +1,6 @@
 import { type LinearProgram, lossAt } from '../core/problem/program.js';
+import type { Constraints } from '../core/problem/problem.js';
+import { roundingOfSum } from '../core/problem/verify.js';
 import { absolute, copyOf } from '../core/vector.js';
 
 /** One term of the duality gap: a price times the distance to the bound that it pushes the value toward. */
@@ -93,4 +95,38 @@ export function dualBoundOf(
   });
   const bound = lossAt(program, x) - gap;
   return Number.isNaN(bound) ? -Infinity : bound;
+}
+
+/**
+ * The least that costs'x can be under the constraints, by weak duality at these row prices, less what rounding may
+ * have added. It allows no tolerance, so every variable needs both bounds. With no costs, a bound above zero proves
+ * the constraints infeasible (Farkas).
+ */
+export function lagrangianBound(
+  { matrix, rowLower, rowUpper, lower, upper }: Constraints,
+  costs: Float64Array,
+  rowPrices: Float64Array,
+): { bound: number; reducedCosts: Float64Array } {
+  const { rowStarts, columns, values, rowCount } = matrix;
+  const reducedCosts = copyOf(costs);
+  const termSizes = absolute(costs);
+  let bound = 0;
+  let size = 0;
+  for (let row = 0; row < rowCount; row++) {
+    const price = rowPrices[row];
+    const term = price * (price > 0 ? rowLower[row] : rowUpper[row]);
+    if (!Number.isFinite(term) || price === 0) continue;
+    bound += term;
+    size += Math.abs(term);
+    for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
+      reducedCosts[columns[entry]] -= price * values[entry];
+      termSizes[columns[entry]] += Math.abs(price * values[entry]);
+    }
+  }
+  for (let column = 0; column < costs.length; column++) {
+    bound += reducedCosts[column] * (reducedCosts[column] > 0 ? lower[column] : upper[column]);
+    size += termSizes[column] * Math.max(-lower[column], upper[column]);
+  }
+  // Twice, since a row of integers may itself be missed by rounding.
+  return { bound: bound - 2 * roundingOfSum(rowCount + costs.length, size), reducedCosts };
 }

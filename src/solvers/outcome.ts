@@ -19,7 +19,16 @@ export interface Budget {
   deadline: number;
   gap: number;
   repeatable: boolean;
+  revision?: number;
 }
+
+/** Whether a path that came with this revision of the solvers may be taken. */
+export function allowsRevision({ revision = Infinity }: Budget, wanted: number): boolean {
+  return revision >= wanted;
+}
+
+/** In this last share of a time limit, a step may have been cut short, so a repeatable solve is no longer called optimal. */
+export const HURRIED_SHARE = 0.1;
 
 export function secondsLeft({ deadline }: { deadline: number }): number {
   return (deadline - performance.now()) / 1000;

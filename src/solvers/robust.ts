@@ -27,10 +27,8 @@ import { distinctAscending, maxAbs } from '../core/vector.js';
 import { separatingCuts, withCuts } from './cone-rows.js';
 import { solveCounterpart } from './counterpart.js';
 import { findConflict } from './highs.js';
-import { type Budget, isWithinGap, secondsLeft } from './outcome.js';
+import { type Budget, HURRIED_SHARE, isWithinGap, secondsLeft } from './outcome.js';
 
-/** In this last share of a time limit, there is no telling whether GLPK reached its gap or ran out of time. */
-const HURRIED_SHARE = 0.1;
 const HURRIED_SECONDS = 0.002;
 /** How often a counterpart is solved again because its x missed a worst case by the tolerance of a helper row. */
 const MAX_RETRIES = 5;
@@ -193,10 +191,10 @@ async function solveUncertainRows(
 export async function solveRobust(
   original: Problem,
   uncertainty: Uncertainty,
-  { timeLimit, gap, repeatable }: SolveOptions,
+  { timeLimit, gap, repeatable, revision }: SolveOptions,
 ): Promise<Solution> {
   const deadline = performance.now() + 1000 * timeLimit;
-  const budget = { deadline, gap: original.integer === null ? 0 : gap, repeatable };
+  const budget = { deadline, gap: original.integer === null ? 0 : gap, repeatable, revision };
   const solve = original.uncertainRows ? solveUncertainRows : solveCertainRows;
   const solution = await solve(original, uncertainty, budget);
   // A step that ran out of time may have led to a different x of equal value, so the answer may not repeat.

@@ -1,7 +1,9 @@
+import { CholeskyDecomposition } from 'ml-matrix';
 import { describe, expect, test } from 'vitest';
 import {
   applyFactor,
   applyFactorTransposed,
+  covarianceTimes,
   givenCovariance,
   shrunkSecondMoment,
   whiten,
@@ -25,6 +27,30 @@ describe('the fitted covariance', () => {
     const random = seededRandom(1);
     const matrix = fitted(times(20_000, () => NOISES.correlated(random, 3))).flat();
     [1.09, -1, 1, -1, 1.09, -1, 1, -1, 1.09].forEach((entry, i) => expect(matrix[i]).toBeCloseTo(entry, 1));
+  });
+
+  // An adaptive calibration factors anew for each solve, so a stored one depends on every bit.
+  test.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 37])(
+    'has the very factor that ml-matrix gives, at size %i',
+    (size) => {
+      const random = seededRandom(size);
+      const { matrix, factor } = shrunkSecondMoment(
+        tableOf(times(30, () => NOISES.correlated(random, size))),
+      );
+      const reference = new CholeskyDecomposition(toArrays(matrix)).lowerTriangularMatrix;
+      expect(toArrays(factor)).toEqual(reference.to2DArray());
+    },
+  );
+
+  test.each([10, 200])('multiplies as its matrix does, from %i rows', (rowCount) => {
+    const random = seededRandom(4);
+    const covariance = shrunkSecondMoment(tableOf(times(rowCount, () => NOISES.correlated(random, 103))));
+    const costs = Int32Array.from(times(34, (place) => 3 * place + 1));
+    const vector = Float64Array.from(times(103, (i) => (costs.includes(i) ? random() : 0)));
+    const expected = toArrays(covariance.matrix).map((row) => inner(row, vector));
+    covarianceTimes(covariance, vector).forEach((value, i) => expect(value).toBeCloseTo(expected[i], 10));
+    const part = covarianceTimes(covariance, vector, costs);
+    for (const i of costs) expect(part[i]).toBeCloseTo(expected[i], 10);
   });
 
   test('scores and solves with one and the same matrix', () => {

@@ -36,5 +36,5 @@ it('a repeatable solve gives the same x or is not optimal, wherever its time run
     statuses.add(status);
     if (status === 'optimal') expect(x).toEqual(unhurried.x);
   }
-  expect(statuses).toEqual(new Set(['timeout', 'feasible', 'optimal']));
+  expect(statuses).toEqual(new Set(['feasible', 'optimal']));
 });

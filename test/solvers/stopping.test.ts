@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { seededRandom } from '../../src/core/random.js';
 import { explainInfeasible, solveRobust } from '../../src/solvers/robust.js';
 import {
@@ -80,6 +80,39 @@ describe.for(['box', 'ellipsoid', 'tail'])('against the %s', (kind) => {
       ),
     ).toBe('infeasible');
     expect(await statusOf([[2, 2]], [1], '=')).toBe(integer ? 'infeasible' : 'optimal');
+  });
+});
+
+describe('a cone solve with no time at all returns an x', () => {
+  const portfolio = (size, rowCount, more) => ({
+    A: times(rowCount, (row) => times(size, (i) => (row === 0 ? 1 : 1 + ((i * row) % 7) / 7))),
+    b: times(rowCount, (row) => (row === 0 ? 3 : 5.5)),
+    relations: times(rowCount, (row) => (row === 0 ? '=' : '<=')),
+    ranges: times(rowCount, () => null),
+    lower: times(size, () => 0),
+    upper: times(size, () => 1),
+    knownCosts: times(size, () => 0),
+    offset: 20,
+    ...more,
+  });
+  it.for([
+    ['by decomposition', portfolio(60, 2)],
+    ['by projected Newton', portfolio(100, 2)],
+    ["in Clarabel's place", portfolio(90, 140)],
+    ['with integers', portfolio(20, 2, { integer: true })],
+  ])('%s', async ([, problem]) => {
+    const set = randomSet(5, 'ellipsoid', problem.lower.length);
+    const solve = (timeLimit) => solveRobust(compiled(problem), uncertaintyOf(set), { ...EXACT, timeLimit });
+    const optimum = robustLoss(problem, set, (await solve(60)).x);
+    // The clock stands still just past the limit, so that the test does not depend on the machine.
+    const clock = vi.spyOn(performance, 'now').mockReturnValueOnce(0).mockReturnValue(1001);
+    const { status, x, gap } = await solve(1).finally(() => clock.mockRestore());
+    expect(status).toBe('feasible');
+    expect(isAllowed(problem, x, 1e-9)).toBe(true);
+    const loss = robustLoss(problem, set, x);
+    expect(loss).toBeGreaterThanOrEqual(optimum - 1e-4);
+    expect(gap).not.toBeNull();
+    expect(loss - gap * Math.abs(loss)).toBeLessThanOrEqual(optimum + 1e-4);
   });
 });
 

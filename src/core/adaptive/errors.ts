@@ -5,9 +5,8 @@
  * Bias and size are each followed at several half-lives, "never" among them, and blended by how well each has lately
  * forecast the next error. So steady data loses almost nothing, and a change that the fit never saw is still followed.
  */
-import { Matrix } from 'ml-matrix';
 import { type Covariance, diagonalOf, factorised, rootMeanSquares } from '../covariance.js';
-import { buildTable, rowOf, type Table, toArrays } from '../table.js';
+import { buildTable, rowOf, type Table } from '../table.js';
 import { added, divided, dot, mean, multiplied, norm, scaled, subtract, sum } from '../vector.js';
 
 /** In cases. */
@@ -157,14 +156,14 @@ function adaptedCovariance({ variances, products }: RecentErrors, fitted: Covari
   const size = variances.length;
   const weight = Math.min(MAX_RECENT_WEIGHT, EVEN_WEIGHT_COSTS / (EVEN_WEIGHT_COSTS + size));
   const ratios = diagonalOf(fitted.matrix).map((variance, i) => Math.sqrt(variance / variances[i]));
-  const matrix = new Matrix(toArrays(fitted.matrix));
+  const values = fitted.matrix.values.slice();
   for (let i = 0, pair = 0; i < size; i++) {
     for (let j = 0; j < i; j++) {
-      const entry = (1 - weight) * matrix.get(i, j) + weight * products[pair++] * ratios[i] * ratios[j];
-      matrix.set(i, j, entry).set(j, i, entry);
+      const entry = (1 - weight) * values[i * size + j] + weight * products[pair++] * ratios[i] * ratios[j];
+      values[i * size + j] = values[j * size + i] = entry;
     }
   }
-  return factorised(matrix) ?? fitted;
+  return factorised({ ...fitted.matrix, values }) ?? fitted;
 }
 
 export function adaptationOf(

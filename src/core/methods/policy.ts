@@ -1,5 +1,6 @@
 // What the variants of `decision` share.
 import type { Problem } from '../problem/problem.js';
+import { SOLVER_REVISION } from '../problem/solution.js';
 import { invalid, type Refusal } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import { selectRows, type Table } from '../table.js';
@@ -36,17 +37,25 @@ export function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
   return policy;
 }
 
+type RevisedPolicy = Policy & { solverRevision?: number };
+
+/** The revision of the solvers that picked the x of each calibration row. Policies from before the second have no mark. */
+export function solverRevisionOf(policy: RevisedPolicy | null): number {
+  return policy?.solverRevision ?? 1;
+}
+
 /** Fits the bias on D₁, and gives those rows' residuals from the corrected centre as a new row would see them. */
 export function fitCentre(
   { samples, settings }: FitInput,
   shapeRows: Int32Array,
   riskAversion = 0,
-): { policy: Policy; residuals: Table } {
+): { policy: RevisedPolicy; residuals: Table } {
   const residuals = selectRows(samples.residuals, shapeRows);
   const contexts = selectContexts(samples, shapeRows);
   const fitted = settings.biasCorrection ? fitBias(contexts, residuals) : null;
   return {
     policy: {
+      solverRevision: SOLVER_REVISION,
       riskAversion,
       riskTolerance: RISK_TOLERANCE,
       risklessMargin: RISKLESS_MARGIN,

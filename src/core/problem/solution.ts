@@ -8,7 +8,15 @@ export interface SolveOptions {
   gap: number;
   /** x must depend on the inputs alone, not on the machine's load or on earlier solves. */
   repeatable: boolean;
+  /** Picks x as this revision of the solvers did. The default is the latest. */
+  revision?: number;
 }
+
+/**
+ * Which x is picked among equally good ones is part of a `decision` calibration, so each records the revision that it
+ * was fitted under. Raise this with any change that could pick another, and keep the old path for lower revisions.
+ */
+export const SOLVER_REVISION = 2;
 
 export const DEFAULT_TIME_LIMIT = 10;
 export const DEFAULT_GAP = 1e-4;

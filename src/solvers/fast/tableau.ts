@@ -53,8 +53,40 @@ export class Tableau implements Simplex {
     }
   }
 
-  /** Finds a feasible vertex, by minimising the sum of the violations, and makes it the one that `restart` returns to. */
+  /** Finds a feasible vertex, and makes it the one that `restart` returns to. */
   findFeasibleBasis(): boolean {
+    if (!this.removeViolations()) return false;
+    this.start = this.state.map((array) => array.slice());
+    return true;
+  }
+
+  /**
+   * Gives the columns other bounds, and moves from the present basis to a feasible one. Null where that worked, and
+   * otherwise the row prices that should prove that there is none.
+   */
+  moveWithin(columnLower: Float64Array, columnUpper: Float64Array): Float64Array | null {
+    const { entries, basic, nonbasic, values, lower, upper } = this;
+    const n = nonbasic.length;
+    lower.set(columnLower);
+    upper.set(columnUpper);
+    for (let place = 0; place < n; place++) {
+      const variable = nonbasic[place];
+      const value = Math.max(lower[variable], Math.min(upper[variable], values[variable]));
+      const shift = value - values[variable];
+      if (shift === 0) continue;
+      values[variable] = value;
+      for (let row = 0; row < basic.length; row++) values[basic[row]] += shift * entries[row * n + place];
+    }
+    if (this.removeViolations()) return null;
+    const rowPrices = this.rowPrices();
+    for (const variable of basic)
+      if (variable >= n)
+        rowPrices[variable - n] = -violation(values[variable], lower[variable], upper[variable]);
+    return rowPrices;
+  }
+
+  /** Minimises the sum of the violations. False where some are left. */
+  private removeViolations(): boolean {
     const { basic, values, lower, upper } = this;
     for (let left = this.stepLimit(); left > 0; left--) {
       this.prices.fill(0);
@@ -64,10 +96,7 @@ export class Tableau implements Simplex {
         if (side !== 0) this.addToPrices(row, side);
         isFeasible &&= side === 0;
       }
-      if (isFeasible) {
-        this.start = this.state.map((array) => array.slice());
-        return true;
-      }
+      if (isFeasible) return true;
       const entering = this.entering(PIVOT_TOLERANCE);
       if (entering < 0 || !this.step(entering)) return false;
     }

@@ -12,11 +12,14 @@ import { Tableau } from './tableau.js';
 const MAX_CELLS = 12_000;
 const MAX_VARIABLES = 1_000;
 
+export function suitsTableau({ matrix: { rowCount, columnCount } }: Constraints): boolean {
+  return rowCount * columnCount <= MAX_CELLS && rowCount + columnCount <= MAX_VARIABLES;
+}
+
 const simplexOf = perConstraints((constraints: Constraints): Simplex | null => {
   const network = networkOf(constraints);
   if (network !== null) return new NetworkSimplex(network);
-  const { rowCount, columnCount } = constraints.matrix;
-  if (rowCount * columnCount > MAX_CELLS || rowCount + columnCount > MAX_VARIABLES) return null;
+  if (!suitsTableau(constraints)) return null;
   const tableau = new Tableau(constraints);
   return tableau.findFeasibleBasis() ? tableau : null;
 });
