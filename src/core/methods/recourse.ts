@@ -1,5 +1,7 @@
 import { objectiveOf, type Problem } from '../problem/problem.js';
-import { scenarioProgram, secondStageOf } from '../problem/two-stage.js';
+import { simpleRecourseProgram } from '../problem/simple-recourse.js';
+import type { Solution } from '../problem/solution.js';
+import { isFeasibleAt, type Scenario, scenarioProgram, secondStageOf } from '../problem/two-stage.js';
 import { certain } from '../problem/uncertainty.js';
 import { pinball } from '../scales/pinball.js';
 import { rowOf, tableOf } from '../table.js';
@@ -37,6 +39,37 @@ export function recourseScoreOf(sign: number, { mean: expected, spread }: Expect
   return isOnMean ? 0 : (sign * (cost - expected)) / spread;
 }
 
+/** `x` has the best recourse at the centre, and `xIn` the best in a scenario. */
+type Planned =
+  | (Extract<Solution, { x: Float64Array }> & { xIn(scenario: number): Float64Array })
+  | Exclude<Decision, { x: Float64Array }>;
+
+async function solveScenarios(
+  problem: Problem,
+  scenarios: Scenario[],
+  centre: Float64Array,
+  solve: CaseSolver,
+): Promise<Planned> {
+  // The answer shows the recourse that the centre would need, so the plan must leave it one.
+  const withCentre = [...scenarios, { costs: centre, weight: 0 }];
+  const uncertainty = certain(centre);
+  const simple = simpleRecourseProgram(problem, withCentre);
+  if (simple !== null) {
+    const solution = await solve(simple.problem, uncertainty);
+    if (solution.status === 'timeout') return { status: 'timeout', attempt: { ...simple, uncertainty } };
+    const x = solution.x && simple.xIn(solution.x, scenarios.length);
+    // Any other verdict, and any x that fails the problem's own rows, is left to the full program.
+    if (solution.x && x && isFeasibleAt(problem, centre, x))
+      return { ...solution, x, xIn: (scenario) => simple.xIn(solution.x, scenario) };
+  }
+  const program = scenarioProgram(problem, withCentre);
+  const solution = await solve(program.problem, uncertainty);
+  if (solution.x === undefined) return { status: solution.status, attempt: { ...program, uncertainty } };
+  const atCentre = program.xIn(solution.x, scenarios.length);
+  const { x = atCentre } = await solve(secondStageOf(problem, atCentre), uncertainty);
+  return { ...solution, x, xIn: (scenario) => program.xIn(solution.x, scenario) };
+}
+
 /** The first-stage x with the least mean cost over the scenarios, and its bound μ + ησ. */
 async function plan(
   { errors, weights, leastSpread }: Scenarios,
@@ -49,22 +82,16 @@ async function plan(
     costs: added(centre, multiplied(scales, rowOf(errors, row))),
     weight: weights[row],
   }));
-  // The answer shows the recourse that the centre would need, so the plan must leave it one.
-  const program = scenarioProgram(problem, [...scenarios, { costs: centre, weight: 0 }]);
-  const uncertainty = certain(centre);
-  const solution = await solve(program.problem, uncertainty);
-  if (solution.x === undefined) return { status: solution.status, attempt: { ...program, uncertainty } };
+  const planned = await solveScenarios(problem, scenarios, centre, solve);
+  if (planned.x === undefined) return planned;
 
-  const outcomes = scenarios.map(({ costs }, index) =>
-    objectiveOf(problem, costs, program.xIn(solution.x, index)),
-  );
+  const { xIn, ...solution } = planned;
+  const outcomes = scenarios.map(({ costs }, index) => objectiveOf(problem, costs, xIn(index)));
   const expected = dot(weights, outcomes);
   const deviation = norm(outcomes.map((outcome, index) => Math.sqrt(weights[index]) * (outcome - expected)));
   const spread = Math.max(deviation, leastSpread);
-  const atCentre = program.xIn(solution.x, scenarios.length);
-  const { x = atCentre } = await solve(secondStageOf(problem, atCentre), uncertainty);
   const bound = expected + problem.sign * (eta * spread + COST_TOLERANCE * Math.abs(expected));
-  return { ...solution, x, bound, expectation: { mean: expected, spread } };
+  return { ...solution, bound, expectation: { mean: expected, spread } };
 }
 
 function ruleOf(shape: Omit<Shape, 'scale'>, forecast: Forecast, eta: number): DecisionRule {

@@ -4,7 +4,8 @@ import { added, addScaled, range } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
 import { RowBuilder } from './program.js';
 import { noEntries, sparseRowOf } from './sparse.js';
-import { ownValues, rowAt } from './uncertain-rows.js';
+import { brokenRowAt, ownValues, rowAt } from './uncertain-rows.js';
+import { isFeasible } from './verify.js';
 
 export interface Scenario {
   costs: Float64Array;
@@ -22,7 +23,7 @@ export interface ScenarioProgram {
 }
 
 /** Flags the rows that differ between scenarios: the uncertain ones, and those with a recourse variable. */
-function secondStageRowsOf({ matrix, recourse, uncertainRows }: Problem): Uint8Array {
+export function secondStageRowsOf({ matrix, recourse, uncertainRows }: Problem): Uint8Array {
   const flags = new Uint8Array(matrix.rowCount).map((_, row) =>
     Number(sparseRowOf(matrix, row).columns.some((column) => recourse?.[column])),
   );
@@ -104,6 +105,14 @@ export function scenarioProgram(original: Problem, scenarios: Scenario[]): Scena
   const xIn: ScenarioProgram['xIn'] = (point, scenario) =>
     Float64Array.from(all, (column) => point[columnIn(column, scenario)]);
   return { problem, rowOrigins, columnOrigins, xIn };
+}
+
+/** Whether x keeps every bound and row at these costs, by our own check. */
+export function isFeasibleAt(problem: Problem, costs: Float64Array, x: Float64Array): boolean {
+  const certainOnly = { ...problem, rowLower: problem.rowLower.slice(), rowUpper: problem.rowUpper.slice() };
+  for (const { row } of problem.uncertainRows ?? [])
+    [certainOnly.rowLower[row], certainOnly.rowUpper[row]] = [-Infinity, Infinity];
+  return isFeasible(certainOnly, x) && brokenRowAt(problem, costs, x) === null;
 }
 
 /** The problem that is left once the first-stage variables have their values in x, which keeps their own rows. */
