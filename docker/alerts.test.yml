@@ -18,7 +18,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, calibration: c, version: '1' }
             exp_annotations:
-              summary: c@1 has drifted, and gives only estimates. Recalibrate it.
+              summary: c@1 has drifted, and gives only estimates. Recalibrate it, or calibrate with adaptive.
       - { alertname: PtcDriftAlarm, eval_time: 2m }
 
   - name: Coverage a little below the level is healthy, and far below is not
@@ -56,6 +56,50 @@ tests:
           - exp_labels: { severity: warning, calibration: stopped, version: '1' }
             exp_annotations:
               summary: stopped@1 has had no observation for two days, so drift would go unseen.
+
+  - name: Recorded decisions that never get an outcome count as observations that stopped
+    interval: 1h
+    input_series:
+      - { series: 'ptc_calibration_observations{calibration="c",version="1"}', values: 0x48 }
+      - { series: 'ptc_calibration_decisions_pending{calibration="c",version="1"}', values: 1+1x48 }
+      - { series: 'ptc_calibration_active{calibration="c",version="1"}', values: 1x48 }
+    alert_rule_test:
+      - { alertname: PtcObservationsStopped, eval_time: 47h }
+      - alertname: PtcObservationsStopped
+        eval_time: 48h
+        exp_alerts:
+          - exp_labels: { severity: warning, calibration: c, version: '1' }
+            exp_annotations:
+              summary: c@1 has had no observation for two days, so drift would go unseen.
+
+  - name: A run of misses is within an adaptive promise, and a lasting excess is not
+    interval: 1m
+    input_series:
+      - { series: 'ptc_calibration_adaptive_coverage{calibration="c",version="1"}', values: 0.9 0.9 }
+      - { series: 'ptc_calibration_adaptive_reported{calibration="c",version="1"}', values: 40 400 }
+      - { series: 'ptc_calibration_adaptive_missed{calibration="c",version="1"}', values: 25 100 }
+      - { series: 'ptc_calibration_active{calibration="c",version="1"}', values: 1 1 }
+    alert_rule_test:
+      - { alertname: PtcAdaptiveMissesHigh, eval_time: 0m }
+      - alertname: PtcAdaptiveMissesHigh
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, calibration: c, version: '1' }
+            exp_annotations:
+              summary: c@1 misses far more than its long-run share. See its report.
+
+  - name: Decisions dropped long ago are no alert, and new ones are
+    interval: 1m
+    input_series:
+      - { series: 'ptc_calibration_decisions_dropped{calibration="c",version="1"}', values: 5x10 6 }
+    alert_rule_test:
+      - { alertname: PtcDecisionsDropped, eval_time: 10m }
+      - alertname: PtcDecisionsDropped
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, calibration: c, version: '1' }
+            exp_annotations:
+              summary: c@1 drops decisions before their outcomes come. Report them, or raise the limits.
 
   - name: The cap on series matters only once it reaches active versions
     interval: 1m

@@ -7,7 +7,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: '{{ $labels.calibration }}@{{ $labels.version }} has drifted, and gives only estimates. Recalibrate it.'
+          summary: '{{ $labels.calibration }}@{{ $labels.version }} has drifted, and gives only estimates. Recalibrate it, or calibrate with adaptive.'
 
       # A healthy calibration's true coverage differs a little from its certified level, hence the margin.
       - alert: PtcCoverageLow
@@ -22,10 +22,31 @@ groups:
         annotations:
           summary: '{{ $labels.calibration }}@{{ $labels.version }} covers far fewer cases than it certifies. See its report.'
 
+      # The promise allows some misses beyond their share, to be made up later, hence the 30.
+      - alert: PtcAdaptiveMissesHigh
+        expr: |
+          max by (calibration, version) (
+            ptc_calibration_adaptive_missed - (1.05 - ptc_calibration_adaptive_coverage) * ptc_calibration_adaptive_reported
+            and ptc_calibration_active == 1
+          ) > 30
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.calibration }}@{{ $labels.version }} misses far more than its long-run share. See its report.'
+
+      - alert: PtcDecisionsDropped
+        expr: max by (calibration, version) (delta(ptc_calibration_decisions_dropped[1h])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.calibration }}@{{ $labels.version }} drops decisions before their outcomes come. Report them, or raise the limits.'
+
       - alert: PtcObservationsStopped
         expr: |
-          (max by (calibration, version) (ptc_calibration_observations and ptc_calibration_active == 1) > 0)
-          == max by (calibration, version) (ptc_calibration_observations offset 2d)
+          max by (calibration, version) (
+            (ptc_calibration_observations > 0 or ptc_calibration_observations and ptc_calibration_decisions_pending offset 2d > 0)
+            and ptc_calibration_active == 1
+          ) == max by (calibration, version) (ptc_calibration_observations offset 2d)
         labels:
           severity: warning
         annotations:

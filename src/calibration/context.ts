@@ -64,6 +64,8 @@ export interface TaskContext {
   stageSeconds(): number[];
   /** Says how many rows the task is about to work through. */
   expectRows(count: number): void;
+  /** How many rows that need solves may be under way at once. It grows where solves prove slow. */
+  rowsAtOnce(): number;
   /** Works through the items of a batch, each with a context of its own. */
   map<Item, Result>(
     items: Item[],

@@ -7,6 +7,7 @@ import type {
 } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
 import { Refusal } from '../core/refusal.js';
 import { type ChangeLog, changeLogOn } from '../coordinators/changes.js';
 import type { Services } from '../coordinators/services.js';
@@ -34,7 +35,7 @@ export type App = FastifyInstance<
 >;
 
 /** Sends what a worker has already written as JSON. */
-export function sendJson(reply: FastifyReply, json: string): FastifyReply {
+export function sendJson(reply: FastifyReply, json: string | Readable): FastifyReply {
   return reply.type('application/json; charset=utf-8').send(json);
 }
 

@@ -1,6 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Services } from '../coordinators/services.js';
 import { VERSION } from '../package.js';
+import { decisionCountsOf, tallyOf } from '../storage/decisions/ledger.js';
 import { SOLVE_STAGES, type Solved } from '../tasks/solved.js';
 import { MAX_VERSIONS_SHOWN, VersionFigures } from './version-figures.js';
 
@@ -71,6 +72,14 @@ export class Metrics {
     boundHeld: this.versionGauge('bound_held', 'The share of observed decisions whose bound held.'),
     evidence: this.versionGauge('drift_evidence', 'log10 of the test martingale. The alarm is raised at 2.'),
     alarm: this.versionGauge('drift_alarm', 'Whether the drift alarm is raised.'),
+    pending: this.versionGauge('decisions_pending', 'Recorded decisions that wait for an outcome.'),
+    dropped: this.versionGauge(
+      'decisions_dropped',
+      'Recorded decisions that were dropped before their outcome came.',
+    ),
+    adaptiveCoverage: this.versionGauge('adaptive_coverage', 'The long-run level of an adaptive version.'),
+    reported: this.versionGauge('adaptive_reported', 'Its counted decisions that have an outcome.'),
+    missed: this.versionGauge('adaptive_missed', 'Those of them that missed.'),
   };
   private refreshing: Promise<void> | undefined;
 
@@ -138,7 +147,18 @@ export class Metrics {
     for (const gauge of Object.values(this.byVersion)) gauge.reset();
     this.omitted.set(shown.omitted);
     this.unreadable.set(shown.unreadable);
-    for (const { name, version, active, alarm, certified, reading } of shown.versions) {
+    for (const {
+      name,
+      version,
+      active,
+      alarm,
+      certified,
+      adaptiveCoverage,
+      reading,
+      ledger,
+    } of shown.versions) {
+      const { pending, dropped } = decisionCountsOf(ledger);
+      const tally = adaptiveCoverage === null ? null : tallyOf(ledger);
       const { observed, coverage, interval, boundHeld, drift } = reading;
       const values: Record<keyof Metrics['byVersion'], number | null> = {
         active: Number(active),
@@ -149,6 +169,11 @@ export class Metrics {
         boundHeld,
         evidence: drift.evidence,
         alarm: Number(alarm || drift.alarm),
+        pending,
+        dropped,
+        adaptiveCoverage,
+        reported: tally && tally.reported,
+        missed: tally && tally.missed,
       };
       for (const [key, gauge] of Object.entries(this.byVersion)) {
         const value = values[key as keyof typeof values];

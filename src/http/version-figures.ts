@@ -3,8 +3,8 @@ import { setImmediate } from 'node:timers/promises';
 import type { Services } from '../coordinators/services.js';
 import type { MonitorReading } from '../core/monitor/monitor.js';
 import { type Listed, takeCensus } from '../storage/census.js';
+import type { Ledger } from '../storage/decisions/ledger.js';
 import { isUnreadable } from '../storage/failures.js';
-import type { MonitorRecord } from '../storage/observations.js';
 
 /** Keeps the number of series bounded, however many calibrations there are. */
 export const MAX_VERSIONS_SHOWN = 200;
@@ -13,10 +13,12 @@ export const MAX_VERSIONS_SHOWN = 200;
 interface Facts {
   createdAt: string;
   certified: number | null;
+  /** The level of an adaptive version's promise. */
+  adaptiveCoverage: number | null;
 }
 
 export interface Shown {
-  versions: (Listed & Facts & { reading: MonitorReading })[];
+  versions: (Listed & Facts & { reading: MonitorReading; ledger: Ledger })[];
   omitted: number;
   /** Those of the omitted that were found damaged, or from a newer release. */
   unreadable: number;
@@ -37,7 +39,7 @@ export class VersionFigures {
 
   /** Undefined while the workers are overloaded, which is no fault of the store's. */
   async read(): Promise<Shown | undefined> {
-    const { store, observations, runner } = this.services;
+    const { store, observations, decisions, runner } = this.services;
     const census = await takeCensus(store);
     let { unreadable } = census;
     const unlessUnreadable = <Value>(reading: Promise<Value>): Promise<Value | null> =>
@@ -63,12 +65,24 @@ export class VersionFigures {
       .slice(0, MAX_VERSIONS_SHOWN);
 
     const monitors = await Promise.all(chosen.map(({ id }) => unlessUnreadable(observations.monitor(id))));
-    const shown = chosen.filter((_, index) => monitors[index] !== null);
-    const readable = monitors.filter((monitor): monitor is MonitorRecord | undefined => monitor !== null);
-    const readings = await runner.run('readMonitors', readable).catch(() => undefined);
+    const ledgers = await Promise.all(chosen.map(({ id }) => unlessUnreadable(decisions.ledgers([id]))));
+    const shown = chosen.flatMap((version, index) => {
+      const [monitor, ledger] = [monitors[index], ledgers[index]?.[0]];
+      return monitor === null || !ledger ? [] : { version, monitor, ledger };
+    });
+    const readings = await runner
+      .run(
+        'readMonitors',
+        shown.map(({ monitor }) => monitor),
+      )
+      .catch(() => undefined);
     return (
       readings && {
-        versions: shown.map((version, index) => ({ ...version, reading: readings[index] })),
+        versions: shown.map(({ version, ledger }, index) => ({
+          ...version,
+          ledger,
+          reading: readings[index],
+        })),
         omitted: census.versions.length + census.unreadable - shown.length,
         unreadable,
       }
@@ -82,7 +96,11 @@ export class VersionFigures {
     if (!version) return undefined;
     const { createdAt, summary } = version;
     const levels = (summary.groups ?? [summary]).flatMap(({ certificate }) => certificate?.certified ?? []);
-    const facts = { createdAt, certified: levels.length > 0 ? Math.min(...levels) : null };
+    const facts = {
+      createdAt,
+      certified: levels.length > 0 ? Math.min(...levels) : null,
+      adaptiveCoverage: summary.adaptive ? summary.coverage : null,
+    };
     this.facts.set(id, facts);
     return facts;
   }

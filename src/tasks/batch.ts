@@ -3,7 +3,7 @@ import { batchItem, batchRequest, type SolveRequest } from '../schemas/solve.js'
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
 import { invalid, missingField, Refusal, type RefusalData } from '../core/refusal.js';
-import type { Solved } from './solved.js';
+import { PART_BYTES, sizeOf, type Solved } from './solved.js';
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
 import { solveChecked } from './solve.js';
 
@@ -73,17 +73,19 @@ async function solveItem(
   }
 }
 
-/** The results of the first items: at least one, and all that were begun within the turn. */
+/** The results of the first items: at least one, and all that were begun within the turn and the part's size. */
 export async function solveBatchPart(
   context: TaskContext,
   { shared, items, first }: BatchPart,
 ): Promise<ItemResult[]> {
   const common = validate(batchItem, JSON.parse(shared));
   const turnEnds = performance.now() + TURN_MILLISECONDS;
-  const results = await context.map(items, async (own, text, index) =>
-    index > 0 && performance.now() > turnEnds
-      ? []
-      : [await solveItem(own, common, shared, text, first + index)],
-  );
+  let bytes = 0;
+  const results = await context.map(items, async (own, text, index) => {
+    if (index > 0 && (bytes > PART_BYTES || performance.now() > turnEnds)) return [];
+    const result = await solveItem(own, common, shared, text, first + index);
+    if ('json' in result) bytes += sizeOf(result);
+    return [result];
+  });
   return results.flat();
 }

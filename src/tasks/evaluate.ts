@@ -3,6 +3,7 @@ import type { Lesson } from '../core/adaptive/state.js';
 import { exactInterval } from '../core/conformal/interval.js';
 import { groupRows } from '../core/conformal/split.js';
 import { forgoneGain, overcautiousBacktest } from '../core/diagnostics/overcautious.js';
+import { inOrder } from '../core/in-order.js';
 import { checkLimit } from '../core/limits.js';
 import { decide } from '../core/methods/decide.js';
 import { isAdaptive, isConformal, methodOf } from '../core/methods/index.js';
@@ -11,7 +12,7 @@ import type { CaseSolver, Fit } from '../core/methods/types.js';
 import { objectiveOf } from '../core/problem/problem.js';
 import { hasUncertainConstraints } from '../core/problem/uncertain-rows.js';
 import { certain } from '../core/problem/uncertainty.js';
-import { mean, quantile, toArray } from '../core/vector.js';
+import { mean, quantile, range, toArray } from '../core/vector.js';
 import { learnerOf } from '../calibration/adaptive.js';
 import type { TaskContext } from '../calibration/context.js';
 import { cannotAdapt, chosenOf, isOffPolicy, judge, type Judged, lessonOf } from '../calibration/judge.js';
@@ -186,9 +187,13 @@ export async function evaluate(
   let variableNames: string[] | undefined;
   const awaited: { group: number; lesson: Lesson }[] = [];
   let [hasConstraints, unpreventable] = [false, 0];
-  for (let row = 0; row < cases.rowCount; row++) {
+  const tryRow = async (row: number): Promise<[number, KnownCase, Tried]> => {
     const known = await cases.at(row);
-    const tried = await trialsOf(fit, known, solve);
+    return [row, known, await trialsOf(fit, known, solve)];
+  };
+  // Each row of an adaptive backtest waits for what the ones before it taught.
+  const width = (): number => (learner ? 1 : context.rowsAtOnce());
+  for await (const [row, known, tried] of inOrder(range(cases.rowCount), tryRow, width)) {
     hasConstraints ||= known.resolved !== null && hasUncertainConstraints(known.resolved.problem);
     const { robust, nominal, forgone, x, counted } = tried;
     trials.push({ robust, nominal, forgone });

@@ -122,6 +122,7 @@ export async function fit(context: TaskContext, source: FitSource): Promise<Fitt
     problemAt,
     describeConstraint: (_, constraint) => describeConstraint(fields, constraint),
     solve: context.solve.bind(context),
+    rowsAtOnce: context.rowsAtOnce.bind(context),
     explainInfeasible: context.explainInfeasible.bind(context),
     onProgress: context.onProgress.bind(context),
   };

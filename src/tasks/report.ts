@@ -12,8 +12,8 @@ export async function report(
   {
     calibration,
     monitor,
-    bounds = [],
-  }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined; bounds?: BoundPoint[] },
+    bounds,
+  }: { calibration: CalibrationAnswer; monitor: MonitorRecord | undefined; bounds: BoundPoint[] },
 ): Promise<{ page: string; securityPolicy: string }> {
   const { content } = await catalog.calibration(calibration.id);
   const watched = {

@@ -23,3 +23,10 @@ export interface Solved {
   /** The time in each of SOLVE_STAGES; empty for a solve that was killed. */
   seconds: number[];
 }
+
+/** A part of a batch ends once its answers are about this large. */
+export const PART_BYTES = 2 * 1024 * 1024;
+
+export function sizeOf({ json, toRecord }: Solved): number {
+  return json.length + (toRecord ? toRecord.decision.inputs.length + toRecord.decision.basis.length : 0);
+}

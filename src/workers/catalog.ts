@@ -12,24 +12,17 @@ import type { StoredDecision } from '../storage/decisions/records.js';
 import type { Named } from '../storage/named.js';
 import type { Store } from '../storage/store.js';
 import { CompiledProblems } from './compiled.js';
+import { ContentCache } from './content-cache.js';
 import { calibrationContent, type ModelInfo, type ModelPin, problemContent } from '../storage/records.js';
 import { type Repositories, repositoriesOn } from '../storage/repositories.js';
 
 /** How long a name is trusted, which bounds how late another replica's write is seen. */
 const NAME_MILLISECONDS = 400;
-const MIN_ENTRY_BYTES = 256 * 1024;
 
 /** A store that may answer from memory while the real one is out of reach, and says so. */
 export interface FallbackStore extends Store {
   /** Counts such answers. A look-up takes several reads, and is stale if any of them was. */
   readonly staleReads: number;
-}
-
-interface Loaded {
-  value: unknown;
-  /** An estimate of the memory that it holds. */
-  bytes: number;
-  release?: () => Promise<void>;
 }
 
 /** A worker's view of the store. Names are looked up often; what they point at never changes, and is kept. */
@@ -41,29 +34,22 @@ export class Catalog implements StoreReader {
     ttl: NAME_MILLISECONDS,
     ttlResolution: 0,
   });
-  private readonly contents: LRUCache<string, Loaded, () => Promise<Loaded>>;
-  private readonly evicted = new Set<Loaded>();
+  // Apart, so that a large model and the calibration that pins it do not displace each other on every solve.
+  private readonly records: ContentCache;
+  private readonly predictors: ContentCache;
+  private readonly modelSizes = new LRUCache<string, number>({ max: 2_000 });
 
+  /** `admitModel` is told a model's size before it is loaded, and may throw. */
   constructor(
     private readonly store: FallbackStore,
     private readonly limits: Limits,
     cacheBytes: number,
+    private readonly admitModel: (bytes: number) => void = () => {},
   ) {
     this.compiled = new CompiledProblems(limits);
     this.repositories = repositoriesOn(store);
-    this.contents = new LRUCache({
-      maxSize: cacheBytes,
-      // An entry larger than the cache displaces the rest, which is better than loading it for every request.
-      sizeCalculation: ({ bytes }) => Math.min(cacheBytes, Math.max(MIN_ENTRY_BYTES, bytes)),
-      dispose: (loaded) => void (loaded.release && this.evicted.add(loaded)),
-      // An entry that is evicted while it loads still serves its requests, and is then released like any other.
-      ignoreFetchAbort: true,
-      fetchMethod: async (_key, _stale, { context: load, signal }) => {
-        const loaded = await load();
-        if (signal.aborted) this.evicted.add(loaded);
-        return loaded;
-      },
-    });
+    this.records = new ContentCache(cacheBytes / 2);
+    this.predictors = new ContentCache(cacheBytes / 2);
   }
 
   /** This replica wrote something, and its own callers must see that at once. */
@@ -73,8 +59,7 @@ export class Catalog implements StoreReader {
 
   /** Frees the models that left the cache. Call it while no request is under way. */
   releaseEvicted(): void {
-    for (const loaded of this.evicted) void loaded.release?.();
-    this.evicted.clear();
+    this.predictors.releaseEvicted();
   }
 
   calibration(reference: string): Promise<LoadedCalibration> {
@@ -106,8 +91,11 @@ export class Catalog implements StoreReader {
 
   /** `bytes` stands in for the store, for a model that a job carries with it. */
   predictor({ digest, output }: Omit<ModelPin, 'name'>, bytes?: Uint8Array): Promise<Predictor> {
-    return this.content(`${digest} ${output}`, async () => {
+    return this.predictors.get(`${digest} ${output}`, async () => {
+      this.admitModel(this.modelSizes.get(digest) ?? 0);
       const model = bytes ?? (await this.bytes(digest));
+      this.modelSizes.set(digest, model.length);
+      this.admitModel(model.length);
       const predictor = await loadPredictor(model, { output, limits: this.limits });
       return { value: predictor, bytes: 3 * model.length, release: () => predictor.release() };
     });
@@ -126,7 +114,7 @@ export class Catalog implements StoreReader {
   }
 
   private record<Value>(digest: string, kind: RecordKind<Value>): Promise<Value> {
-    return this.content(digest, async () => {
+    return this.records.get(digest, async () => {
       const bytes = await this.bytes(digest);
       return { value: kind.decode(bytes), bytes: 4 * bytes.length };
     });
@@ -141,10 +129,5 @@ export class Catalog implements StoreReader {
       fresh.catch(() => this.names.peek(key) === fresh && this.names.delete(key));
     }
     return found;
-  }
-
-  private async content<Value>(key: string, load: () => Promise<Loaded>): Promise<Value> {
-    return (this.contents.get(key) ?? (await this.contents.forceFetch(key, { context: load })))
-      .value as Value;
   }
 }

@@ -4,18 +4,21 @@ import { Refusal } from '../core/refusal.js';
 import { Catalog } from './catalog.js';
 import type { TaskContext } from '../calibration/context.js';
 import { tasks } from '../tasks/index.js';
-import { placementOf } from './lane-choice.js';
+import { placementOf, QUICK } from './lane-choice.js';
 import { type FromWorker, Outbox, type TaskEnd, type ToWorker, type WorkerSettings } from './protocol.js';
 import { RemoteStore } from './remote-store.js';
+import { SolverThreads } from './solver-threads.js';
 import { type Host, LaneContext, TooHeavy } from './task-context.js';
 
-const { limits, cacheBytes, isQuick } = JSON.parse(process.argv[2]) as WorkerSettings;
+const { limits, cacheBytes, workers, isQuick } = JSON.parse(process.argv[2]) as WorkerSettings;
 // A failed send means that the service has gone, and nobody is left to work for.
 const outbox = new Outbox<FromWorker>((messages) =>
   process.send?.(messages, (error) => error && process.exit()),
 );
 const store = new RemoteStore(outbox);
-const catalog = new Catalog(store, limits, cacheBytes);
+const catalog = new Catalog(store, limits, cacheBytes, (bytes) => {
+  if (isQuick && bytes > QUICK.modelBytes) throw new TooHeavy();
+});
 let seenRevision = 0;
 let running = 0;
 
@@ -25,6 +28,7 @@ function hostOf(id: number): Host {
     catalog,
     limits,
     isQuick,
+    solver: new SolverThreads(isQuick ? 1 : workers),
     allow(seconds, fallback) {
       if (!isQuick) outbox.postNow({ type: 'allow', id, seconds, fallback });
     },
@@ -44,8 +48,8 @@ async function run({ id, name, input, revision }: Extract<ToWorker, { type: 'run
   if (revision !== seenRevision) catalog.forgetNames();
   seenRevision = revision;
   running++;
+  const host = hostOf(id);
   try {
-    const host = hostOf(id);
     const context = new LaneContext(host);
     const { isHeavy, seconds } = placementOf(name);
     if (isQuick && isHeavy) context.leaveQuickLaneIf(await isHeavy(input, catalog));
@@ -56,6 +60,7 @@ async function run({ id, name, input, revision }: Extract<ToWorker, { type: 'run
   } catch (error) {
     outbox.post(endOf(id, error));
   }
+  void host.solver.close();
   if (--running === 0) catalog.releaseEvicted();
 }
 

@@ -16,6 +16,8 @@ export type Lane = 'quick' | 'heavy' | 'long';
 /** The most that the quick lane takes on. */
 export const QUICK = {
   bodyBytes: 256 * 1024,
+  /** Loading a larger one would hold up the worker's other solves. */
+  modelBytes: 32 * 1024 * 1024,
   programEntries: 40_000,
   solveSeconds: 0.25,
   kernelValues: 20_000,

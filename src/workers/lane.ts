@@ -3,7 +3,6 @@ import type { LastSeenStore } from '../storage/last-seen.js';
 import type { WorkerSettings } from './protocol.js';
 
 export interface PoolSettings extends Omit<WorkerSettings, 'isQuick'> {
-  workers: number;
   /** Tasks that may wait in each lane. */
   maxQueue: number;
   /** Seconds that a task may wait for a heavy worker. */

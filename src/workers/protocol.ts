@@ -7,6 +7,7 @@ import type { Recalled } from '../storage/last-seen.js';
 export interface WorkerSettings {
   limits: Limits;
   cacheBytes: number;
+  workers: number;
   isQuick: boolean;
 }
 

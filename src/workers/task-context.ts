@@ -7,9 +7,10 @@ import { robustNonzeros } from '../core/problem/robust-rows.js';
 import type { Conflict, Solution, SolveOptions } from '../core/problem/solution.js';
 import { riskNonzeros, type Uncertainty } from '../core/problem/uncertainty.js';
 import type { Predictor } from '../predictors/index.js';
-import { explainInfeasible, solveRobust } from '../solvers/robust.js';
+import { explainInfeasible } from '../solvers/robust.js';
 import type { CalibrationContent } from '../storage/records.js';
 import { isHeavyCalibration, isHeavyProgram, QUICK } from './lane-choice.js';
+import type { SolverThreads } from './solver-threads.js';
 
 /** Beyond the time limit, for a solver to notice it and for its x to be checked. */
 const GRACE_SECONDS = 2;
@@ -25,6 +26,7 @@ export interface Host {
   catalog: StoreReader;
   limits: Limits;
   isQuick: boolean;
+  solver: SolverThreads;
   /** Asks for this long from now before the process is killed. `fallback` is then the task's result. */
   allow(seconds: number, fallback?: unknown): void;
   onProgress(share: number): void;
@@ -90,7 +92,7 @@ export class LaneContext implements TaskContext {
     this.leaveQuickLaneIf(isHeavyProgram(problem, uncertainty) || ++this.solveCount > QUICK.solves);
     this.allowStep(options.timeLimit);
     const timeLimit = this.host.isQuick ? Math.min(options.timeLimit, QUICK.solveSeconds) : options.timeLimit;
-    const solution = await solveRobust(problem, uncertainty, { ...options, timeLimit });
+    const solution = await this.host.solver.solve(problem, uncertainty, { ...options, timeLimit });
     // Anything short of an optimum may be for lack of time, and a conflict takes more.
     this.leaveQuickLaneIf(solution.status !== 'optimal');
     if (isSolveStage) this.stageStarts.push(performance.now());
@@ -132,6 +134,10 @@ export class LaneContext implements TaskContext {
       await setImmediate();
     }
     return results;
+  }
+
+  rowsAtOnce(): number {
+    return this.host.solver.rowsAtOnce();
   }
 
   onProgress(share: number): void {

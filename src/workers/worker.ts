@@ -51,7 +51,8 @@ export class Worker {
     isQuick: boolean,
     private readonly events: WorkerEvents,
   ) {
-    const own: WorkerSettings = { limits: settings.limits, cacheBytes: settings.cacheBytes, isQuick };
+    const { limits, cacheBytes, workers } = settings;
+    const own: WorkerSettings = { limits, cacheBytes, workers, isQuick };
     // Its output is dropped: solvers print users' numbers, and logs must not hold those.
     this.child = fork(ENTRY, [JSON.stringify(own)], {
       serialization: 'advanced',

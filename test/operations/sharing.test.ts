@@ -2,8 +2,10 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { send } from '../../scripts/harness/http.js';
 import { buildModel } from '../../scripts/onnx-graph.js';
+import { seededRandom } from '../../src/core/random.js';
 import { Metrics } from '../../src/http/metrics.js';
 import { repositoriesOn } from '../../src/storage/repositories.js';
+import { Decisions } from '../../src/storage/decisions/index.js';
 import { Observations } from '../../src/storage/observations.js';
 import { readMonitors } from '../../src/tasks/monitor.js';
 import { graph, product, WEIGHTS } from '../predictors/models.js';
@@ -121,6 +123,7 @@ test('365 versions with 1,000 groups are read once for a scrape, if they are sho
     ...repositoriesOn(watched),
     store: watched,
     observations: new Observations(watched),
+    decisions: new Decisions(watched),
     runner,
   };
   const metrics = new Metrics(services, () => ({}));
@@ -141,4 +144,53 @@ test('365 versions with 1,000 groups are read once for a scrape, if they are sho
     after = page.next;
   }
   expect(listed).toEqual(range(365).map((index) => index + 1));
+});
+
+test('a batch with a large answer is streamed, in order, with its decisions recorded', async () => {
+  const service = await serve({ PTC_WORKERS: '2', PTC_MAX_UPLOAD_BYTES: '4000000' });
+  await service.ok('POST /calibrations', ladder('c'));
+  // One cost, and 5,000 variables that are fixed at a long number: some 100 kB an answer.
+  const costMap = { shape: [1, 5000], rows: [0], columns: [0], values: [3] };
+  await service.ok('PUT /problems/wide', { costMap, lower: 1 / 3, upper: 1 / 3 });
+  const items = range(200).map((item) =>
+    item === 150 ? { prediction: 'x' } : { prediction: [item], id: item % 50 ? undefined : `d${item}` },
+  );
+  const { headers, body } = await service.send('POST /solve/batch', {
+    calibration: 'c',
+    problem: 'wide',
+    items,
+  });
+  expect(headers.get('transfer-encoding')).toBe('chunked');
+  expect(body.results.map(({ bound, error }) => error?.status ?? bound)).toEqual(
+    range(200).map((item) => (item === 150 ? 422 : item + 18)),
+  );
+  expect((await service.ok('GET /calibrations/c/decisions')).items.map(({ id }) => id)).toEqual([
+    'd0',
+    'd50',
+    'd100',
+  ]);
+});
+
+test('a fit and a backtest whose rows are spread over threads give what one worker gives', async () => {
+  const random = seededRandom(5);
+  const draw = (count, low) => range(count).map(() => low + random());
+  const predictions = range(160).map(() => draw(14, 1));
+  const rows = { predictions, costs: predictions.map((row) => row.map((value) => value + random() - 0.5)) };
+  const problem = {
+    A: [draw(14, 1), draw(14, 1)],
+    b: [9, 9],
+    relations: '<=',
+    upper: 1,
+    integer: true,
+    sense: 'max',
+  };
+  const answers = await Promise.all(
+    ['1', '2'].map(async (workers) => {
+      const service = await serve({ PTC_WORKERS: workers });
+      await service.ok('POST /calibrations', { name: 'k', problem, scale: { kind: 'constant' }, ...rows });
+      const { scores } = await service.ok('GET /calibrations/k?include=scores');
+      return { scores, ...(await service.ok('POST /calibrations/k/evaluate?include=cases', rows)) };
+    }),
+  );
+  expect(answers[1]).toEqual(answers[0]);
 });

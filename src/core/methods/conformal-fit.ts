@@ -12,6 +12,7 @@ import { certify, describeGroup, type ScoreGroup } from '../conformal/certificat
 import { conformalRank, describeLevel, scoresNeeded } from '../conformal/rank.js';
 import { groupRows, type RowGroup, type Split, splitRows } from '../conformal/split.js';
 import { type Covariance, givenCovariance, rootMeanSquares, shrunkSecondMoment } from '../covariance.js';
+import { inOrder } from '../in-order.js';
 import { counted, invalid, TooFewRows } from '../refusal.js';
 import { contextAt, describeRow, selectContexts } from '../samples.js';
 import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
@@ -73,12 +74,14 @@ function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeDat
   const errorSizes = rootMeanSquares(data.residuals);
   return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
     const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));
-    const measured = [];
-    for (const [index, place] of heldOutRows.entries()) {
+    const shape = { covariance, policy: data.policy };
+    const rate = async ([index, place]: [number, number]): Promise<Pick<MeasuredRow, 'score' | 'lossAt'>> => {
       const scales = perCost(rowOf(heldOutScales, index), costCount);
       const row = { row: data.rows[place], scales, residual: rowOf(data.residuals, place) };
-      const shape = { covariance, policy: data.policy };
-      const { score, lossAt } = await (method.rate ?? method.measure)(input, shape, row, errorSizes);
+      return (method.rate ?? method.measure)(input, shape, row, errorSizes);
+    };
+    const measured = [];
+    for await (const { score, lossAt } of inOrder(heldOutRows.entries(), rate, input.tools.rowsAtOnce)) {
       if (lossAt === undefined) throw new Error('A method rates no scale.');
       measured.push({ score, lossAt });
     }
@@ -264,13 +267,18 @@ export async function fitConformal(method: ConformalMethod, input: FitInput): Pr
   for (const [group, members] of calibrationGroups.entries()) {
     const scores = [];
     let errors = usual && startErrors(columnCount, covariance);
-    for (const row of members.rows) {
+    // The shape follows the errors alone, and no solve, so rows can be solved side by side.
+    const measureNext = async (row: number): Promise<MeasuredRow & { row: number }> => {
       const shaped = shapedRowOf(input, shape, row);
-      const { score, spread, obstacle } = await measure(
-        shaped,
-        usual && errors && adaptationOf(errors, usual, covariance),
-      );
+      const adaptation = usual && errors && adaptationOf(errors, usual, covariance);
       if (usual && errors) errors = followError(errors, usual, divided(shaped.residual, shaped.scales));
+      return { ...(await measure(shaped, adaptation)), row };
+    };
+    for await (const { row, score, spread, obstacle } of inOrder(
+      members.rows,
+      measureNext,
+      tools.rowsAtOnce,
+    )) {
       if (obstacle !== undefined) firstObstacle ??= await describeObstacle(input, row, obstacle);
       if (score !== null) scores.push(score);
       measured.push({ row, group, spread });

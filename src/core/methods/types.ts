@@ -54,6 +54,8 @@ export interface FitSettings extends Level {
 
 export interface FitTools {
   solve: Solver;
+  /** How many rows may be solved at once. */
+  rowsAtOnce?: () => number;
   /** The problem of a row, for a method that needs one. */
   problemAt(row: number): Problem;
   /** A constraint of that problem, for a message. */

@@ -1,9 +1,11 @@
 import { z } from 'zod';
-import { calibrationAnswerOf } from '../../coordinators/answers.js';
+import { currentAnswersOf } from '../../coordinators/answers.js';
 import { type App, type Backend, signalOf } from '../handler.js';
 import { answer, idParameter } from '../operation.js';
 
-export function reportRoutes(app: App, { calibrations, observations, runner }: Backend): void {
+export function reportRoutes(app: App, backend: Backend): void {
+  const { calibrations, observations, runner } = backend;
+
   app.get('/calibrations/:id/report', {
     config: { access: 'solve', isPage: true },
     schema: {
@@ -15,8 +17,13 @@ export function reportRoutes(app: App, { calibrations, observations, runner }: B
       response: { 200: answer(z.string(), 'The page.', 'text/html') },
     },
     async handler(request, reply) {
-      const calibration = calibrationAnswerOf(await calibrations.require(request.params.id));
-      const input = { calibration, monitor: await observations.monitor(calibration.id) };
+      const [calibration] = await currentAnswersOf(backend, [await calibrations.require(request.params.id)]);
+      const { id } = calibration;
+      const input = {
+        calibration,
+        monitor: await observations.monitor(id),
+        bounds: await observations.recentBounds(id),
+      };
       const { page, securityPolicy } = await runner.run('report', input, { signal: signalOf(reply) });
       return reply
         .type('text/html; charset=utf-8')

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import { casesAnswer, casesQuery } from '../../schemas/cases.js';
+import { Readable } from 'node:stream';
 import { batchAnswer, batchRequest, solveAnswer, solveRequest } from '../../schemas/solve.js';
 import { solveBatch } from '../../coordinators/batching.js';
 import { answerOf } from '../../coordinators/recording.js';
@@ -54,7 +55,11 @@ export function solveRoutes(app: App, backend: Backend): void {
         signal: signalOf(reply),
         onSolved: metrics.countSolve.bind(metrics),
       };
-      return sendJson(reply, await solveBatch(tools, request.collected));
+      const answered = await solveBatch(tools, request.collected);
+      return sendJson(
+        reply,
+        typeof answered === 'string' ? answered : Readable.from(answered, { objectMode: false }),
+      );
     },
   });
 
