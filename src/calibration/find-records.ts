@@ -1,4 +1,5 @@
 // Which recorded decisions, of which versions, the rows of a report are the outcomes of.
+import { UNCOUNTED } from '../core/monitor/monitor.js';
 import { counted, invalid, quoted, type Warning } from '../core/refusal.js';
 import { rowOf } from '../core/table.js';
 import { decisionBasis } from '../storage/decisions/records.js';
@@ -29,20 +30,25 @@ export interface Matches {
 
 type Match = FoundDecision & { version: string };
 
-function haveSameX({ basis: one }: Match, { basis: other }: Match): boolean {
-  const [x, y] = [one.chosen?.x, other.chosen?.x];
-  return x?.length === y?.length && (x ?? []).every((value, column) => value === y?.[column]);
-}
+/** A realised cost is that of one x, and a residual is from one prediction. */
+const RELATIVE_TO = {
+  realised: { noun: 'x', of: ({ basis }: Match) => basis.chosen?.x },
+  residuals: { noun: 'prediction', of: ({ basis }: Match) => basis.instance.prediction },
+};
 
-/** A realised cost is that of one x: the only one recorded, or that of the version which was active. */
-function actedOn(matches: Match[], row: number): Match[] {
+/** The records that such an outcome is about: the only one, or those like that of the version which was active. */
+function actedOn(matches: Match[], field: keyof typeof RELATIVE_TO, row: number): Match[] {
+  const { noun, of } = RELATIVE_TO[field];
   const active = matches.filter(({ basis }) => basis.wasActive);
   const candidates = active.length > 0 ? active : matches;
-  if (candidates.every((match) => haveSameX(match, candidates[0])))
-    return matches.filter((match) => haveSameX(match, candidates[0]));
+  const isAlike = (match: Match): boolean => {
+    const [own, first] = [of(match), of(candidates[0])];
+    return own?.length === first?.length && (own ?? []).every((value, place) => value === first?.[place]);
+  };
+  if (candidates.every(isAlike)) return matches.filter(isAlike);
   const versions = candidates.map(({ version }) => version);
-  const message = `${versions.join(' and ')} each recorded ${quoted(matches[0].body.id)} with an x of its own, and realised[${row}] can be the cost of only one. Send costs, or report to one version, such as ${versions[0]}.`;
-  throw invalid('ambiguous_decision', `realised[${row}]`, message);
+  const message = `${versions.join(' and ')} each recorded ${quoted(matches[0].body.id)} with its own ${noun}, and ${field}[${row}] can be for only one. Send costs, or report to one version, such as ${versions[0]}.`;
+  throw invalid('ambiguous_decision', `${field}[${row}]`, message);
 }
 
 function reportedIn(
@@ -53,14 +59,24 @@ function reportedIn(
   if (request.realised && !request.costs && !request.residuals) return request.realised[row];
   const { path, table } = outcomesOf(request);
   checkCount(table.columnCount, `${path}[0]`, content.costCount, version.id);
-  return realCostsOf(content, path, rowOf(table, row), found.basis.instance.prediction, found.basis.isWhatIf);
+  const { predictions } = request;
+  if (predictions) checkCount(predictions.columnCount, 'predictions[0]', content.costCount, version.id);
+  const prediction = predictions ? rowOf(predictions, row) : found.basis.instance.prediction;
+  return realCostsOf(
+    content,
+    path,
+    rowOf(table, row),
+    prediction,
+    Boolean(predictions) || found.basis.isWhatIf,
+  );
 }
 
 /** Adds each recorded decision's outcome to the batch of its version, which `reach` loads when it is first needed. */
 export async function judgeRecorded(
   context: TaskContext,
+  addressed: string,
   versions: string[],
-  { ids = [], costs, residuals, realised }: ObservationRequest,
+  { ids = [], costs, residuals, predictions, realised }: ObservationRequest,
   reach: (version: string) => Promise<Reached>,
 ): Promise<Matches> {
   const rowsOf = new Map(versions.map((version) => [version, new Set<number>()]));
@@ -68,7 +84,8 @@ export async function judgeRecorded(
 
   async function judgeRow(row: number, matches: Match[]): Promise<void> {
     for (const { version } of matches) rowsOf.get(version)?.add(row);
-    const taken = costs || residuals ? matches : actedOn(matches, row);
+    const isAbsolute = Boolean(costs ?? (residuals && predictions));
+    const taken = isAbsolute ? matches : actedOn(matches, residuals ? 'residuals' : 'realised', row);
     for (const match of matches) {
       if (!taken.includes(match)) {
         if (!match.entry.outcome) passedOver.add(match.version);
@@ -78,6 +95,9 @@ export async function judgeRecorded(
       const judging = async (): Promise<Observed> =>
         recordedOutcome(context, reached.calibration.content, match, reportedIn(reached, match, row), row);
       const observed = await onLine(linesOfCase(reached.rows.csv, row), judging());
+      // A shadow hears of such outcomes only on the days when it agrees, which are no fair test of its certificate.
+      if (!isAbsolute && !match.basis.wasActive && match.version !== addressed && !match.basis.adaptive)
+        observed.outcome = UNCOUNTED;
       reached.batch.push(observed);
       const own = observed.settlement?.outcome.realised ?? NaN;
       const isActedOn = match.basis.wasActive || matches.length === 1;
@@ -105,7 +125,7 @@ export async function judgeRecorded(
   if (passedOver.size > 0) {
     warnings.push({
       code: 'other_decision',
-      message: `${[...passedOver].join(', ')} recorded some of these ids with another x than the one that was acted on, so realised is not their cost, and they stay pending. Send costs to judge every version.`,
+      message: `${[...passedOver].join(', ')} recorded some of these ids with another ${residuals ? 'prediction' : 'x'} than the one that was acted on, so these outcomes are not theirs, and they stay pending. Send costs to judge every version.`,
     });
   }
   if (differing.length > 0) {

@@ -42,6 +42,8 @@ export async function unrecordedOutcomes(
   fit: ConformalFit,
   rows: RowsRead<ObservationRequest>,
   wanted: number[],
+  /** False for a row that another version recorded, whose bound is that version's. */
+  isOwn: (row: number) => boolean,
 ): Promise<Observed[]> {
   const { request, csv } = rows;
   const { ids, bounds, realised } = request;
@@ -49,7 +51,7 @@ export async function unrecordedOutcomes(
   const time = Date.now();
   const isHeld = (pair: PairOutcome): boolean => pair.kind === 'on-bound' || pair.held;
   const pairPoint = (row: number): Observed['point'] =>
-    pairs && bounds && realised
+    pairs && bounds && realised && isOwn(row)
       ? { time, realised: realised[row], bound: bounds[row], held: isHeld(pairs[row]) }
       : undefined;
   if (pairs && !request.costs && !request.residuals) {
@@ -91,7 +93,7 @@ export async function unrecordedOutcomes(
     const decided = { ...known, problem: known.resolved?.problem ?? null, chosen };
     const judged = await judge(decided, costs, solve);
     const outcome = monitorOutcomeOf(fit, decided, judged);
-    if (pairs && outcome.kind === 'score')
+    if (pairs && isOwn(row) && outcome.kind === 'score')
       outcome.boundHeld = isHeld(pairs[row]) && (judged.realised?.obstacle ?? null) === null;
     const own = judged.realised?.cost != null && {
       time,

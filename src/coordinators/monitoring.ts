@@ -1,5 +1,6 @@
+import { MAX_LAG } from '../core/adaptive/threshold.js';
 import type { MonitorReading } from '../core/monitor/monitor.js';
-import { Refusal } from '../core/refusal.js';
+import { counted, Refusal, type Warning } from '../core/refusal.js';
 import type { RowsInput } from '../calibration/rows.js';
 import type { MonitorAnswer, ObservationAnswer } from '../schemas/outcomes.js';
 import { decisionCountsOf, type Ledger, tallyOf } from '../storage/decisions/ledger.js';
@@ -52,6 +53,21 @@ function monitorAnswerOf({ id, summary }: Version, reading: MonitorReading, ledg
   };
 }
 
+/** An adaptive version must say which outcomes its promise does not count, or misses could go unseen. */
+function uncountedWarnings(id: string, { ignored, fresh }: Recorded<Advanced>): Warning[] {
+  const warnings = [];
+  const unrecorded = fresh.filter(({ idHash, lesson, settlement }) => idHash && lesson && !settlement).length;
+  if (unrecorded > 0) {
+    const message = `${id} has no record for ${counted(unrecorded, 'id')} here: no solve had them, or they were dropped for room. They move its centre and scale, and are not counted in its promise.`;
+    warnings.push({ code: 'not_recorded', message });
+  }
+  if (ignored.size > 0) {
+    const message = `${id} stored ${counted(ignored.size, 'outcome')} that its promise does not count. Over ${MAX_LAG} other reports came between decision and outcome, or the observations were cleared in between.`;
+    warnings.push({ code: 'not_counted', message });
+  }
+  return warnings;
+}
+
 /** Sent to a bare name, an outcome reaches each version that recorded its id. */
 export async function observe(
   services: Services,
@@ -80,15 +96,18 @@ export async function observe(
       if (alarmRaisedAt !== null && alarmRaisedAt > observed - fresh.length)
         logChange('alarm_raised', reports[index].version.id);
     });
-    const counted = new Set(recorded.flatMap(({ fresh }) => fresh.map(({ row }) => row)));
+    const newRows = new Set(recorded.flatMap(({ fresh }) => fresh.map(({ row }) => row)));
     return {
       ...monitorAnswerOf(version, recorded[0].reading, recorded[0].ledger),
-      duplicates: rowCount - counted.size,
+      duplicates: rowCount - newRows.size,
       versions: reports.map((report, index) => ({
         calibration: report.version.id,
         counted: recorded[index].fresh.length,
       })),
-      warnings,
+      warnings: [
+        ...warnings,
+        ...recorded.flatMap((each, index) => uncountedWarnings(reports[index].version.id, each)),
+      ],
     };
   }
   const message =

@@ -12,6 +12,7 @@ import { layout as decisionLayout } from './decisions/records.js';
 import {
   clearProgress,
   entryKeysOf,
+  markUncounted,
   Outdated,
   saveProgress,
   settle,
@@ -108,6 +109,8 @@ export interface Standing {
 export interface Advanced {
   monitor: MonitorRecord;
   states: Map<number, AdaptiveState>;
+  /** The places in `fresh` of outcomes that came too late to count, or for a state that has been cleared. */
+  ignored: Set<number>;
 }
 
 export type Recorded<Result> = Result & { fresh: EncodedObservation[]; ledger: Ledger };
@@ -250,7 +253,7 @@ export class Observations {
     draft: Draft,
     id: string,
     ledger: Ledger,
-    { monitor, states }: Advanced,
+    { monitor, states, ignored }: Advanced,
     fresh: EncodedObservation[],
   ): Promise<void> {
     const samples = fresh.flatMap(({ sample }) => sample ?? []);
@@ -263,6 +266,10 @@ export class Observations {
     );
     if (states.size > 0 || fresh.some(({ settlement }) => settlement))
       saveProgress(draft, id, ledger, states);
+    for (const place of ignored) {
+      const { settlement } = fresh[place];
+      if (settlement) await markUncounted(draft, id, settlement);
+    }
     draft.write(keys.monitor(id), monitor);
     draft.write(layout.revision(id), randomUUID());
     // Written only by the batch that raises the alarm, since each write makes every worker look its names up again.

@@ -1,5 +1,6 @@
 import { Learner } from '../calibration/adaptive.js';
 import type { TaskContext } from '../calibration/context.js';
+import { lagOf, MAX_LAG } from '../core/adaptive/threshold.js';
 import { isAdaptive } from '../core/methods/index.js';
 import * as core from '../core/monitor/monitor.js';
 import type { Progress } from '../storage/decisions/ledger.js';
@@ -18,17 +19,23 @@ interface MonitorUpdate {
   fresh: { outcome: core.Outcome; hasSample: boolean; lesson?: GroupLesson }[];
 }
 
-async function statesAfter(
+async function learnFrom(
   { catalog }: TaskContext,
   { id, progress, fresh }: MonitorUpdate,
-): Promise<Advanced['states']> {
-  const lessons = fresh.flatMap(({ lesson }) => lesson ?? []);
-  const content = lessons.length > 0 ? (await catalog.calibration(id)).content : null;
-  if (!content || !isAdaptive(content.fit)) return new Map();
+): Promise<Pick<Advanced, 'states' | 'ignored'>> {
+  const ignored = new Set<number>();
+  const content = fresh.some(({ lesson }) => lesson) ? (await catalog.calibration(id)).content : null;
+  if (!content || !isAdaptive(content.fit)) return { states: new Map(), ignored };
   const learner = new Learner(content.fit, progress, content.settings.coverage);
-  for (const { group, clears, error, verdict } of lessons)
-    learner.learn(group, { error, verdict: clears === progress.settled.clears ? verdict : null });
-  return learner.learnt;
+  fresh.forEach(({ lesson }, place) => {
+    if (!lesson) return;
+    const { group, clears, error } = lesson;
+    const verdict = clears === progress.settled.clears ? lesson.verdict : null;
+    if (lesson.verdict && (!verdict || lagOf(learner.stateOf(group).threshold, verdict) > MAX_LAG))
+      ignored.add(place);
+    learner.learn(group, { error, verdict });
+  });
+  return { states: learner.learnt, ignored };
 }
 
 /** Computes the monitor after these observations. The HTTP process commits it, or asks again with a newer one. */
@@ -38,12 +45,13 @@ export async function updateMonitor(
 ): Promise<Advanced & { reading: core.MonitorReading }> {
   const { stored, basis, fresh } = update;
   const monitor = stored ?? { state: core.startMonitor(basis), segments: [] };
-  for (const { outcome, hasSample } of fresh) {
+  const learnt = await learnFrom(context, update);
+  for (const [place, { outcome, hasSample }] of fresh.entries()) {
     const sinceAlarm = samplesSinceAlarm(monitor);
     if (hasSample && sinceAlarm !== null) monitor.samplesSinceAlarm = sinceAlarm + 1;
-    core.advanceMonitor(monitor.state, outcome);
+    core.advanceMonitor(monitor.state, learnt.ignored.has(place) ? core.UNCOUNTED : outcome);
   }
-  return { monitor, states: await statesAfter(context, update), reading: core.readMonitor(monitor.state) };
+  return { monitor, ...learnt, reading: core.readMonitor(monitor.state) };
 }
 
 export async function readMonitors(

@@ -32,7 +32,7 @@ export interface ObservationInput extends RowsInput {
 }
 
 function countRows({ limits }: TaskContext, { request, instances }: RowsRead<ObservationRequest>): number {
-  const { costs, residuals, bounds, realised, ids } = request;
+  const { costs, residuals, predictions, bounds, realised, ids } = request;
   if (!costs && !residuals && !realised) {
     if (bounds) throw missingField('realised', 'bounds and realised go together, one of each per decision.');
     throw missingField(
@@ -40,7 +40,10 @@ function countRows({ limits }: TaskContext, { request, instances }: RowsRead<Obs
       "Send the actual costs, or where only the decision's cost is seen, realised with ids or with bounds.",
     );
   }
-  const rowCount = commonRowCount({ costs, residuals, bounds, realised, ids, instances }, limits);
+  const rowCount = commonRowCount(
+    { costs, residuals, predictions, bounds, realised, ids, instances },
+    limits,
+  );
   checkLimit(limits, 'observations', rowCount, 'The request');
   return rowCount;
 }
@@ -93,16 +96,20 @@ export async function scoreObservations(context: TaskContext, input: Observation
   const rowCount = countRows(context, rows);
   const recorders = rows.request.ids ? input.recorders : [];
   if (recorders.length > 0) context.expectRows(rowCount);
-  const { rowsOf, warnings } = await judgeRecorded(context, recorders, rows.request, reach);
+  const { rowsOf, warnings } = await judgeRecorded(context, input.id, recorders, rows.request, reach);
 
-  // The addressed version takes a row that it has no record of if the row can stand by itself.
+  // The addressed version takes a row that it has no record of if the row can stand by itself. Where another
+  // version decided it, a bound or a residual is that version's, and only the costs say anything here.
+  const { costs, residuals, predictions } = rows.request;
+  const isUnknown = (row: number): boolean => !recorders.some((id) => rowsOf.get(id)?.has(row));
   const unrecorded = [...Array(rowCount).keys()].filter((row) => !rowsOf.get(input.id)?.has(row));
-  const unknown = unrecorded.filter((row) => !recorders.some((id) => rowsOf.get(id)?.has(row)));
+  const unknown = unrecorded.filter(isUnknown);
+  const taken = costs || (residuals && predictions) ? unrecorded : unknown;
   let own: Observed[] = [];
   if (onlyRefer(rows.request)) own = unknown.map((row) => unknownDecision(addressed, row));
   else if (!isConformal(fit)) {
     if (unknown.length > 0) throw notMonitored(input.id, fit.method);
-  } else if (unrecorded.length > 0) own = await unrecordedOutcomes(context, content, fit, rows, unrecorded);
+  } else if (taken.length > 0) own = await unrecordedOutcomes(context, content, fit, rows, taken, isUnknown);
   addressed.batch = addressed.batch.concat(own);
 
   const unpreventable = addressed.batch.filter(({ lesson }) => lesson?.verdict?.isUnpreventable).length;

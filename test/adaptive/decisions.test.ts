@@ -257,3 +257,61 @@ test('in a batch, an id belongs to an item, and a reported one fails that item a
   expect(results.map(({ error, bound }) => error?.code ?? bound)).toEqual(['decision_reported', 12, 24]);
   expect((await decision('many', 'b')).inputs).toEqual({ prediction: [10, 20], b: [2] });
 });
+
+test("an outcome that is relative to one version's decision is no evidence against another", async () => {
+  await calibrate('relative');
+  await calibrate('relative', 0.5, { activate: false });
+  for (const id of ['same', 'pair']) for (const version of [1, 2]) await solve(`relative@${version}`, id);
+  await solve('relative@1', 'residual');
+  await solve('relative@2', 'residual', { prediction: [15, 20] });
+  await api.ok(observations('relative'), { ids: ['same'], realised: [11] });
+  expect(codesOf(await api.ok(observations('relative'), { ids: ['residual'], residuals: [[1, 0]] }))).toEqual(
+    ['other_decision'],
+  );
+  expect(await api.ok('GET /calibrations/relative@2/monitor')).toMatchObject({
+    observed: 1,
+    boundsChecked: 0,
+  });
+
+  await calibrate('relative');
+  const { versions } = await api.ok(observations('relative'), {
+    ids: ['pair'],
+    bounds: [12],
+    realised: [50],
+  });
+  expect(versions.map(({ calibration, counted }) => `${calibration} ${counted}`)).toEqual([
+    'relative@3 0',
+    'relative@1 1',
+    'relative@2 1',
+  ]);
+});
+
+test('residuals are from the predictions sent with them, and costs may confirm a rounded realised cost', async () => {
+  await calibrate('forms');
+  for (const id of ['a', 'b']) await solve('forms', id);
+  await api.ok(observations('forms'), { ids: ['a'], predictions: [[30, 30]], residuals: [[0, 0]] });
+  expect((await decision('forms', 'a')).outcome).toMatchObject({ realised: 30, held: false });
+  await api.ok(observations('forms'), { ids: ['b'], realised: [10.12] });
+  expect((await api.ok(observations('forms'), { ids: ['b'], costs: [[10.1234, 0]] })).duplicates).toBe(1);
+  expect(await api.refusal(observations('forms'), { ids: ['b'], costs: [[10.13, 0]] })).toBe(
+    '409 outcome_differs ids',
+  );
+});
+
+test('an adaptive version that is full still says that outcomes are overdue, and which it cannot count', async () => {
+  await calibrate('overflowing', 2, { adaptive: true });
+  const { results } = await api.ok('POST /solve/batch', {
+    ...trip('overflowing'),
+    items: range(14).map((id) => ({ id: String(id) })),
+  });
+  expect([codesOf(results[13]), codesOf(await solve('overflowing', 'last'))]).toEqual([
+    [],
+    ['outcomes_overdue'],
+  ]);
+  const answer = await api.ok(observations('overflowing'), {
+    ids: ['0'],
+    predictions: [[10, 20]],
+    costs: [[99, 99]],
+  });
+  expect([codesOf(answer), answer.adaptive.reported]).toEqual([['not_recorded'], 0]);
+});

@@ -237,6 +237,8 @@ test('it warns once outcomes stop, and clearing them goes back to the fit', asyn
     missed: 0,
     pending: 5,
   });
+  expect(codesOf(await report('silent', { ids: ['d12'], realised: [1e6] }))).toEqual(['not_counted']);
+  expect((await api.ok('GET /calibrations/silent/decisions/d12')).counted).toBe(false);
   expect((await solve('silent', 'again', days[0])).bound).toBe(results[0].bound);
 });
 

@@ -130,6 +130,26 @@ test('the inequality holds for any scores, lags and level', () => {
   );
 });
 
+test('one straggler does not switch the control off', () => {
+  const missesAfter = (lag) => {
+    const random = seededRandom(3);
+    let threshold = startThreshold(
+      times(250, () => Math.abs(normal(random))),
+      COVERAGE,
+    );
+    const report = (size, reportedBefore = threshold.reported) => {
+      const missed = size * Math.abs(normal(random)) > etaOf(threshold, COVERAGE);
+      threshold = countVerdict(threshold, { missed, score: null, reportedBefore }, COVERAGE);
+      return missed;
+    };
+    times(1000, () => report(1));
+    report(1, 1000 - lag);
+    return total(times(365, () => report(3)));
+  };
+  // A fixed η would miss on 58% of these days.
+  expect(missesAfter(1000)).toBeLessThan(2 * missesAfter(0));
+});
+
 test('a report beyond the greatest lag teaches nothing, and one at it counts', async () => {
   const { fit } = await calibrate(world(1)(60), ADAPTIVE);
   const [start] = fit.adaptive.states;

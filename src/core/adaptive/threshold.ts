@@ -19,8 +19,8 @@ export const MAX_LAG = 10_000;
 const MIN_DAMPING = 7;
 /** A miss that no η could have prevented raises E / K no further than this, since it would only wind η up. */
 const UNPREVENTABLE_EXCESS = 1;
-/** How much K falls with each report while lags are short, so that one late report does not slow it for ever. */
-const DAMPING_RECOVERY = 0.25;
+/** The share by which K falls with each report while lags are short, so that a late spell does not slow it for ever. */
+const DAMPING_RECOVERY = 0.05;
 /** The least E / K, so that a calm year buys no bad month. */
 const LEAST_EXCESS = -1.5;
 /** The window holds this many expected misses, within the limits that follow. */
@@ -101,8 +101,10 @@ export function countVerdict(
   const { missed, score } = verdict;
   const { scores, excess, damping: earlier } = threshold;
   // K stays above an excess that it was large enough for, or its own fall would drive η up.
-  const recovering = Math.max(earlier - DAMPING_RECOVERY, Math.min(earlier, excess));
-  const damping = Math.max(MIN_DAMPING, lagOf(threshold, verdict) + 1, recovering);
+  const recovering = Math.max(earlier * (1 - DAMPING_RECOVERY), Math.min(earlier, excess));
+  // K at most doubles, so it follows a batch or a steady lag, and not one straggler.
+  const lagging = Math.min(2 * earlier, lagOf(threshold, verdict) + 1);
+  const damping = Math.max(MIN_DAMPING, lagging, recovering);
   const moved = excess + Number(missed) - (1 - coverage);
   const ceiling = verdict.isUnpreventable ? Math.max(excess, UNPREVENTABLE_EXCESS * damping) : Infinity;
   const hasScore = score !== null && Number.isFinite(score);

@@ -18,7 +18,7 @@ const ARITHMETIC = 1e-12;
 const DECIMALS = [2, 3, 4, 5, 6, 7, 8];
 
 /** Half a unit in the last decimal place. */
-function roundingOf(value: number): number {
+export function roundingOf(value: number): number {
   const decimals = DECIMALS.find((places) => Number(value.toFixed(places)) === value);
   return decimals === undefined ? 0 : 10 ** -decimals / 2;
 }

@@ -25,6 +25,8 @@ const madeRecord = new RecordKind(
     /** Those that have had an outcome or still wait for one, and by group the counted ones among them. */
     standing: z.int(),
     counted: z.record(z.string(), z.int()),
+    /** By group, the counted ones among the dropped. */
+    countedDropped: z.record(z.string(), z.int()),
   }),
 );
 
@@ -33,7 +35,7 @@ const groupOutcomes = z.object({
   settled: z.int(),
   reported: z.int(),
   missed: z.int(),
-  /** The group's `counted` when its latest outcome came. */
+  /** The group's `countedEver` when its latest outcome came. */
   countedThen: z.int(),
 });
 type GroupOutcomes = z.infer<typeof groupOutcomes>;
@@ -59,7 +61,7 @@ export function ledgerFrom(made: Uint8Array | undefined, settled: Uint8Array | u
   return {
     made: made
       ? madeRecord.decode(made)
-      : { nextSerial: 0, kept: 0, bytes: 0, dropped: 0, standing: 0, counted: {} },
+      : { nextSerial: 0, kept: 0, bytes: 0, dropped: 0, standing: 0, counted: {}, countedDropped: {} },
     settled: settled ? settledRecord.decode(settled) : { clears: 0, count: 0, groups: {} },
   };
 }
@@ -99,9 +101,13 @@ export function tallyOf(ledger: Ledger, group?: number): Tally {
   return tally;
 }
 
+export function countedEver({ made }: Ledger, group: number): number {
+  return (made.counted[group] ?? 0) + (made.countedDropped[group] ?? 0);
+}
+
 /** How many counted decisions the group has made since its latest outcome. */
 export function madeSinceOutcome(ledger: Ledger, group: number): number {
-  return (ledger.made.counted[group] ?? 0) - outcomesOfGroup(ledger, group).countedThen;
+  return countedEver(ledger, group) - outcomesOfGroup(ledger, group).countedThen;
 }
 
 export function decisionCountsOf({ made, settled }: Ledger): {

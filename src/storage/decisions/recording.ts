@@ -119,6 +119,7 @@ export class Recording {
         if (status === 'pending') {
           count(made, entry, -1);
           made.dropped++;
+          if (entry.isCounted) made.countedDropped[entry.group] = (made.countedDropped[entry.group] ?? 0) + 1;
         }
         if (!isFull()) return;
       }

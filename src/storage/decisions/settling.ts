@@ -1,9 +1,10 @@
 import type { AdaptiveState } from '../../core/adaptive/state.js';
+import { roundingOf } from '../../core/monitor/pairs.js';
 import { quoted, Refusal } from '../../core/refusal.js';
 import type { Draft } from '../draft.js';
 import { allKeys } from '../pages.js';
 import type { Store } from '../store.js';
-import { type Ledger, ledgerKeys, outcomesOfGroup } from './ledger.js';
+import { countedEver, type Ledger, ledgerKeys, outcomesOfGroup } from './ledger.js';
 import { decisionEntry, type DecisionEntry, type DecisionOutcome, layout } from './records.js';
 
 /** Two realised costs this close, relative to their size, are one number summed in two orders. */
@@ -23,7 +24,10 @@ function isSame(first: Settlement['outcome'], second: Settlement['outcome']): bo
   if (first.costsDigest !== null && second.costsDigest !== null)
     return first.costsDigest === second.costsDigest;
   const [one, other] = [first.realised ?? NaN, second.realised ?? NaN];
-  return Math.abs(one - other) <= SAME_COST * Math.abs(one);
+  // A realised cost may have been rounded, where the one that the costs give was not.
+  const rounding =
+    first.costsDigest === second.costsDigest ? 0 : roundingOf(first.costsDigest === null ? one : other);
+  return Math.abs(one - other) <= SAME_COST * Math.abs(one) + rounding;
 }
 
 export function entryKeysOf(id: string, { serial }: Settlement): [pending: string, reported: string] {
@@ -53,10 +57,15 @@ export async function settle(
   ledger.settled.count++;
   if (entry.isCounted) {
     const outcomes = outcomesOfGroup(ledger, entry.group);
-    const countedThen = ledger.made.counted[entry.group] ?? 0;
+    const countedThen = countedEver(ledger, entry.group);
     ledger.settled.groups[entry.group] = { ...outcomes, settled: outcomes.settled + 1, countedThen };
   }
   return true;
+}
+
+export async function markUncounted(draft: Draft, id: string, settlement: Settlement): Promise<void> {
+  const [, key] = entryKeysOf(id, settlement);
+  draft.write(key, { ...(await draft.read(key, decisionEntry)), isCounted: false });
 }
 
 /** Stores what was learnt, with its counts where they can be read without it. */
