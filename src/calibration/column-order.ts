@@ -1,6 +1,6 @@
-import { invalid, Refusal, type Warning } from '../core/refusal.js';
+import { invalid, quoted, Refusal, type Warning } from '../core/refusal.js';
 import { keptOrder } from '../formats/csv/kept-names.js';
-import { inputOrderOf } from '../formats/input-names.js';
+import { inputOrderOf, misplacedFeature } from '../formats/input-names.js';
 import { listNames } from '../formats/names.js';
 import type { Predictor } from '../predictors/index.js';
 import type { StoreReader } from './context.js';
@@ -28,6 +28,18 @@ export function inputOrderFor({ inputNames }: Predictor, { featureNames }: KeptN
 export function matchedByName({ featureNames }: KeptNames): Warning {
   const message = `The features were matched by name to the model's inputs, which are in another order. Send later z by name, or in this calibration's order: ${listNames(featureNames ?? [])}.`;
   return { code: 'column_order', message };
+}
+
+/** Warns where the features go by position, though one has the name of an input at another. */
+export function partlyNamed({ inputNames }: Predictor, { featureNames }: KeptNames): Warning[] {
+  if (featureNames === null || inputNames?.length !== featureNames.length) return [];
+  const order = inputOrderOf(featureNames, inputNames);
+  const isByPosition =
+    order === 'unrelated' || (order !== 'ambiguous' && order.every((place, index) => place === index));
+  const misplaced = isByPosition ? misplacedFeature(featureNames, inputNames) : undefined;
+  if (misplaced === undefined) return [];
+  const message = `Only some features are named like the model's inputs (${listNames(inputNames)}), so they go by position, and ${quoted(misplaced)} fills ${quoted(inputNames[featureNames.indexOf(misplaced)])}. If that is wrong, name them all as the model does.`;
+  return [{ code: 'column_order', message }];
 }
 
 /** Warns where a name's next version has the columns of its active one, in another order. */

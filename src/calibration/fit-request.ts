@@ -10,7 +10,7 @@ import type { Predictor } from '../predictors/index.js';
 import type { RecordOf } from '../storage/codec.js';
 import type { jobPayload, KeptNames } from '../storage/records.js';
 import { checkedNames } from './by-name.js';
-import { reorderedColumns } from './column-order.js';
+import { partlyNamed, reorderedColumns } from './column-order.js';
 import type { TaskContext } from './context.js';
 import { readNewFeatures } from './new-features.js';
 import { namedOrGiven } from './problem.js';
@@ -168,7 +168,8 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
   const model = request.model === undefined ? null : await pinned(request.model);
   const scaleModel = settings.scale.kind === 'onnx' ? await pinned(settings.scale.model) : null;
   const given = keptNamesOf(request, csv, outcomes);
-  const first = model ?? scaleModel;
+  const first = request.z ? (model ?? scaleModel) : null;
+  const predictor = first && (await catalog.predictor(first.pin, first.bytes));
   const { z, names } = request.z
     ? readNewFeatures(
         {
@@ -177,11 +178,11 @@ export async function readFitRequest(context: TaskContext, input: RowsInput): Pr
           perItem: request.perItem ?? csv?.long !== undefined,
         },
         given,
-        first && (await catalog.predictor(first.pin, first.bytes)),
+        predictor,
         outcomes.table.columnCount,
       )
     : { z: null, names: given };
-  warnings.push(...unsortedCases(settings, csv));
+  warnings.push(...unsortedCases(settings, csv), ...(predictor ? partlyNamed(predictor, names) : []));
   const fitRequest: FitRequest = {
     name: request.name ?? null,
     activate: request.activate ?? true,

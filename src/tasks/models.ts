@@ -1,9 +1,10 @@
 import { type Body, jsonOf, type TaskContext } from '../calibration/context.js';
-import { inputOrderFor } from '../calibration/column-order.js';
+import { inputOrderFor, partlyNamed } from '../calibration/column-order.js';
 import { checkOutput, type FedModel, modelRowsOf } from '../calibration/models.js';
 import { readNewFeatures } from '../calibration/new-features.js';
 import { caseAt, caseCountOf, type RowPlace } from '../core/features.js';
 import { checkLimit } from '../core/limits.js';
+import { invalid } from '../core/refusal.js';
 import { rowOf, toArrays } from '../core/table.js';
 import { loadPredictor } from '../predictors/index.js';
 import { predictRequest } from '../schemas/models.js';
@@ -34,6 +35,9 @@ export async function predict(
   const given = { featureNames: request.featureNames ?? null, costNames: null, defaults: {} };
   const { z, names } = readNewFeatures(request, given, predictor, null);
   const fed: FedModel = { predictor, role: 'model', names, order: inputOrderFor(predictor, names) };
+  // This answer has no place for a warning.
+  const doubt = partlyNamed(predictor, names).at(0);
+  if (doubt) throw invalid('feature_order', 'featureNames', doubt.message);
   const caseRows = (row: number): ReturnType<typeof modelRowsOf> =>
     modelRowsOf(fed, caseAt(z, row), `z[${row}]`);
   const itemCount = caseRows(0).rows.length;

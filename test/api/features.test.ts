@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
-import { linearModel } from '../../scripts/onnx-graph.js';
+import { buildModel, linearModel } from '../../scripts/onnx-graph.js';
 import { seededRandom } from '../../src/core/random.js';
-import { dayModel } from '../predictors/models.js';
+import { dayModel, node } from '../predictors/models.js';
 import { codesOf, CSV, csvOf, range, useService } from './support.js';
 
 const api = useService();
@@ -250,4 +250,27 @@ test('a recorded adaptive decision with an uncalibrated gap is an estimate too',
     realised: 26,
     held: true,
   });
+});
+
+test('features of which only some have the names of inputs go by position, and not in silence', async () => {
+  const inputs = ['rain', 'wind'].map((name) => ({ name, shape: ['rows', 1] }));
+  await api.ok(
+    'PUT /models/two',
+    buildModel({ inputs, outputs: [{ name: 'c' }], nodes: [node('Sub', ['rain', 'wind'], 'c')] }),
+  );
+  const z = range(20).map((at) => [at, 1]);
+  const warned = async (featureNames) =>
+    (
+      await api.ok('POST /calibrations', { model: 'two', featureNames, z, residuals: range(20) })
+    ).warnings.filter(({ code }) => code === 'column_order');
+  expect(await warned(['gusts', 'rain'])).toEqual([
+    expect.objectContaining({ message: expect.stringContaining('"rain" fills "wind"') }),
+  ]);
+  expect(await warned(['rain', 'gusts'])).toEqual([]);
+  expect(await api.refusal('POST /models/two/predict', { z, featureNames: ['gusts', 'rain'] })).toBe(
+    '422 feature_order featureNames',
+  );
+  expect(
+    (await api.ok('POST /models/two/predict', { z: [[1, 5]], featureNames: ['wind', 'rain'] })).predictions,
+  ).toEqual([[4]]);
 });

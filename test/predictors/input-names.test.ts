@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { inputOrderFor } from '../../src/calibration/column-order.js';
+import { columnsOfInputs } from '../../src/formats/input-names.js';
 
 /** The columns that the inputs take, in the inputs' order. */
 function fed(inputNames, featureNames) {
@@ -41,4 +42,17 @@ test.each([
   ['names that become the same', ['a-b', 'a b'], ['a_b', 'a_b1']],
 ])('columns with %s go by position', (_, columns, inputs) => {
   expect(fed(inputs, columns)).toEqual(columns);
+});
+
+test('a header gives its columns to the inputs only where an exporter would have named them so', () => {
+  expect(columnsOfInputs(['', 'date', 'Größe', 'air temp'], ['air_temp', 'gr__e'])).toEqual([3, 2]);
+  for (const [header, inputs] of [
+    [['湿度'], ['温度']],
+    [['', '湿度'], ['__']],
+    [['T-1'], ['T+1']],
+    [['lag_12'], ['lag_1_2']],
+    [['lag_1'], ['lag_12']],
+    [['a b', 'a-b'], ['a_b']],
+  ])
+    expect(columnsOfInputs(header, inputs), String(header)).toBeUndefined();
 });
