@@ -98,6 +98,12 @@ export async function scoreObservations(context: TaskContext, input: Observation
   if (recorders.length > 0) context.expectRows(rowCount);
   const { rowsOf, warnings } = await judgeRecorded(context, input.id, recorders, rows.request, reach);
 
+  if (!rows.request.ids && input.recorders.length > 0) {
+    const message =
+      'These rows have no ids, so they count as new cases and settle no recorded decision. To report on those, send ids, or in a table pick them with idColumn.';
+    warnings.push({ code: 'no_ids', message });
+  }
+
   // The addressed version takes a row that it has no record of if the row can stand by itself. Where another
   // version decided it, a bound or a residual is that version's, and only the costs say anything here.
   const { costs, residuals, predictions } = rows.request;

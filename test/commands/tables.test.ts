@@ -63,6 +63,10 @@ describe.concurrent('ptc solve --cases', () => {
       { realised: '-2', held: 'true' },
     ]);
     expect(one.out).toMatch(/recorded as "mon"[^]*Realised +25 +The bound was broken/);
+    expect(reported.err).not.toContain('no_ids');
+    expect((await ptc('observe loop -', 'a,b,p_a,p_b,zone\n1,1,1,1,north\n')).err).toMatch(
+      /no_ids.*--id-column/,
+    );
   });
 
   it('keeps a refused case in its place, and exits with 3', async () => {
