@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { countVerdict, etaOf, startThreshold } from '../../src/core/adaptive/threshold.js';
 import { chooseScenarios } from '../../src/core/methods/scenarios.js';
 import { normal, seededRandom } from '../../src/core/random.js';
 import { columnOf, tableOf } from '../../src/core/table.js';
@@ -144,6 +145,19 @@ test('whole units meet a whole demand that ties with η, and no more', async () 
   const problem = { A: [[1]], b: [0], relations: '>=', bMap: [[1]], knownCosts: [1], integer: true };
   const plan = await planner(rows, { problem, coverage: 0.8, split: { shuffle: false } });
   expect(Array.from((await plan(rows[0])).x)).toEqual([105]);
+});
+
+test('misses that no η could prevent are counted, and do not wind η up', () => {
+  const after = (count, verdict) =>
+    times(count, (day) => day).reduce(
+      (state, day) =>
+        countVerdict(state, { missed: true, score: Infinity, reportedBefore: day, ...verdict }, 0.9),
+      startThreshold([1, 2, 3, 4, 5, 6, 7, 8, 9, 10], 0.9),
+    );
+  const [month, year] = [30, 365].map((count) => after(count, { isUnpreventable: true }));
+  expect(year.missed).toBe(365);
+  expect(etaOf(year, 0.9)).toBe(etaOf(month, 0.9));
+  expect(etaOf(after(30, {}), 0.9)).toBeGreaterThan(5 * etaOf(year, 0.9));
 });
 
 test('a few weighted scenarios keep the tails of many rows', () => {
