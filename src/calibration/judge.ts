@@ -69,7 +69,9 @@ export async function judge(
   // An x whose margin was cut is not guarded against the whole set.
   const isCutShort = Boolean(chosen?.isMarginCut) && !realised?.held;
   const isKept = !isCutShort && (isInSet ?? realised?.held ?? false);
-  return { score, realised, isInSet, isKept, isUnpreventable: isCutShort || (!isKept && score === Infinity) };
+  // A plan with recourse has a bound that η raises, however its scenarios were cut.
+  const isUnpreventable = !isKept && (score === Infinity || (isCutShort && !chosen?.problem.recourse));
+  return { score, realised, isInSet, isKept, isUnpreventable };
 }
 
 export function cannotAdapt(missCount: number): Warning {

@@ -34,7 +34,7 @@ const STOPPED_EARLY = {
 const MARGIN_CUT = {
   code: 'cannot_adapt',
   message:
-    'The margin that η asks for leaves no x, so this x has the largest margin that fits, and its bound is an estimate. Its outcome still counts. Add capacity, or a shortage variable as recourse.',
+    'The margin or the scenarios that recent errors call for leave no x, so this x is guarded against as much as fits, and its bound is an estimate. Its outcome still counts. Add capacity, or a shortage variable as recourse.',
 };
 
 type Answer = Omit<SolveAnswer, 'calibration'>;

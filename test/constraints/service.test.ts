@@ -350,6 +350,33 @@ describe('adaptive', () => {
   });
 });
 
+test('adapted scenarios that leave no plan are drawn toward the prediction', async () => {
+  // At most 104 can be supplied, and the scenarios reach 107.
+  const { id } = await calibrate(
+    planning(
+      'drawn',
+      newsvendor(5, {
+        upper: [null, 1],
+        A: [
+          [1, 1],
+          [1, 0],
+        ],
+        bMap: [[1], [0]],
+        b: [0, 150],
+        relations: ['>=', '<='],
+      }),
+      ERRORS,
+      { adaptive: true },
+    ),
+  );
+  const answer = await solve(id, { id: 'day', b: [0, 103] });
+  expect(answer).toMatchObject({ status: 'optimal', certificate: { kind: 'estimate' } });
+  expect(answer.x[0]).toBeCloseTo(103, 1);
+  expect(codesOf(answer)).toContain('cannot_adapt');
+  expect(codesOf(await report(id, { ids: ['day'], costs: [[105]] }))).toContain('cannot_adapt');
+  expect((await solve(id, { b: [0, 98] })).status).toBe('infeasible');
+});
+
 describe('a problem file', () => {
   const file = readFileSync(new URL('../../demo/bakery.lp', import.meta.url), 'utf8');
   const put = (query, text = file) => [`PUT /problems/bakery?format=lp&${query}`, text, TEXT];

@@ -1,7 +1,7 @@
 import { type Adaptation, adaptationOf, type RecentErrors } from '../adaptive/errors.js';
 import { scalesAt } from '../scales/scale.js';
 import type { Context } from '../scales/types.js';
-import { added, divided, multiplied, subtract } from '../vector.js';
+import { added, divided, multiplied, scaled, subtract } from '../vector.js';
 import { biasAt } from './bias.js';
 import type { Case, ConformalFit, Forecast, Policy, Shape, ShapedRow } from './types.js';
 
@@ -42,7 +42,18 @@ export function forecastOf(
   };
 }
 
-/** The same for a row of the samples. */
+/** With a share of 0 the prediction is taken as certain, and with 1 the forecast is as it was. */
+export function towardPrediction(forecast: Forecast, share: number): Forecast {
+  const { prediction, centre, scales } = forecast;
+  if (share === 1) return forecast;
+  return {
+    prediction,
+    centre: added(prediction, subtract(centre, prediction), share),
+    scales: scaled(scales, share),
+  };
+}
+
+/** The same as `forecastOf`, for a row of the samples. */
 export function adaptedRow({ row, scales, residual }: ShapedRow, adaptation: Adaptation): ShapedRow {
   const shift = multiplied(adaptation.shift, scales);
   return {

@@ -15,7 +15,7 @@ import { cvar } from './cvar.js';
 import { decision } from './decision.js';
 import { dro } from './dro.js';
 import { ellipsoid } from './ellipsoid.js';
-import { forecastOf } from './forecast.js';
+import { forecastOf, towardPrediction } from './forecast.js';
 import { infiniteThreshold } from './infinite-scores.js';
 import { calibrateByKernel, fitKernel } from './kernel/fit.js';
 import { local } from './local.js';
@@ -23,7 +23,6 @@ import { someProblem } from './policy.js';
 import { arithmeticRoundingAt, hasCoarseScores, predictionRoundingAt } from './score-rounding.js';
 import type {
   AdaptiveConformalFit,
-  Calibrated,
   CalibratedCase,
   Case,
   ConformalFit,
@@ -197,13 +196,15 @@ export function calibrateCase(
   if (!isConformal(fit)) return calibrateByKernel(methodOf(fit), fit, instance, level.coverage);
   const { eta, certificate } = caseThreshold(fit, instance, level, group, adapted);
   const { shape, forecast } = forecastOf(fit, instance, adapted?.errors);
-  const at = (margin: number): Calibrated => methodOf(fit).calibrate(shape, forecast, margin);
-  return Object.assign(at(eta), {
+  const method = methodOf(fit);
+  return Object.assign(method.calibrate(shape, forecast, eta), {
     eta,
     certificate,
     boundKind: 'quantile' as const,
     effectiveSampleSize: null,
     warnings: [],
-    atMargin: adapted && at,
+    relaxed:
+      adapted &&
+      ((margin: number, share: number) => method.calibrate(shape, towardPrediction(forecast, share), margin)),
   });
 }

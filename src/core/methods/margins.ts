@@ -2,7 +2,7 @@
 import { SINGLE_ROUNDING } from '../conformal/ties.js';
 import { type Covariance, whiten } from '../covariance.js';
 import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
-import { type EllipsoidRisk, loadingsOf, marginalEllipsoid } from '../problem/risks/ellipsoid.js';
+import { type EllipsoidRisk, loadingsOf, worstDeviationOn } from '../problem/risks/ellipsoid.js';
 import type { UncertainRow } from '../problem/row-maps.js';
 import {
   hasUncertainObjective,
@@ -36,7 +36,8 @@ export function unitUncertaintyOf(
   const floored = scales.slice();
   const extents = extentsOf(scales, covariance);
   for (const cost of certainCosts)
-    floored[cost] *= Math.max(1, (SINGLE_ROUNDING * Math.abs(centre[cost])) / extents[cost]);
+    if (extents[cost] > 0)
+      floored[cost] *= Math.max(1, (SINGLE_ROUNDING * Math.abs(centre[cost])) / extents[cost]);
   return { centre, risk: { kind: 'ellipsoid', scales: floored, covariance } };
 }
 
@@ -52,7 +53,8 @@ export function hasOnlyUncertainLimits(problem: Problem): boolean {
 
 /** σᵢ(x). A row with no uncertain coefficient needs no x. */
 export function rowSpreadOf(risk: EllipsoidRisk, uncertain: UncertainRow, x: Float64Array = NO_X): number {
-  return norm(loadingsOf(marginalEllipsoid(risk, uncertain.costs), rowExposureOf(uncertain, x)));
+  const exposure = rowExposureOf(uncertain, x);
+  return dot(exposure, worstDeviationOn(risk, uncertain.costs, exposure));
 }
 
 export function objectiveSpreadOf(risk: EllipsoidRisk, problem: Problem, x: Float64Array): number {

@@ -210,7 +210,7 @@ export type Decision =
 export interface Chosen extends Pick<Bound, 'bound' | 'expectation'> {
   problem: Problem;
   x: Float64Array;
-  /** η left no x, so this one has a smaller margin. */
+  /** The adapted margin or scenarios left no x, so this one is guarded against less. */
   isMarginCut?: boolean;
 }
 
@@ -251,8 +251,8 @@ export type CalibratedCase = Calibrated & {
   effectiveSampleSize: number | null;
   warnings: Warning[];
   eta: number | null;
-  /** For an adaptive calibration: the same case at another η. */
-  atMargin?: (eta: number) => Deciding;
+  /** For an adaptive calibration: the same case at another η, and with this share of its departure from the prediction. */
+  relaxed?: (eta: number, share: number) => Deciding;
 };
 
 /** The costs whose score is at most `eta`. */

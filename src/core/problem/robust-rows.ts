@@ -1,8 +1,9 @@
 // The robust counterpart of uncertain rows: each must hold for every cost in a set.
-import { added, concatenated, maxAbs, scaled } from '../vector.js';
+import { added, concatenated, scaled } from '../vector.js';
 import type { Problem } from './problem.js';
 import { ProgramBuilder, RowBuilder, withoutCosts } from './program.js';
-import { type EllipsoidRisk, loadingsOf } from './risks/ellipsoid.js';
+import { type EllipsoidRisk, loadingsOf, marginalEllipsoid } from './risks/ellipsoid.js';
+import type { UncertainRow } from './row-maps.js';
 import { type AffineCone, identity, SparseBuilder, sparseRowOf } from './sparse.js';
 import {
   addSideAt,
@@ -31,22 +32,21 @@ export interface RobustCounterpart {
   coneOrigins: number[];
 }
 
-/** The set as one row sees it: over that row's own costs alone. */
-function marginalOf({ centre, risk }: Uncertainty, { uncertain }: RowSide): Uncertainty {
-  const marginal = kindOf(risk).marginal?.(risk, uncertain.costs);
-  if (marginal === undefined) throw new Error(`A ${risk.kind} risk cannot guard uncertain rows.`);
-  return { centre: ownValues(uncertain, centre), risk: marginal };
+function deviationOf({ uncertain }: RowSide, risk: Risk, exposure: Float64Array): Float64Array {
+  const deviation = kindOf(risk).worstDeviationOn?.(risk, uncertain.costs, exposure);
+  if (deviation === undefined) throw new Error(`A ${risk.kind} risk cannot guard uncertain rows.`);
+  return deviation;
 }
 
 function worstCaseOf(side: RowSide, { centre, risk }: Uncertainty, x: Float64Array): WorstCase {
   const exposure = scaled(rowExposureOf(side.uncertain, x), side.side);
-  return { ...side, own: added(centre, kindOf(risk).worstDeviation(risk, exposure)) };
+  return { ...side, own: added(ownValues(side.uncertain, centre), deviationOf(side, risk, exposure)) };
 }
 
 /** The sides that x breaks somewhere in the set. It works from the set itself, and not from the counterpart. */
 export function brokenWorstCases(problem: Problem, uncertainty: Uncertainty, x: Float64Array): WorstCase[] {
   return uncertainSidesOf(problem)
-    .map((side) => worstCaseOf(side, marginalOf(uncertainty, side), x))
+    .map((side) => worstCaseOf(side, uncertainty, x))
     .filter((worst) => !keepsSideAt(problem, worst, worst.own, x));
 }
 
@@ -116,10 +116,12 @@ function coneOf(
   };
 }
 
-/** The ellipsoid, where a row needs a cone for it. Over one cost it is an interval, as a box is. */
-function curvedRiskOf(risk: Risk): EllipsoidRisk | null {
+/** The ellipsoid of a row's own costs, where it needs a cone. Over one cost it is an interval, as a box is. */
+function curvedRiskOf(risk: Risk, { costs }: UncertainRow): EllipsoidRisk | null {
   const curved = kindOf(risk).asEllipsoid?.(risk);
-  return curved && curved.scales.length > 1 && maxAbs(curved.scales) > 0 ? curved : null;
+  return curved && costs.length > 1 && costs.some((cost) => curved.scales[cost] > 0)
+    ? marginalEllipsoid(curved, costs)
+    : null;
 }
 
 /** `extra` are worst cases to state outright, beside the counterpart that implies them. */
@@ -148,14 +150,21 @@ export function robustCounterpart(
       builder.endRow(rowLower[row], rowUpper[row]);
     }
     for (const side of uncertain ? sidesOf(original, uncertain) : []) {
-      const marginal = marginalOf(uncertainty, side);
-      const { centre, risk } = marginal;
-      const curved = curvedRiskOf(risk);
       if (side.uncertain.coefficients.values.length === 0) {
         // The worst right-hand side is the same for every x.
-        addSideAt(builder, original, side, worstCaseOf(side, marginal, anywhere).own);
-      } else if (curved === null) addBoxSide(builder, original, side, centre, kindOf(risk).sizes(risk));
-      else {
+        addSideAt(builder, original, side, worstCaseOf(side, uncertainty, anywhere).own);
+        continue;
+      }
+      const centre = ownValues(side.uncertain, uncertainty.centre);
+      const curved = curvedRiskOf(uncertainty.risk, side.uncertain);
+      if (curved === null) {
+        const halfWidths = deviationOf(
+          side,
+          uncertainty.risk,
+          centre.map(() => 1),
+        );
+        addBoxSide(builder, original, side, centre, halfWidths);
+      } else {
         // The cone implies the row at the centre, which shows the solvers how large the variables are.
         addSideAt(builder, original, side, centre);
         cones.push(coneOf(original, side, centre, curved));
@@ -191,6 +200,11 @@ export function robustCounterpart(
 export function robustNonzeros({ uncertainRows }: Problem, { risk }: Uncertainty): number {
   const isDense = Boolean(kindOf(risk).asEllipsoid?.(risk).covariance);
   return (uncertainRows ?? []).reduce((total, { costs, coefficients: { columns } }) => {
-    return total + (isDense ? costs.length * new Set(columns).size : columns.length);
+    return (
+      total +
+      (isDense
+        ? columns.length && costs.length * Math.max(costs.length, new Set(columns).size)
+        : columns.length)
+    );
   }, 0);
 }

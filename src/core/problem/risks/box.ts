@@ -66,10 +66,8 @@ export const box: RiskKind<BoxRisk> = {
   },
   sizes: (risk) => risk.halfWidths,
   scaled: (risk, factors) => ({ ...risk, halfWidths: multiplied(risk.halfWidths, factors) }),
-  marginal: (risk, costs) => ({
-    ...risk,
-    halfWidths: Float64Array.from(costs, (cost) => risk.halfWidths[cost]),
-  }),
+  worstDeviationOn: ({ halfWidths }, costs, exposure) =>
+    exposure.map((paid, place) => (paid < 0 ? -1 : 1) * halfWidths[costs[place]]),
   counterpart: boxProgram,
   entries: () => 0,
   nonzeros: () => 0,

@@ -5,7 +5,8 @@ import {
   diagonalOf,
   marginalCovariance,
 } from '../../covariance.js';
-import { maxAbs, multiplied, norm } from '../../vector.js';
+import { rowOf } from '../../table.js';
+import { dot, maxAbs, multiplied, norm } from '../../vector.js';
 import type { Problem } from '../problem.js';
 import {
   addExposures,
@@ -39,6 +40,27 @@ export function loadingsOf({ scales, covariance }: EllipsoidRisk, exposure: Floa
 /** scales ∘ Lw: the point of the ellipsoid for a w in the unit ball. */
 export function deviationAt({ scales, covariance }: EllipsoidRisk, direction: Float64Array): Float64Array {
   return multiplied(scales, covariance === null ? direction : applyFactor(covariance.factor, direction));
+}
+
+/** It reads the covariance itself, since a factor for each row's costs would take far more time and memory. */
+export function worstDeviationOn(
+  { scales, covariance }: EllipsoidRisk,
+  costs: Int32Array,
+  exposure: Float64Array,
+): Float64Array {
+  const weighted = exposure.map((paid, place) => paid * scales[costs[place]]);
+  const largest = maxAbs(weighted);
+  if (largest === 0) return weighted;
+  // In units of its largest entry, so that no square overflows.
+  const unit = weighted.map((value) => value / largest);
+  const pulls = !covariance
+    ? unit
+    : unit.map((_, place) => {
+        const row = rowOf(covariance.matrix, costs[place]);
+        return unit.reduce((total, value, other) => total + value * row[costs[other]], 0);
+      });
+  const length = Math.sqrt(dot(unit, pulls));
+  return pulls.map((pull, place) => (scales[costs[place]] * pull) / length);
 }
 
 /** The ellipsoid's shadow on some of the costs. */
@@ -88,7 +110,7 @@ export const ellipsoid: RiskKind<EllipsoidRisk, LinearProgram | Cone> = {
     return sizes;
   },
   scaled: (risk, factors) => ({ ...risk, scales: multiplied(risk.scales, factors) }),
-  marginal: marginalEllipsoid,
+  worstDeviationOn,
   asEllipsoid: (risk) => risk,
   counterpart: (problem, centre, risk) =>
     maxAbs(risk.scales) === 0 ? nominalProgram(problem, centre) : { centre, risk },

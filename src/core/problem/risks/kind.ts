@@ -10,8 +10,8 @@ export interface RiskKind<Risk, Counterpart = LinearProgram> {
   sizes(risk: Risk): Float64Array;
   /** The risk of the costs, each multiplied by its factor. */
   scaled(risk: Risk, factors: Float64Array): Risk;
-  /** The risk of these costs alone, which ascend. A kind without it cannot guard uncertain rows. */
-  marginal?(risk: Risk, costs: Int32Array): Risk;
+  /** `worstDeviation` of a few costs, for an exposure to those alone. A kind without it cannot guard uncertain rows. */
+  worstDeviationOn?(risk: Risk, costs: Int32Array, exposure: Float64Array): Float64Array;
   /** For a kind whose worst case is a length, and so needs a cone: what it is the length under. */
   asEllipsoid?(risk: Risk): { kind: 'ellipsoid'; scales: Float64Array; covariance: Covariance | null };
   /** The robust counterpart: the problem of minimising the worst loss. */
