@@ -66,7 +66,7 @@ async function storeProblem(
 async function storeCalibration(
   services: Services,
   key: string,
-  query: { name: string; model: string; problem?: string },
+  query: { name: string; model: string; problem?: string; 'scale.kind'?: 'linear' },
 ): Promise<void> {
   if ((await services.calibrations.list({ limit: 1 }, query.name)).items.length > 0) return;
   const body = { bytes: await readFile(packagePath(`demo/${query.name}.csv`)), mediaType: 'text/csv' };
@@ -92,5 +92,7 @@ export async function loadDemo(services: Services): Promise<void> {
     name: 'bakery',
     model: 'bakery-demand',
     problem: 'bake-enough',
+    // Choosing a scale would take most of the start.
+    'scale.kind': 'linear',
   });
 }

@@ -96,7 +96,7 @@ async function run(api: Api, load: Load, task: Task, fields: Fields = {}): Promi
   return outcome;
 }
 
-/** Plans as if the forecast were certain, when the recourse variables are like any others and a gap is not planned for. */
+/** Plans as if these loads were certain, by writing them into the first 24 right-hand sides. */
 async function trusting(
   api: Api,
   { problems, test }: Load,

@@ -25,7 +25,10 @@ function tableOf(figures: Figures & { nominal: Figures | null }, coverage: numbe
     ['Bound held', (one) => rate(one.boundHeld, one.boundHeldInterval)],
     ['Constraints held', (one) => rate(one.constraintsHeld, one.constraintsHeldInterval)],
     ['Both held', (one) => rate(one.promiseHeld, one.promiseHeldInterval)],
-    ['Bound held, worst 60', (one) => rate(one.worstStretch)],
+    [
+      `${figures.promiseHeld === undefined ? 'Bound' : 'Both'} held, worst 60`,
+      (one) => rate(one.worstStretch),
+    ],
     ['Mean objective', (one) => amount(one.meanCost)],
     [`${exactPercent(coverage)} no worse than`, (one) => amount(one.costQuantile)],
     ['Mean bound', (one) => amount(one.meanBound)],

@@ -78,7 +78,11 @@ test.each(examples)('the example %s %s works against the demo', async (request, 
   const answer = await api.ok(request, body, headers);
   if (request.startsWith('POST /solve'))
     for (const result of answer.results ?? [answer])
-      expect(result).toMatchObject({ status: 'optimal', certificate: { kind: 'set' }, warnings: [] });
+      expect(result).toMatchObject({
+        status: 'optimal',
+        certificate: { kind: body.calibration === 'bakery' ? 'decision' : 'set' },
+        warnings: [],
+      });
 });
 
 test('Swagger UI is served with no outside address', async () => {

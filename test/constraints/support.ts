@@ -36,7 +36,7 @@ export const newsvendor = (penalty, more = {}) => ({
   ...more,
 });
 
-function keepsRows({ A, b, relations, ranges, bMap, AMap }, costs, x) {
+export function keepsRows({ A, b, relations, ranges, bMap, AMap }, costs, x) {
   return A.every((row, i) => {
     let excess = inner(row, x) - b[i] - (bMap ? inner(bMap[i], costs) : 0);
     AMap?.rows.forEach((at, entry) => {
