@@ -1,4 +1,4 @@
-/** Prints the table of riskless pairs in docs/monitoring.md: `npx tsx bench/monitor-pairs.ts [streams per row]`. */
+/** Prints the table of riskless pairs in bench/results/monitor.md: `npx tsx bench/monitor-pairs.ts [streams per row]`. */
 import { advanceMonitor, startMonitor } from '../src/core/monitor/monitor.js';
 import { judgePair, pairBasisOf } from '../src/core/monitor/pairs.js';
 import { normal, seededRandom } from '../src/core/random.js';

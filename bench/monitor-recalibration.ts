@@ -1,4 +1,4 @@
-/** Prints the table of recalibrations in docs/monitoring.md: `npx tsx bench/monitor-recalibration.ts [streams per row]`. */
+/** Prints the table of recalibrations in bench/results/monitor.md: `npx tsx bench/monitor-recalibration.ts [streams per row]`. */
 import { mean, quantile } from '../src/core/vector.js';
 import { CHANGES, type Recalibrated, recalibrateAfter } from './monitor-changes.js';
 import { markdownTable } from './tables.js';

@@ -1,4 +1,4 @@
-/** Prints the table of alarms in docs/monitoring.md: `npx tsx bench/monitor.ts [streams per row]`. */
+/** Prints the table of alarms in bench/results/monitor.md: `npx tsx bench/monitor.ts [streams per row]`. */
 import { quantile } from '../src/core/vector.js';
 import { ONE_OF_FOUR, type Scenario, Stream, TEN_COSTS } from './monitor-streams.js';
 

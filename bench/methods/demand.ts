@@ -191,7 +191,7 @@ export async function demandSplits({ api, pages, size, seed }: Experiment, folde
   });
   const column = (task: Task, figure: keyof Outcome): number[] =>
     outcomes[task].map((outcome) => outcome[figure]);
-  await pages.fill(PAGE, 'splits', [
+  await pages.fill('methods.md', 'demand-splits', [
     markdownTable(
       [`Over ${count} splits`, 'Mean', 'Standard error', 'Least', 'Greatest'],
       [

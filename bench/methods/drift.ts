@@ -98,7 +98,7 @@ export async function monitorOnPrices({ api, pages }: Experiment, pjm: string): 
       },
       METHODS,
     );
-  await pages.fill('monitoring.md', 'prices', [
+  await pages.fill('monitor.md', 'prices', [
     markdownTable(
       ['Days', 'Method', 'Covered', '95% interval', 'Bound held', 'Peak evidence', 'Alarm'],
       watches.map(rowOf),

@@ -1,7 +1,8 @@
-/** Regenerates the figures of docs/choosing-a-method.md, and the other pages' on real prices and loads: `npm run methods -- --help`. */
+/** Regenerates the figures of bench/results/methods.md, and the other pages' on real prices and loads: `npm run methods -- --help`. */
 import { InvalidArgumentError } from 'commander';
 import { type Experiment, experimentCommand, type Parts, runParts } from '../experiment/command.js';
 import { comparison } from './comparison.js';
+import { conceptsPicture } from './concepts.js';
 import { demand, demandSplits } from './demand.js';
 import { monitorOnPrices } from './drift.js';
 import { pjmFolder } from './pjm-folder.js';
@@ -18,7 +19,11 @@ const ON_PRICES = {
 
 const ON_DEMAND = { demand, 'demand-splits': demandSplits };
 
-const command = experimentCommand('methods', ['comparison', ...Object.keys({ ...ON_PRICES, ...ON_DEMAND })])
+const command = experimentCommand('methods', [
+  'comparison',
+  'concepts',
+  ...Object.keys({ ...ON_PRICES, ...ON_DEMAND }),
+])
   .option(
     '--pjm <path>',
     'the PJM prices: battery_storage/storage_data.csv of locuslab/e2e-model-learning, or a folder with battery.json, shuffled/, by-date/ and long-run/ (default: the shortest path alone)',
@@ -34,7 +39,7 @@ const command = experimentCommand('methods', ['comparison', ...Object.keys({ ...
   .parse();
 const { pjm, load, only } = command.opts<{ pjm?: string; load?: string; only?: string[] }>();
 
-const parts: Parts = { comparison: (experiment) => comparison(experiment, pjm) };
+const parts: Parts = { concepts: conceptsPicture, comparison: (experiment) => comparison(experiment, pjm) };
 const needingData = [
   { runs: ON_PRICES, folder: pjm, data: 'prices', flag: '--pjm' },
   { runs: ON_DEMAND, folder: load, data: 'loads', flag: '--load' },

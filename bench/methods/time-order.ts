@@ -14,6 +14,7 @@ import { LEVEL } from './variants.js';
 
 const ORDERS = { 'by-date': 'By date', 'long-run': 'Long run' } as const;
 const STRETCH_DAYS = 60;
+const PICTURED_DAYS = 240;
 const LATE_DAYS = 7;
 const [FIXED, PLAIN, ADAPTIVE] = ['Fixed', 'Plain ACI', 'Adaptive'];
 
@@ -92,21 +93,27 @@ function rowOf(order: string, battery: Battery, { way, delay, decisions }: Run):
 
 function boundPicture(battery: Battery, decisions: Decision[]): string {
   const [costs, held] = [costsOf, heldOn].map((of) => of(battery, decisions, battery.test.costs));
-  const series = ['Bound', 'Real cost', 'Miss'];
-  const days = decisions.map(({ bound }, day) => ({
-    day: day + 1,
-    bound,
-    cost: costs[day],
-    series: series[held[day] ? 1 : 2],
-  }));
+  const series = ['Real cost', 'Miss', 'Bound'];
+  const days = decisions
+    .map(({ bound }, day) => ({
+      day: day + 1,
+      bound,
+      cost: costs[day],
+      series: series[held[day] ? 0 : 1],
+    }))
+    .slice(-PICTURED_DAYS);
   return svgOf(
     {
       height: 300,
       x: { label: 'Day' },
       y: { grid: true, nice: true, label: 'Cost (negative is profit)' },
       marks: [
-        Plot.line(days, { x: 'day', y: 'bound', stroke: () => series[0], strokeWidth: 1 }),
-        Plot.dot(days, { x: 'day', y: 'cost', fill: 'series', r: 1.8 }),
+        Plot.line(days, { x: 'day', y: 'bound', stroke: () => series[2], strokeWidth: 1.25 }),
+        Plot.dot(days, { x: 'day', y: 'cost', fill: 'series', r: 2 }),
+        Plot.dot(
+          days.filter((day) => day.series === series[1]),
+          { x: 'day', y: 'cost', fill: 'series', r: 3.5 },
+        ),
       ],
     },
     series,

@@ -1,4 +1,4 @@
-/** Regenerates the tables and pictures of docs/paper.md: `npm run paper -- --help`. */
+/** Regenerates the tables and pictures of bench/results/paper.md: `npm run paper -- --help`. */
 import { experimentCommand, type Parts, runParts } from '../experiment/command.js';
 import { betterPredictor } from './better-predictor.js';
 import { dimensionBands, modelBands } from './line.js';

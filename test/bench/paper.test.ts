@@ -91,13 +91,13 @@ test.skipIf(!findProgram('redis-server'))(
   async () => {
     writePrices();
     await smoke('methods', '--pjm', folder);
-    const [methods] = tablesIn('choosing-a-method.md', 'comparison');
+    const [methods] = tablesIn('methods.md', 'comparison');
     expect(methods.map((row) => row.at(-1))).toEqual(times(9, () => '0.0%'));
     // The cheaper hour costs 22.1 on average.
-    expect(numberIn(tablesIn('choosing-a-method.md', 'splits')[0][0][1])).toBeCloseTo(22.1, 0);
-    const stores = tablesIn('choosing-a-method.md', 'stores')[0].map((row) => row.slice(1));
+    expect(numberIn(tablesIn('methods.md', 'splits')[0][0][1])).toBeCloseTo(22.1, 0);
+    const stores = tablesIn('methods.md', 'stores')[0].map((row) => row.slice(1));
     expect(stores.slice(2)).toEqual(stores.slice(0, 2));
-    const alarms = tablesIn('monitoring.md', 'prices')[0].map((row) => row.at(-1).split(' ')[0]);
+    const alarms = tablesIn('monitor.md', 'prices')[0].map((row) => row.at(-1).split(' ')[0]);
     expect(alarms).toEqual(['Day', 'Day', 'Day', 'Never', 'Never', 'Never']);
   },
 );

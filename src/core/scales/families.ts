@@ -31,6 +31,7 @@ interface PooledScale {
   shared: PlainScale;
 }
 
+/** Plain data. How it is evaluated, with the constants in features.ts, is part of the stored format. */
 export type FittedScale = PlainScale | PooledScale;
 
 function plainFitter(data: ScaleData): (kind: ScaleFamily) => PlainScale {
