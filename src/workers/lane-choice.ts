@@ -68,8 +68,10 @@ const PLACEMENTS: { [Name in TaskName]: Placement<TaskInput<Name>> } = {
   readProblem: { lane: (input) => (input.body.mediaType === 'application/json' ? byBody(input) : 'heavy') },
   showProblem: {
     lane: 'quick',
-    isHeavy: async (name, catalog) =>
-      ((await catalog.problem(name)).A?.values.length ?? 0) > QUICK.shownNonzeros,
+    async isHeavy(name, catalog) {
+      const { A, costMap, bMap, AMap } = await catalog.problem(name);
+      return [A, costMap, bMap, AMap].some((map) => (map?.values.length ?? 0) > QUICK.shownNonzeros);
+    },
   },
   readCases: { lane: byTable },
   scoreObservations: { lane: byTable, seconds: fitSeconds },
