@@ -79,5 +79,5 @@ export async function comparison(experiment: Experiment, pjm: string | undefined
       ];
     },
   );
-  await pages.fill('choosing-a-method.md', 'comparison', paragraphs);
+  await pages.fill('methods.md', 'comparison', paragraphs);
 }

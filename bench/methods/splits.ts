@@ -43,7 +43,7 @@ export async function freshSplits({ api, pages, size, seed }: Experiment, pjm: s
       outcomes.map((outcome) => outcome[figure]),
       show,
     );
-  await pages.fill('choosing-a-method.md', 'splits', [
+  await pages.fill('methods.md', 'splits', [
     markdownTable(
       [`Over ${outcomes.length} splits`, 'Mean', 'Standard error', 'Least', 'Greatest'],
       [

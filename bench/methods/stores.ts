@@ -67,7 +67,7 @@ export async function bothStores({ api, pages }: Experiment, pjm: string): Promi
       await redis.stop();
     }
   });
-  await pages.fill('choosing-a-method.md', 'stores', [
+  await pages.fill('methods.md', 'stores', [
     markdownTable(['Store', 'Method', 'Days', 'Cost', 'Bound', 'Held', 'Prices in the set'], rows, 2),
   ]);
 }
