@@ -1,11 +1,11 @@
 import { call, loopbackUrl } from '../../scripts/harness/http.js';
 import { times } from '../experiment/samples.js';
-import { type Answer, checkAgreement } from './agreement.js';
+import { type Answer, checkAgreement, withObjectiveAsBound } from './agreement.js';
 import { applyLoad, type Load, percentile, type Traffic, trafficOf } from './load.js';
-import { calibrate, type Contender, NAME, solveBodies, startOurs } from './ours.js';
+import { calibrate, type CalibratedSet, type Contender, NAME, solveBodies, startOurs } from './ours.js';
 import { type PeerName, startPeer } from './peer.js';
 import { cpuSeconds, type Memory, memoryOf } from './usage.js';
-import type { Method, Workload } from './workloads.js';
+import { gapOf, type Method, type Workload } from './workloads.js';
 
 export const OURS = 'ptc';
 /** Other ways to use this service. */
@@ -59,6 +59,8 @@ export interface Outcome {
   figures: Figures[];
   /** The largest relative difference between two contenders' bounds. */
   difference: number;
+  /** How long this service took to calibrate. */
+  fitSeconds: number;
 }
 
 function singleEntrant(
@@ -132,7 +134,12 @@ function figuresOf({ name, contender }: Entrant, rounds: Round[]): Figures {
   };
 }
 
-async function measure(entrants: Entrant[], settings: Settings, checkedCount: number): Promise<Outcome> {
+async function measure(
+  entrants: Entrant[],
+  settings: Settings,
+  workload: Workload,
+  { calibration: { eta, policy }, fitSeconds }: CalibratedSet,
+): Promise<Outcome> {
   for (const { contender, traffic, connections } of entrants)
     await applyLoad(traffic, { ports: contender.ports, connections, seconds: settings.warmUpSeconds });
   const rounds = entrants.map((): Round[] => []);
@@ -145,10 +152,15 @@ async function measure(entrants: Entrant[], settings: Settings, checkedCount: nu
   }
   // After the load, so that the answers come from the warm starts that were measured.
   const answers: Record<string, Answer[]> = {};
-  for (const entrant of entrants) answers[entrant.name] = await entrant.answers(checkedCount);
+  const gap = gapOf(workload);
+  for (const entrant of entrants)
+    answers[entrant.name] = (await entrant.answers(workload.checkedCases)).map((answer) =>
+      gap > 0 && policy ? withObjectiveAsBound(answer, policy.kappa, eta) : answer,
+    );
   return {
     figures: entrants.map((entrant, index) => figuresOf(entrant, rounds[index])),
-    difference: checkAgreement(answers),
+    difference: checkAgreement(answers, gap),
+    fitSeconds,
   };
 }
 
@@ -161,7 +173,7 @@ export async function runContest(
 ): Promise<Outcome> {
   const { workers } = settings;
   const ours = await startOurs(workers);
-  const running = [ours];
+  const running: Contender[] = [ours];
   try {
     const set = await calibrate(ours, workload, method, predictor);
     const bodies = solveBodies(workload, DISTINCT_REQUESTS);
@@ -179,7 +191,7 @@ export async function runContest(
     };
     const entrants = [];
     for (const name of settings.entrants) entrants.push(await entrantOf(name));
-    return await measure(entrants, settings, workload.checkedCases);
+    return await measure(entrants, settings, workload, set);
   } finally {
     await Promise.all(running.map((contender) => contender.stop()));
   }

@@ -6,7 +6,7 @@ import { peersPython, pinnedPackages } from './python.js';
 import { figureTable, ratiosOf, ratioTable, type Result } from './report.js';
 import { soak } from './soak.js';
 import { hardware } from '../tables.js';
-import { type WorkloadName, WORKLOADS } from './workloads.js';
+import { type WorkloadName, WORKLOADS } from './catalogue.js';
 
 const HEADLINE = 'shortest-path';
 

@@ -2,7 +2,8 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { availableParallelism } from 'node:os';
 import { type EntrantName, OURS, VARIANTS } from './contest.js';
 import { PEERS } from './peer.js';
-import { type Method, type WorkloadName, WORKLOADS } from './workloads.js';
+import { type WorkloadName, WORKLOADS } from './catalogue.js';
+import type { Method } from './workloads.js';
 
 export interface Options {
   quick?: true;
@@ -36,7 +37,7 @@ function count(text: string): number {
 }
 
 export function readOptions(): Options {
-  const methods = ['box', 'ellipsoid'];
+  const methods = ['box', 'ellipsoid', 'decision'];
   return new Command('npm run bench --')
     .description('Measures this service against two FastAPI services. docs/speed.md has the method.')
     .addOption(
@@ -47,7 +48,7 @@ export function readOptions(): Options {
     )
     .addOption(new Option('--soak', 'Memory over many solves, on two workers').implies({ workers: 2 }))
     .addOption(listOption('--workloads <names>', 'Workloads', Object.keys(WORKLOADS)))
-    .addOption(listOption('--methods <names>', 'Sets', methods).default(methods))
+    .addOption(listOption('--methods <names>', 'Methods', methods).default(methods))
     .addOption(listOption('--contenders <names>', 'Services', [OURS, ...PEERS, ...VARIANTS]))
     .option('--workers <count>', 'Workers of each service', count, availableParallelism())
     .option('--rounds <count>', 'Turns of each service', count, 3)

@@ -1,5 +1,11 @@
 import { call, loopbackUrl } from '../../scripts/harness/http.js';
+import { isConformal } from '../../src/core/methods/index.js';
+import type { Shape } from '../../src/core/methods/types.js';
 import { seededRandom } from '../../src/core/random.js';
+import { readBlob } from '../../src/storage/blobs.js';
+import { EmbeddedStore } from '../../src/storage/embedded.js';
+import { calibrationContent } from '../../src/storage/records.js';
+import { repositoriesOn } from '../../src/storage/repositories.js';
 import { spawnService } from '../../scripts/harness/service.js';
 import { drawRows, times } from '../experiment/samples.js';
 import { logLinearScale } from './models.js';
@@ -20,12 +26,18 @@ export interface Contender {
 export interface CalibratedSet {
   predictor: Uint8Array;
   scale: Uint8Array;
-  calibration: { id: string; method: Method; eta: number; certificate: unknown; covariance?: number[][] };
+  calibration: { id: string; method: Method; eta: number; certificate: unknown; policy?: { kappa: number } };
+  shape: Shape;
+  fitSeconds: number;
 }
 
-export async function startOurs(workers: number): Promise<Contender> {
-  const { url, pid, stop } = await spawnService({ PTC_WORKERS: String(workers) });
-  return { pid, ports: [Number(new URL(url).port)], stop };
+export interface Ours extends Contender {
+  dataDir: string;
+}
+
+export async function startOurs(workers: number): Promise<Ours> {
+  const { url, pid, stop, dataDir } = await spawnService({ PTC_WORKERS: String(workers) });
+  return { pid, ports: [Number(new URL(url).port)], stop, dataDir };
 }
 
 export function fitPredictor(workload: Workload): Uint8Array {
@@ -34,9 +46,23 @@ export function fitPredictor(workload: Workload): Uint8Array {
   );
 }
 
+/** The API shows neither a plan's scenarios nor a covariance's low-rank form, so they are read from the store. */
+async function storedShape(dataDir: string): Promise<Shape> {
+  const store = new EmbeddedStore(dataDir);
+  try {
+    const { digest } = await repositoriesOn(store).calibrations.require(NAME);
+    const bytes = await readBlob(store, digest);
+    const fit = bytes && calibrationContent.decode(bytes).fit;
+    if (!fit || !isConformal(fit)) throw new Error('The store has no conformal calibration.');
+    return fit.shape;
+  } finally {
+    await store.close();
+  }
+}
+
 /** Stores the problem and the models, and calibrates. The scale is an ONNX model so that the peers can run it too. */
 export async function calibrate(
-  { ports: [port] }: Contender,
+  { ports: [port], dataDir }: Ours,
   workload: Workload,
   method: Method,
   predictor: Uint8Array,
@@ -51,16 +77,22 @@ export async function calibrate(
   const errors = costs.map((row, index) =>
     row.map((cost, place) => Math.abs(cost - predictions[index][place])),
   );
-  const scale = logLinearScale(z, method === 'box' ? errors : errors.map((row) => [Math.hypot(...row)]));
+  // A cone's scale is one number, so that the peers' matrices never change.
+  const isPerCost = method === 'box' || workload.scenarios !== undefined;
+  const scale = logLinearScale(z, isPerCost ? errors : errors.map((row) => [Math.hypot(...row)]));
   await call(url, 'PUT /models/scale', scale);
-  await call(url, 'POST /calibrations', {
+  const rows = drawRows(workload, workload.rowCounts.calibration, seededRandom(SEEDS.calibration));
+  const started = performance.now();
+  const calibration = await call<CalibratedSet['calibration']>(url, 'POST /calibrations', {
     name: NAME,
     method,
     model: 'predictor',
     scale: { kind: 'onnx', model: 'scale' },
-    ...drawRows(workload, workload.rowCounts.calibration, seededRandom(SEEDS.calibration)),
+    ...(method === 'decision' && { problem: NAME, biasCorrection: false, scenarios: workload.scenarios }),
+    ...rows,
   });
-  return { predictor, scale, calibration: await call(url, `GET /calibrations/${NAME}?include=covariance`) };
+  const fitSeconds = (performance.now() - started) / 1000;
+  return { predictor, scale, calibration, shape: await storedShape(dataDir), fitSeconds };
 }
 
 /** Bodies for POST /solve, each with a z of its own. */

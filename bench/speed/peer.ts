@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { type CalibratedSet, type Contender, solveBodies } from './ours.js';
-import type { Workload } from './workloads.js';
+import { gapOf, type Workload } from './workloads.js';
 
 export const PEERS = ['cvxpy', 'direct'] as const;
 export type PeerName = (typeof PEERS)[number];
@@ -24,17 +24,29 @@ export async function startPeer(
   name: PeerName,
   { python, workers }: { python: string; workers: number },
   workload: Workload,
-  { predictor, scale, calibration }: CalibratedSet,
+  { predictor, scale, calibration, shape }: CalibratedSet,
 ): Promise<Peer> {
   const folder = mkdtempSync(join(tmpdir(), 'ptc-peer-'));
   const trialFeatures = solveBodies(workload, TRIAL_CASES).map(({ z }) => z);
-  const setup = JSON.stringify({ problem: workload.problem, calibration, trialFeatures });
+  const { covariance, policy } = shape;
+  const setup = JSON.stringify({
+    problem: workload.problem,
+    calibration,
+    trialFeatures,
+    gap: gapOf(workload),
+    leastSpread: policy?.scenarios?.leastSpread ?? 0,
+  });
   for (const [file, content] of Object.entries({
     'predictor.onnx': predictor,
     'scale.onnx': scale,
     'setup.json': setup,
+    covariance: covariance?.matrix.values,
+    own: covariance?.lowRank?.own,
+    loadings: covariance?.lowRank?.loadings.values,
+    errors: policy?.scenarios?.errors.values,
+    weights: policy?.scenarios?.weights,
   }))
-    writeFileSync(join(folder, file), content);
+    if (content) writeFileSync(join(folder, file), content);
   // The peer serves until its standard input closes, so it cannot outlive this process.
   const child = spawn(python, [SERVE, name, folder, String(workers)], {
     env: { ...process.env, ...ONE_THREAD, ORT_DISABLE_TELEMETRY: '1' },

@@ -23,12 +23,13 @@ export function ratiosOf({ figures }: Outcome): Record<string, number> {
 
 export function ratioTable(results: Result[]): string {
   return markdownTable(
-    ['Workload', 'Set', ...PEERS.map((peer) => `Times \`${peer}\``), 'Bounds differ by'],
+    ['Workload', 'Method', ...PEERS.map((peer) => `Times \`${peer}\``), 'Bounds differ by', 'Fit, s'],
     results.map((result) => [
       result.workload,
       result.method,
       ...PEERS.map((peer) => String(ratiosOf(result)[peer] ?? '')),
       result.figures.length > 1 ? result.difference.toExponential(0) : '',
+      figure(result.fitSeconds),
     ]),
   );
 }
@@ -36,7 +37,7 @@ export function ratioTable(results: Result[]): string {
 export function figureTable(results: Result[]): string {
   const timings = ['Median, ms', 'p99, ms', 'Alone, ms', 'CPU a solve, ms'];
   return markdownTable(
-    ['Workload', 'Set', 'Service', 'Solves/s', 'Range', ...timings, 'PSS, MB', 'RSS, MB'],
+    ['Workload', 'Method', 'Service', 'Solves/s', 'Range', ...timings, 'PSS, MB', 'RSS, MB'],
     results.flatMap(({ workload, method, figures }) =>
       figures.map(({ name, solver, rate, rateRange, median, p99, medianAlone, cpuPerSolve, pss, rss }) => [
         workload,

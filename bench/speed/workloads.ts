@@ -1,3 +1,4 @@
+import { DEFAULT_GAP } from '../../src/core/problem/solution.js';
 import type { Triplets } from '../../src/core/problem/sparse.js';
 import { normal, type Random, seededRandom } from '../../src/core/random.js';
 import { dot } from '../../src/core/vector.js';
@@ -6,15 +7,21 @@ import { fullKernelRidgeOnnx } from '../paper/predictors/kernel-ridge.js';
 import { type BenchmarkName, drawDistributions, RECIPES } from '../paper/recipes.js';
 import { leastSquaresModel } from './models.js';
 
-export type Method = 'box' | 'ellipsoid';
+export type Method = 'box' | 'ellipsoid' | 'decision';
+
+type Relation = '=' | '<=';
 
 /** The part of the API's problem that the peers understand too. Variables are at least 0. */
 export interface WorkloadProblem {
   A: Triplets;
   b: number[];
-  relations: '=' | '<=';
+  /** One for each row only where there is recourse. */
+  relations: Relation | Relation[];
   sense: 'min' | 'max';
-  upper?: number | number[];
+  upper?: number | (number | null)[];
+  integer?: true;
+  bMap?: Triplets;
+  recourse?: boolean[];
   costMap?: Triplets;
   knownCosts?: number[];
 }
@@ -22,6 +29,7 @@ export interface WorkloadProblem {
 export interface Workload extends Distribution {
   problem: WorkloadProblem;
   methods: Method[];
+  scenarios?: number;
   fitPredictor(rows: Samples): Uint8Array;
   rowCounts: { predictor: number; scale: number; calibration: number };
   /** Requests in flight: enough to keep every worker busy, and few enough to drain in a moment. */
@@ -30,9 +38,12 @@ export interface Workload extends Distribution {
   checkedCases: number;
 }
 
-type Entry = [row: number, column: number, value: number];
+/** The relative gap at which every contender may stop. */
+export const gapOf = ({ problem }: Workload): number => (problem.integer ? DEFAULT_GAP : 0);
 
-const FEATURE_COUNT = 10;
+export type Entry = [row: number, column: number, value: number];
+
+export const FEATURE_COUNT = 10;
 const HOURS = 24;
 const SMALL = {
   rowCounts: { predictor: 3000, scale: 500, calibration: 2000 },
@@ -40,7 +51,7 @@ const SMALL = {
   checkedCases: 100,
 };
 
-function sparse(shape: [number, number], entries: Entry[]): Triplets {
+export function sparse(shape: [number, number], entries: Entry[]): Triplets {
   const [rows, columns, values] = times(3, (part) => entries.map((entry) => entry[part]));
   return { shape, rows, columns, values };
 }
@@ -54,11 +65,11 @@ function incidence(nodeCount: number, arcs: number[][]): Triplets {
   return sparse([nodeCount, arcs.length], entries);
 }
 
-function normals(count: number, random: Random): number[] {
+export function normals(count: number, random: Random): number[] {
   return times(count, () => normal(random));
 }
 
-const normalFeatures = (random: Random): number[] => normals(FEATURE_COUNT, random);
+export const normalFeatures = (random: Random): number[] => normals(FEATURE_COUNT, random);
 
 /** One of the paper's benchmarks, with the first of its problems. */
 function fromPaper(name: BenchmarkName): Workload {
@@ -161,8 +172,8 @@ export function flow(arcCount = 10_000): Workload {
 }
 
 /** Long only, fully invested, at most 5% in an asset. Returns, in percent, share five factors. */
-export function portfolio(): Workload {
-  const [assetCount, factorCount, random] = [200, 5, seededRandom(0)];
+export function portfolio(assetCount = 200): Workload {
+  const [factorCount, random] = [5, seededRandom(0)];
   const assets = times(assetCount, () => ({
     usualReturn: 2 + 8 * random(),
     loadings: normals(FEATURE_COUNT, random),
@@ -188,5 +199,14 @@ export function portfolio(): Workload {
   };
 }
 
-export const WORKLOADS = { 'shortest-path': shortestPath, knapsack, battery, flow, portfolio };
-export type WorkloadName = keyof typeof WORKLOADS;
+/** As many assets as one covariance may have, with no limit on any, and far fewer rows than assets. */
+export function widePortfolio(assetCount = 2_000): Workload {
+  const { problem, ...rest } = portfolio(assetCount);
+  return {
+    ...rest,
+    problem: { ...problem, upper: undefined },
+    rowCounts: { predictor: 300, scale: 100, calibration: 400 },
+    connectionsPerWorker: 2,
+    checkedCases: 4,
+  };
+}

@@ -9,7 +9,8 @@ import { applyLoad, percentile, trafficOf } from '../../bench/speed/load.js';
 import { calibrate, fitPredictor, solveBodies, startOurs } from '../../bench/speed/ours.js';
 import { ratiosOf } from '../../bench/speed/report.js';
 import { cpuSeconds, memoryOf, processTree } from '../../bench/speed/usage.js';
-import { battery, flow, knapsack } from '../../bench/speed/workloads.js';
+import { binaryKnapsack, dispatch } from '../../bench/speed/decision-workloads.js';
+import { battery, flow, knapsack, widePortfolio } from '../../bench/speed/workloads.js';
 import { findPython } from '../support/tools.js';
 
 const answers = (...bounds) => bounds.map((bound) => ({ status: 'optimal', bound }));
@@ -154,15 +155,25 @@ const python = findPython(
   'cvxpy',
   'highspy',
   'onnxruntime',
+  'pyscipopt',
 );
 
-// Between them: a cost map, known costs, both senses, both relations and both sets.
+// Between them: a cost map, known costs, both senses, both relations, every method, a low-rank covariance,
+// integers and recourse.
 it.runIf(python && process.platform === 'linux').each([
   ['battery', 'box', battery],
   ['knapsack', 'ellipsoid', knapsack],
-])("the peers give the service's bounds on the %s with the %s", async (_, method, make) => {
+  ['wide portfolio', 'ellipsoid', () => widePortfolio(100)],
+  ['binary knapsack', 'decision', () => binaryKnapsack(10)],
+  ['dispatch', 'decision', () => dispatch(8)],
+])("the peers give the service's bounds on the %s with %s", async (_, method, make) => {
   const workload = shrunk(make());
-  const entrants = ['ptc', 'cvxpy', 'direct', 'batch', 'inline'];
+  const entrants = [
+    'ptc',
+    'cvxpy',
+    'direct',
+    ...(make === battery || make === knapsack ? ['batch', 'inline'] : []),
+  ];
   const settings = {
     entrants,
     workers: 1,

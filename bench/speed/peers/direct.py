@@ -7,8 +7,10 @@ import highspy
 import numpy as np
 from robust import Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
 from scipy import sparse
+from two_stage import ScenarioProgram
 
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+DEVEX = 1
 
 
 def box_model(setup: Setup) -> highspy.HighsLp:
@@ -22,10 +24,17 @@ def box_model(setup: Setup) -> highspy.HighsLp:
         upper = np.append(upper, np.full(2 * count, np.inf))
         row_lower = np.append(row_lower, np.zeros(count))
         row_upper = np.append(row_upper, np.zeros(count))
-    matrix = sparse.csc_array(matrix)
+    costs = np.append(setup.known, np.zeros(upper.size - setup.size))
+    return highs_model(matrix, costs, upper, row_lower, row_upper)
+
+
+def highs_model(
+    rows: sparse.csr_array, costs: Vector, upper: Vector, row_lower: Vector, row_upper: Vector
+) -> highspy.HighsLp:
+    matrix = sparse.csc_array(rows)
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = np.append(setup.known, np.zeros(upper.size - setup.size))
+    model.col_cost_ = costs
     model.col_lower_, model.col_upper_ = np.zeros_like(upper), upper
     model.row_lower_, model.row_upper_ = row_lower, row_upper
     model.a_matrix_.start_ = matrix.indptr
@@ -34,14 +43,47 @@ def box_model(setup: Setup) -> highspy.HighsLp:
     return model
 
 
-def with_highs(setup: Setup, strategy: int, is_warm: bool = True) -> Solver:
-    """A warm run starts from the last basis, which on a large network can be slower."""
+def loaded(model: highspy.HighsLp, strategy: int) -> highspy.Highs:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_strategy", strategy)
-    highs.passModel(box_model(setup))
+    highs.passModel(model)
+    return highs
+
+
+def run(highs: highspy.Highs, is_warm: bool) -> list[float]:
+    """A warm run starts from the last basis, which on a large network can be slower."""
+    if not is_warm:
+        highs.clearSolver()
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise ArithmeticError(highs.getModelStatus())
+    return highs.getSolution().col_value
+
+
+def with_scenarios(setup: Setup, is_warm: bool, edge_weights: int = -1) -> Solver:
+    """Only right-hand sides change, so the last basis stays dual feasible."""
+    program = ScenarioProgram(setup)
+    rows = np.arange(program.equations.shape[0], dtype=np.int32)
+    matrix = sparse.vstack([program.equations, program.inequalities])
+    row_lower = np.append(np.zeros(rows.size), np.full(program.limits.size, -np.inf))
+    row_upper = np.append(np.zeros(rows.size), program.limits)
+    model = highs_model(matrix, program.costs, program.upper, row_lower, row_upper)
+    highs = loaded(model, DUAL_SIMPLEX)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", edge_weights)
+
+    def solve(centre: Vector, scales: Vector) -> Vector:
+        sides = program.right_sides(centre, scales)
+        highs.changeRowsBounds(rows.size, rows, sides, sides)
+        return np.array(run(highs, is_warm))
+
+    return solve
+
+
+def with_highs(setup: Setup, strategy: int, is_warm: bool = True) -> Solver:
+    highs = loaded(box_model(setup), strategy)
     first = 0 if setup.cost_map is None else setup.size
     columns = np.arange(first, highs.getNumCol(), dtype=np.int32)
 
@@ -51,12 +93,7 @@ def with_highs(setup: Setup, strategy: int, is_warm: bool = True) -> Solver:
         else:
             prices = np.concatenate((widths + costs, widths - costs))
         highs.changeColsCost(columns.size, columns, prices)
-        if not is_warm:
-            highs.clearSolver()
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(highs.getModelStatus())
-        return np.array(highs.getSolution().col_value[: setup.size])
+        return np.array(run(highs, is_warm)[: setup.size])
 
     return solve
 
@@ -92,7 +129,7 @@ def with_clarabel(setup: Setup, method: str, refines: bool) -> Solver:
     settings.max_threads = 1
     settings.presolve_enable = False  # It would forbid updates.
     settings.direct_solve_method = method
-    for name, value in clarabel_settings(refines).items():
+    for name, value in clarabel_settings(setup, refines).items():
         setattr(settings, name, value)
     linear = np.ones(setup.size + 1)
     no_quadratic = sparse.csc_array((linear.size, linear.size))
@@ -117,6 +154,17 @@ def unrefined(setup: Setup, method: str) -> Solver:
 
 
 def candidates(setup: Setup) -> Candidates:
+    if setup.is_integer:
+        # Imported here, so that SCIP counts toward the memory of no other workload.
+        import with_scip
+
+        return with_scip.candidates(setup)
+    if setup.recourse is not None:
+        return {
+            "HiGHS, dual": partial(with_scenarios, setup, True),
+            "HiGHS, dual, Devex": partial(with_scenarios, setup, True, DEVEX),
+            "HiGHS, dual, cold": partial(with_scenarios, setup, False),
+        }
     if setup.covariance is None:
         return {
             "HiGHS, primal": partial(warm, setup, PRIMAL_SIMPLEX),

@@ -16,6 +16,7 @@ import uvicorn
 from fastapi import FastAPI, Request, Response
 from robust import Candidates, Decider, Setup
 from trial import fastest
+from two_stage import decider_of
 
 MODULES = {"cvxpy": "with_cvxpy", "direct": "direct"}
 # Forked workers share the imported libraries' pages, as under gunicorn --preload.
@@ -45,7 +46,7 @@ def build_app(decider: Decider) -> FastAPI:
 
 
 def work(peer: str, setup: Setup, solver: str, listener: socket.socket) -> None:
-    decider = Decider(setup, candidates_of(peer, setup)[solver]())
+    decider = decider_of(setup, candidates_of(peer, setup)[solver]())
     decider.decide(setup.trial_features[0])
     gc.freeze()
     config = uvicorn.Config(

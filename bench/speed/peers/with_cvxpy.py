@@ -9,7 +9,8 @@ import cvxpy
 import numpy as np
 from cvxpy.atoms.elementwise.abs import abs as absolute
 from cvxpy.atoms.norm import norm
-from robust import Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
+from robust import FEW_CUTS, Candidates, Setup, Solver, Vector, clarabel_settings, with_fallback
+from two_stage import ScenarioProgram
 
 Assign = Callable[[Vector, Vector], None]
 
@@ -51,30 +52,55 @@ def objective_of(setup: Setup, x: Any) -> tuple[Any, Assign]:
     return objective + widths @ absolute(y), assign_box
 
 
-def compiled(setup: Setup, **options: Any) -> Solver:
-    x = cvxpy.Variable(setup.size, bounds=[np.zeros(setup.size), setup.upper])
+def scenario_problem(setup: Setup) -> tuple[Any, Any, Assign]:
+    program = ScenarioProgram(setup)
+    x = cvxpy.Variable(program.upper.size, bounds=[np.zeros_like(program.upper), program.upper])
+    sides = cvxpy.Parameter(program.equations.shape[0])
+    rows = [program.equations @ x == sides, program.inequalities @ x <= program.limits]
+
+    def assign(centre: Vector, scales: Vector) -> None:
+        sides.save_value(program.right_sides(centre, scales))
+
+    return cvxpy.Problem(cvxpy.Minimize(program.costs @ x), rows), x, assign
+
+
+def robust_problem(setup: Setup) -> tuple[Any, Any, Assign]:
+    bounds = [np.zeros(setup.size), setup.upper]
+    x = cvxpy.Variable(setup.size, bounds=bounds, integer=setup.is_integer)
     rows = setup.matrix @ x
     objective, assign = objective_of(setup, x)
     constraint = rows == setup.b if setup.is_equality else rows <= setup.b
-    problem = cvxpy.Problem(cvxpy.Minimize(objective), [constraint])
+    return cvxpy.Problem(cvxpy.Minimize(objective), [constraint]), x, assign
+
+
+def compiled(setup: Setup, **options: Any) -> Solver:
+    problem, x, assign = (robust_problem if setup.recourse is None else scenario_problem)(setup)
+    # cvxpy calls a search that reached its gap inaccurate.
+    accepted = ("optimal", "optimal_inaccurate") if setup.is_integer else ("optimal",)
 
     def solve(costs: Vector, size: Vector) -> Vector:
         assign(costs, size)
         try:
-            problem.solve(enforce_dpp=True, **options)  # type: ignore[no-untyped-call]
+            problem.solve(enforce_dpp=True, **options)
         except cvxpy.SolverError as error:
             raise ArithmeticError(error) from error
-        if problem.status != "optimal":
+        if problem.status not in accepted:
             raise ArithmeticError(problem.status)
-        return np.ascontiguousarray(x.value)
+        return np.ascontiguousarray(x.value.round() if setup.is_integer else x.value)
 
     return solve
 
 
 def candidates(setup: Setup) -> Candidates:
     using = partial(partial, compiled, setup)
-    refined = using(solver="CLARABEL", **clarabel_settings(True))
-    unrefined = using(solver="CLARABEL", **clarabel_settings(False))
+    if setup.is_integer:
+        usual = setup.scip_parameters()
+        return {
+            "SCIP": using(solver="SCIP", scip_params=usual),
+            "SCIP, few cuts": using(solver="SCIP", scip_params=usual | FEW_CUTS),
+        }
+    refined = using(solver="CLARABEL", **clarabel_settings(setup, True))
+    unrefined = using(solver="CLARABEL", **clarabel_settings(setup, False))
     interior: Candidates = {
         "Clarabel": refined,
         "Clarabel, unrefined": lambda: with_fallback(unrefined(), refined()),
