@@ -61,6 +61,17 @@ const LOAD = {
   sense: 'max',
 };
 
+/** Enough costs for a low-rank covariance and for projected Newton. Each is some route's minutes on an earlier day. */
+const WIDE = Array.from({ length: 100 }, (_, lag) => lag);
+const PORTFOLIO = {
+  method: 'decision',
+  model: undefined,
+  z: undefined,
+  problem: { A: [WIDE.map(() => 1)], b: [1], relations: '=' },
+  predictions: HISTORY.z.slice(0, 30).map(() => WIDE.map(() => 36)),
+  costs: HISTORY.z.slice(0, 30).map((_, day) => WIDE.map((lag) => HISTORY.costs[day + lag][lag % 3])),
+};
+
 /** Each calibration's own fields, and what a solve must add. */
 const CALIBRATIONS: Record<string, [object, object?]> = {
   ...Object.fromEntries(
@@ -75,6 +86,8 @@ const CALIBRATIONS: Record<string, [object, object?]> = {
   dro: [{ method: 'dro', kernel: { kind: 'uniform', bandwidth: 1 } }],
   decision: [{ method: 'decision', problem: 'routes', ...rows(0, 240, 4) }],
   varying: [{ method: 'decision', problem: 'routes', instances: travellers }, { b: [2] }],
+  whole: [{ method: 'decision', problem: 'whole', scale: { kind: 'constant' } }, { problem: 'whole' }],
+  portfolio: [PORTFOLIO, { problem: undefined, z: undefined, prediction: WIDE.map(() => 36) }],
   'per-item': [{ ...BY_ROUTE, scale: { kind: 'linear' } }, ROUTE_CASE],
   'by-name': [{ model: 'by-column', featureNames: ['rain', 'rush'] }],
   'service-level': [{ problem: STOCK }, { problem: undefined }],

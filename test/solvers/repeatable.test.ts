@@ -1,8 +1,27 @@
 import { afterEach, expect, it, vi } from 'vitest';
+import { solveOptionsOf } from '../../src/calibration/problem.js';
+import { DEFAULT_LIMITS } from '../../src/core/limits.js';
+import { ball } from '../../src/core/problem/uncertainty.js';
 import { solveRobust } from '../../src/solvers/robust.js';
+import { calibrate, compile } from '../methods/support.js';
 import { compiled, EXACT, randomSet, times, uncertaintyOf } from './problems.js';
 
 afterEach(() => vi.restoreAllMocks());
+
+it('a decision calibration picks among equals as the solvers that fitted it did', async () => {
+  // Any three of the six items are as good as any others.
+  const problem = { A: [times(6, () => 2)], b: [7], relations: '<=', upper: 1, integer: true, sense: 'max' };
+  const prediction = times(6, () => 5);
+  const rows = times(24, (row) => ({ prediction, costs: times(6, (item) => 5 + Math.sin(row * 7 + item)) }));
+  const { fit } = await calibrate(rows, { method: 'decision', problem });
+  const pick = async () => {
+    const options = solveOptionsOf({ limits: DEFAULT_LIMITS }, { fit, settings: EXACT }, {});
+    return [...(await solveRobust(compile(problem, 6), ball(Float64Array.from(prediction), 1), options)).x];
+  };
+  expect(await pick()).toEqual([1, 1, 1, 0, 0, 0]);
+  delete fit.shape.policy.solverRevision;
+  expect(await pick()).toEqual([1, 1, 0, 0, 1, 0]);
+});
 
 it('a repeatable solve gives the same x or is not optimal, wherever its time runs out', async () => {
   // Too large for the fast paths. No bet is worth its risk, so the last step turns Clarabel's noise into zeros.

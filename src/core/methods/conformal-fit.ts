@@ -19,7 +19,7 @@ import { chooseScale, fitScale, type ScaleTrial } from '../scales/index.js';
 import { fixedScale, isGiven, perCost, type Scale, scalesAt } from '../scales/scale.js';
 import type { CrossValidator } from '../scales/types.js';
 import { buildTable, rowOf, selectRows, type Table } from '../table.js';
-import { added, divided, mean, range, spacedIndices, subtract } from '../vector.js';
+import { added, divided, mean, multiplied, range, spacedIndices, subtract } from '../vector.js';
 import { biasAt } from './bias.js';
 import { extentsOf } from './error-sizes.js';
 import { adaptedRow } from './forecast.js';
@@ -40,6 +40,8 @@ import type {
 
 const PROFILE_ROWS = 400;
 const PROFILE_CELLS = 100_000;
+/** With more costs, a covariance for each fold and family would take most of the fit, so `auto` rates by variances alone. */
+const MAX_CROSS_VALIDATED_COSTS = 500;
 
 /** D₁, with its residuals from the centre that the policy uses. */
 interface ShapeData {
@@ -48,6 +50,16 @@ interface ShapeData {
   policy: Policy | null;
   /** The covariance of these rows of D₁ over their scales, unless one was given or none is used. */
   covarianceOf(places: Int32Array, scalesAt: (index: number) => Float64Array): Covariance | null;
+}
+
+function relativeErrorsOf(
+  residuals: Table,
+  places: Int32Array,
+  scalesAt: (index: number) => Float64Array,
+): Table {
+  return buildTable(places.length, residuals.columnCount, (index) =>
+    divided(rowOf(residuals, places[index]), scalesAt(index)),
+  );
 }
 
 function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array): ShapeData {
@@ -60,11 +72,7 @@ function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array)
   const given = settings.covariance && givenCovariance(settings.covariance, costCount);
   const covarianceOf: ShapeData['covarianceOf'] = (places, scalesAt) => {
     if (given !== null || !method.usesCovariance) return given;
-    return shrunkSecondMoment(
-      buildTable(places.length, costCount, (index) =>
-        divided(rowOf(residuals, places[index]), scalesAt(index)),
-      ),
-    );
+    return shrunkSecondMoment(relativeErrorsOf(residuals, places, scalesAt));
   };
   return { rows, residuals, policy, covarianceOf };
 }
@@ -72,11 +80,18 @@ function shapeDataOf(method: ConformalMethod, input: FitInput, rows: Int32Array)
 function crossValidator(method: ConformalMethod, input: FitInput, data: ShapeData): CrossValidator {
   const costCount = data.residuals.columnCount;
   const errorSizes = rootMeanSquares(data.residuals);
+  const ignoresCorrelations =
+    method.usesCovariance && input.settings.covariance === null && costCount > MAX_CROSS_VALIDATED_COSTS;
   return async ({ trainRows, trainScales, heldOutRows, heldOutScales }) => {
-    const covariance = data.covarianceOf(trainRows, (index) => perCost(rowOf(trainScales, index), costCount));
+    const trainScalesAt = (index: number): Float64Array => perCost(rowOf(trainScales, index), costCount);
+    const deviations = ignoresCorrelations
+      ? rootMeanSquares(relativeErrorsOf(data.residuals, trainRows, trainScalesAt))
+      : null;
+    const covariance = deviations ? null : data.covarianceOf(trainRows, trainScalesAt);
     const shape = { covariance, policy: data.policy };
     const rate = async ([index, place]: [number, number]): Promise<Pick<MeasuredRow, 'score' | 'lossAt'>> => {
-      const scales = perCost(rowOf(heldOutScales, index), costCount);
+      const own = perCost(rowOf(heldOutScales, index), costCount);
+      const scales = deviations ? multiplied(own, deviations) : own;
       const row = { row: data.rows[place], scales, residual: rowOf(data.residuals, place) };
       return (method.rate ?? method.measure)(input, shape, row, errorSizes);
     };
