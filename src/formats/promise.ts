@@ -59,7 +59,7 @@ export function promiseInWords(calibration: Promising): PromiseInWords {
     return {
       standing: 'adaptive',
       sentence: [
-        `However the costs move, the recorded decisions that are reported ${miss} `,
+        `Recorded decisions whose outcome is reported ${miss} `,
         `at most ${exactPercent(Number((1 - coverage).toPrecision(12)))} of the time in the long run`,
         groups ? ', in each group.' : '.',
       ],

@@ -41,7 +41,7 @@ function smallPrint(calibration: CalibrationAnswer, standing: PromiseInWords['st
     const beyond = policy?.variant
       ? ' Misses that no η could prevent, for lack of room or of a feasible recourse, are outside it.'
       : '';
-    return `It is a rate over many decisions, not a probability for the next one.${beyond} It needs each solve to have an id, and its outcome to be reported by that id.${miss} The widths below are those that the fit began with.`;
+    return `It is a rate over many decisions, not a probability for the next one.${beyond} It needs each solve to have an id, and its outcome to be reported by that id, without great delay. Errors that outrun any scale, and misses that no margin could prevent, are outside it.${miss} The widths below are those that the fit began with.`;
   }
   const costs = costCount === 1 ? 'the cost lies' : `all ${figure(costCount)} costs lie`;
   const varying = policy?.varying.length ? `, with ${policy.varying.join(', ')} drawn as in those rows` : '';

@@ -1,5 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { setPriority } from 'node:os';
+import { getPriority, setPriority } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { Refusal } from '../core/refusal.js';
 import type { RunOptions, TaskName } from '../coordinators/runner.js';
@@ -73,9 +73,10 @@ export class Worker {
       this.child.on('error', (error) => onGone(error.message));
     });
     try {
-      if (!isQuick && this.child.pid) setPriority(this.child.pid, HEAVY_NICENESS);
+      if (!isQuick && this.child.pid && getPriority() < HEAVY_NICENESS)
+        setPriority(this.child.pid, HEAVY_NICENESS);
     } catch {
-      // The service itself already runs at a lower priority than that.
+      // The process has ended already, or the system does not allow it.
     }
   }
 
