@@ -1,4 +1,6 @@
 /** Regenerates the figures of bench/results/methods.md, and the other pages' on real prices and loads: `npm run methods -- --help`. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { InvalidArgumentError } from 'commander';
 import { type Experiment, experimentCommand, type Parts, runParts } from '../experiment/command.js';
 import { comparison } from './comparison.js';
@@ -50,5 +52,9 @@ for (const { runs, folder, data, flag } of needingData) {
     else if (only?.includes(name))
       command.error(`${name} runs on the PJM ${data}. Give their path as ${flag}.`);
   }
+}
+if (pjm !== undefined && only === undefined && !existsSync(join(pjm, 'long-run'))) {
+  console.error(`${pjm} has no long-run/, so time-order is left out.`);
+  delete parts['time-order'];
 }
 await runParts(command, parts);

@@ -90,7 +90,8 @@ test.skipIf(!findProgram('redis-server'))(
   { timeout: 300_000 },
   async () => {
     writePrices();
-    await smoke('methods', '--pjm', folder);
+    const { stderr } = await smoke('methods', '--pjm', folder);
+    expect(stderr).toContain('no long-run/, so time-order is left out');
     const [methods] = tablesIn('methods.md', 'comparison');
     expect(methods.map((row) => row.at(-1))).toEqual(times(9, () => '0.0%'));
     // The cheaper hour costs 22.1 on average.
