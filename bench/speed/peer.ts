@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { isDense, matrixOf } from '../../src/core/covariance.js';
 import { type CalibratedSet, type Contender, solveBodies } from './ours.js';
 import { gapOf, type Workload } from './workloads.js';
 
@@ -29,6 +30,7 @@ export async function startPeer(
   const folder = mkdtempSync(join(tmpdir(), 'ptc-peer-'));
   const trialFeatures = solveBodies(workload, TRIAL_CASES).map(({ z }) => z);
   const { covariance, policy } = shape;
+  const lowRank = covariance && !isDense(covariance) ? covariance : null;
   const setup = JSON.stringify({
     problem: workload.problem,
     calibration,
@@ -40,9 +42,9 @@ export async function startPeer(
     'predictor.onnx': predictor,
     'scale.onnx': scale,
     'setup.json': setup,
-    covariance: covariance?.matrix.values,
-    own: covariance?.lowRank?.own,
-    loadings: covariance?.lowRank?.loadings.values,
+    covariance: covariance && matrixOf(covariance).values,
+    own: lowRank?.own,
+    loadings: lowRank?.loadings.values,
     errors: policy?.scenarios?.errors.values,
     weights: policy?.scenarios?.weights,
   }))

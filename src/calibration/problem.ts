@@ -1,6 +1,5 @@
 import { checkLimit } from '../core/limits.js';
 import { isAdaptive, isConformal, methodOf } from '../core/methods/index.js';
-import { solverRevisionOf } from '../core/methods/policy.js';
 import { checkServes } from '../core/methods/serves.js';
 import type { CaseSolver } from '../core/methods/types.js';
 import { differsFromCalibrated, matchCalibrated } from '../core/problem/calibrated.js';
@@ -78,6 +77,6 @@ export function solveOptionsOf(
   const { gap } = content.settings;
   if ((request.gap ?? gap) !== gap)
     throw differsFromCalibrated('gap', `gap is ${request.gap}, but the policy was calibrated with ${gap}`);
-  const revision = solverRevisionOf(isConformal(content.fit) ? content.fit.shape.policy : null);
+  const revision = (isConformal(content.fit) ? content.fit.shape.policy?.solverRevision : undefined) ?? 1;
   return { gap, timeLimit, repeatable: true, revision };
 }

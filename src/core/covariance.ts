@@ -1,21 +1,43 @@
+import {
+  type LowRankCovariance,
+  lowRankCovariance,
+  lowRankEntry,
+  lowRankFactorTimes,
+  lowRankTimes,
+  lowRankTransposeTimes,
+  solveLowRank,
+} from './low-rank.js';
+import { perObject } from './problem/memo.js';
 import { counted, invalid } from './refusal.js';
 import { buildTable, columnOf, rowOf, type Table } from './table.js';
-import { choleskyFactor, rowProducts } from './triangular.js';
-import { addScaled, dot, mean, range, scaled, zeros } from './vector.js';
+import {
+  choleskyFactor,
+  diagonalOf,
+  lowerTimes,
+  lowerTransposeTimes,
+  rowProducts,
+  solveLower,
+  symmetricTimes,
+} from './triangular.js';
+import { copyOf, dot, mean, range, scaled } from './vector.js';
 
 /** Σ̂ with its Cholesky factor L, lower triangular, such that Σ̂ = LL'. */
-export interface Covariance {
+interface DenseCovariance {
   matrix: Table;
   factor: Table;
-  /** Σ̂ = diag(own) + loadings · loadings', where it was fitted on so few rows that this multiplies faster. */
-  lowRank?: { own: Float64Array; loadings: Table };
 }
+
+export type Covariance = DenseCovariance | LowRankCovariance;
+
+export const isDense = (covariance: Covariance): covariance is DenseCovariance => 'matrix' in covariance;
 
 /** Keeps the factor well conditioned when costs are exactly collinear. */
 const MIN_SHRINKAGE = 1e-4;
 /** The variance given to a cost that was always predicted exactly, as a share of the mean variance. */
 const VARIANCE_FLOOR = 1e-10;
+/** The low-rank form is the faster from this many costs, with at least this many times as many costs as rows. */
 const MIN_LOW_RANK_COSTS = 100;
+const LOW_RANK_RATIO = 4;
 
 /** Null unless the matrix is positive definite. */
 export function factorised(matrix: Table): Covariance | null {
@@ -39,13 +61,12 @@ const lastMarginals = new WeakMap<Int32Array, { whole: Covariance; part: Covaria
 
 /** The covariance of some of the costs, which ascend. */
 export function marginalCovariance(whole: Covariance, costs: Int32Array): Covariance {
-  if (costs.length === whole.matrix.rowCount) return whole;
+  if (costs.length === (isDense(whole) ? whole.matrix : whole.loadings).rowCount) return whole;
   const last = lastMarginals.get(costs);
   if (last?.whole === whole) return last.part;
-  const matrix = buildTable(costs.length, costs.length, (place) => {
-    const row = rowOf(whole.matrix, costs[place]);
-    return Float64Array.from(costs, (cost) => row[cost]);
-  });
+  const matrix = buildTable(costs.length, costs.length, (place) =>
+    Float64Array.from(costs, (cost) => entryOf(whole, costs[place], cost)),
+  );
   // Leaving costs out only raises the pivots, so the part is positive definite as the whole is.
   const part = { matrix, factor: choleskyFactor(matrix) };
   lastMarginals.set(costs, { whole, part });
@@ -91,40 +112,61 @@ export function shrunkSecondMoment(rows: Table): Covariance {
   const { rowCount, columnCount: size } = rows;
   const deviations = rootMeanSquares(rows);
   const standard = buildTable(size, rowCount, (i) => columnOf(rows, i).map((value) => value / deviations[i]));
+  const variances = deviations.map((deviation) => deviation ** 2);
+  if (size >= MIN_LOW_RANK_COSTS && LOW_RANK_RATIO * rowCount <= size) {
+    const unit = Math.sqrt((1 - shrinkageOf(standard, squaredCorrelationsOf(standard))) / rowCount);
+    const loadings = buildTable(size, rowCount, (i) => scaled(columnOf(rows, i), unit));
+    const covariance = lowRankCovariance(variances, loadings);
+    if (covariance.pivots.every((pivot) => pivot > 0 && pivot < Infinity)) return covariance;
+  }
+
   const matrix = rowProducts(standard);
   const { values } = matrix;
-  let squaredProducts = 0;
-  for (let row = 0; row < rowCount; row++) {
-    let earlierSquares = 0;
-    for (let i = 0; i < size; i++) {
-      const value = rows.values[row * size + i] / deviations[i];
-      squaredProducts += value * value * earlierSquares;
-      earlierSquares += value * value;
-    }
-  }
-  const squaredCorrelations = values.reduce((total, product) => total + (product / rowCount) ** 2, 0);
-  const samplingVariance = (squaredProducts / rowCount - squaredCorrelations) / (rowCount - 1);
-  const ratio = samplingVariance / squaredCorrelations;
-  const shrinkage = rowCount > 1 && ratio < 1 ? Math.max(ratio, MIN_SHRINKAGE) : 1;
-
+  const shrinkage = shrinkageOf(
+    standard,
+    values.reduce((total, product) => total + (product / rowCount) ** 2, 0),
+  );
   for (let i = 0; i < size; i++) {
-    values[i * size + i] = deviations[i] ** 2;
+    values[i * size + i] = variances[i];
     for (let j = 0; j < i; j++) {
       const entry = (1 - shrinkage) * (values[i * size + j] / rowCount) * deviations[i] * deviations[j];
       values[i * size + j] = values[j * size + i] = entry;
     }
   }
-  const covariance = factorise(
+  return factorise(
     matrix,
     'overflow',
     'residuals',
     'The residuals over their scale are too large or too small to square. Use a scale nearer to their size.',
   );
-  if (size < MIN_LOW_RANK_COSTS || 2 * rowCount > size) return covariance;
-  const unit = Math.sqrt((1 - shrinkage) / rowCount);
-  const loadings = buildTable(size, rowCount, (i) => scaled(columnOf(rows, i), unit));
-  const own = deviations.map((deviation, i) => deviation ** 2 - dot(rowOf(loadings, i), rowOf(loadings, i)));
-  return { ...covariance, lowRank: { own, loadings } };
+}
+
+/** `standard` has a row for each cost: its errors over their root mean square. */
+function shrinkageOf(standard: Table, squaredCorrelations: number): number {
+  const { rowCount: size, columnCount: sampleSize } = standard;
+  let squaredProducts = 0;
+  for (let sample = 0; sample < sampleSize; sample++) {
+    let earlierSquares = 0;
+    for (let i = 0; i < size; i++) {
+      const value = standard.values[i * sampleSize + sample];
+      squaredProducts += value * value * earlierSquares;
+      earlierSquares += value * value;
+    }
+  }
+  const samplingVariance = (squaredProducts / sampleSize - squaredCorrelations) / (sampleSize - 1);
+  const ratio = samplingVariance / squaredCorrelations;
+  return sampleSize > 1 && ratio < 1 ? Math.max(ratio, MIN_SHRINKAGE) : 1;
+}
+
+/** The sum over all pairs of costs, without forming them: SS' and the much smaller S'S have the same sum of squares. */
+function squaredCorrelationsOf(standard: Table): number {
+  const { rowCount: size, columnCount: sampleSize } = standard;
+  const samples = buildTable(sampleSize, size, (sample) => columnOf(standard, sample));
+  const diagonalSquares = (table: Table): number =>
+    range(table.rowCount).reduce((total, row) => total + dot(rowOf(table, row), rowOf(table, row)) ** 2, 0);
+  const { values } = rowProducts(samples);
+  const squares = dot(values, values) + (diagonalSquares(samples) - diagonalSquares(standard)) / 2;
+  return Math.max(0, squares) / sampleSize ** 2;
 }
 
 export function rootMeanSquares(rows: Table): Float64Array {
@@ -137,79 +179,67 @@ export function rootMeanSquares(rows: Table): Float64Array {
 }
 
 /** L⁻¹v, whose length is the Mahalanobis length of v. */
-export function whiten({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = zeros(size);
-  let first = 0;
-  while (vector[first] === 0) first++;
-  for (let i = first; i < size; i++) {
-    let rest = vector[i];
-    for (let j = first; j < i; j++) rest -= values[i * size + j] * result[j];
-    result[i] = rest / values[i * size + i];
-  }
-  return result;
+export function whiten(covariance: Covariance, vector: Float64Array): Float64Array {
+  return isDense(covariance) ? solveLower(covariance.factor, vector) : solveLowRank(covariance, vector);
 }
 
-/** Lv. Four rows are summed at once, since each sum alone would wait on its last addition. */
-export function applyFactor({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = zeros(size);
-  let i = 0;
-  for (; i < size % 4; i++) for (let j = 0; j <= i; j++) result[i] += values[i * size + j] * vector[j];
-  for (; i < size; i += 4) {
-    // prettier-ignore
-    let first = 0, second = 0, third = 0, fourth = 0;
-    for (let j = 0, entry = i * size; j < i + 4; j++, entry++) {
-      first += values[entry] * vector[j];
-      second += values[entry + size] * vector[j];
-      third += values[entry + 2 * size] * vector[j];
-      fourth += values[entry + 3 * size] * vector[j];
-    }
-    result[i] = first;
-    result[i + 1] = second;
-    result[i + 2] = third;
-    result[i + 3] = fourth;
-  }
-  return result;
+/** Lv. */
+export function applyFactor(covariance: Covariance, vector: Float64Array): Float64Array {
+  return isDense(covariance) ? lowerTimes(covariance.factor, vector) : lowRankFactorTimes(covariance, vector);
 }
 
 /** L'v, whose length is √(v'Σ̂v). */
-export function applyFactorTransposed({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
-  const result = zeros(size);
-  for (let i = 0; i < size; i++) {
-    const weight = vector[i];
-    if (weight !== 0) for (let j = 0; j <= i; j++) result[j] += values[i * size + j] * weight;
-  }
-  return result;
+export function applyFactorTransposed(covariance: Covariance, vector: Float64Array): Float64Array {
+  return isDense(covariance)
+    ? lowerTransposeTimes(covariance.factor, vector)
+    : lowRankTransposeTimes(covariance, vector);
 }
 
-/** Σ̂v. Given some costs, which ascend and hold all that is not zero in v, it computes only their entries. */
+/** Σ̂v. Given some costs, which hold all that is not zero in v, it computes only their entries. */
 export function covarianceTimes(
-  { matrix: { values, rowCount: size }, lowRank }: Covariance,
+  covariance: Covariance,
   vector: Float64Array,
-  costs: Int32Array = range(size),
+  costs = range(vector.length),
 ): Float64Array {
-  const result = zeros(size);
-  if (lowRank && 2 * lowRank.loadings.columnCount < costs.length) {
-    const { own, loadings } = lowRank;
-    const exposures = zeros(loadings.columnCount);
-    for (const i of costs) if (vector[i] !== 0) addScaled(exposures, vector[i], rowOf(loadings, i));
-    for (const i of costs) result[i] = own[i] * vector[i] + dot(rowOf(loadings, i), exposures);
-    return result;
-  }
-  // By symmetry a row serves as a column, and four at once share each access to the result.
-  const held = costs.filter((i) => vector[i] !== 0);
-  for (let place = 0; place < held.length; place += 4) {
-    const [a, b, c, d] = [0, 1, 2, 3].map((next) => size * (held[place + next] ?? 0));
-    const [va, vb, vc, vd] = [0, 1, 2, 3].map((next) => vector[held[place + next]] ?? 0);
-    for (let k = 0; k < costs.length; k++) {
-      const j = costs[k];
-      result[j] += va * values[a + j] + vb * values[b + j] + vc * values[c + j] + vd * values[d + j];
-    }
-  }
-  return result;
+  return isDense(covariance)
+    ? symmetricTimes(covariance.matrix, vector, costs)
+    : lowRankTimes(covariance, vector, costs);
 }
 
-export function diagonalOf({ values, rowCount: size }: Table): Float64Array {
-  const diagonal = zeros(size);
-  for (let i = 0; i < size; i++) diagonal[i] = values[i * size + i];
-  return diagonal;
+/** The diagonal of Σ̂, as a new vector. */
+export function variancesOf(covariance: Covariance): Float64Array {
+  return isDense(covariance) ? diagonalOf(covariance.matrix) : copyOf(covariance.variances);
+}
+
+/** The diagonal of L. */
+export function pivotsOf(covariance: Covariance): Float64Array {
+  return isDense(covariance) ? diagonalOf(covariance.factor) : covariance.pivots;
+}
+
+export function entryOf(covariance: Covariance, i: number, j: number): number {
+  if (!isDense(covariance)) return lowRankEntry(covariance, i, j);
+  return covariance.matrix.values[i * covariance.matrix.columnCount + j];
+}
+
+const expandedMatrix = perObject(({ variances, loadings }: LowRankCovariance): Table => {
+  const matrix = rowProducts(loadings);
+  const { values, rowCount: size } = matrix;
+  for (let i = 0; i < size; i++) {
+    values[i * size + i] = variances[i];
+    for (let j = 0; j < i; j++) values[j * size + i] = values[i * size + j];
+  }
+  return matrix;
+});
+const expandedFactor = perObject((covariance: LowRankCovariance) =>
+  choleskyFactor(expandedMatrix(covariance)),
+);
+
+/** Σ̂ in full. A low-rank one is expanded once, so prefer the functions above where they will do. */
+export function matrixOf(covariance: Covariance): Table {
+  return isDense(covariance) ? covariance.matrix : expandedMatrix(covariance);
+}
+
+/** L in full, likewise. */
+export function factorOf(covariance: Covariance): Table {
+  return isDense(covariance) ? covariance.factor : expandedFactor(covariance);
 }

@@ -1,6 +1,7 @@
-// The two cubic steps of fitting a covariance. Each works on two rows by four at once, so that a value read from
-// memory serves several products, and is several times faster than ml-matrix. Every sum runs in ascending order.
+// Dense symmetric matrices and their triangular factors. The two cubic steps work on two rows by four at once, so that
+// a value read from memory serves several products. That is several times faster than ml-matrix.
 import { emptyTable, type Table } from './table.js';
+import { zeros } from './vector.js';
 
 const sums = new Float64Array(8);
 
@@ -70,4 +71,75 @@ export function choleskyFactor(matrix: Table): Table {
     }
   }
   return factor;
+}
+
+/** L⁻¹v. */
+export function solveLower({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
+  const result = zeros(size);
+  let first = 0;
+  while (vector[first] === 0) first++;
+  for (let i = first; i < size; i++) {
+    let rest = vector[i];
+    for (let j = first; j < i; j++) rest -= values[i * size + j] * result[j];
+    result[i] = rest / values[i * size + i];
+  }
+  return result;
+}
+
+/** Lv. Four rows are summed at once, since each sum alone would wait on its last addition. */
+export function lowerTimes({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
+  const result = zeros(size);
+  let i = 0;
+  for (; i < size % 4; i++) for (let j = 0; j <= i; j++) result[i] += values[i * size + j] * vector[j];
+  for (; i < size; i += 4) {
+    // prettier-ignore
+    let first = 0, second = 0, third = 0, fourth = 0;
+    for (let j = 0, entry = i * size; j < i + 4; j++, entry++) {
+      first += values[entry] * vector[j];
+      second += values[entry + size] * vector[j];
+      third += values[entry + 2 * size] * vector[j];
+      fourth += values[entry + 3 * size] * vector[j];
+    }
+    result[i] = first;
+    result[i + 1] = second;
+    result[i + 2] = third;
+    result[i + 3] = fourth;
+  }
+  return result;
+}
+
+/** L'v. */
+export function lowerTransposeTimes({ values, rowCount: size }: Table, vector: Float64Array): Float64Array {
+  const result = zeros(size);
+  for (let i = 0; i < size; i++) {
+    const weight = vector[i];
+    if (weight !== 0) for (let j = 0; j <= i; j++) result[j] += values[i * size + j] * weight;
+  }
+  return result;
+}
+
+/** The entries of a symmetric matrix times v for these rows, which hold all that is not zero in v. */
+export function symmetricTimes(
+  { values, rowCount: size }: Table,
+  vector: Float64Array,
+  rows: Int32Array,
+): Float64Array {
+  const result = zeros(size);
+  // By symmetry a row serves as a column, and four at once share each access to the result.
+  const held = rows.filter((i) => vector[i] !== 0);
+  for (let place = 0; place < held.length; place += 4) {
+    const [a, b, c, d] = [0, 1, 2, 3].map((next) => size * (held[place + next] ?? 0));
+    const [va, vb, vc, vd] = [0, 1, 2, 3].map((next) => vector[held[place + next]] ?? 0);
+    for (let k = 0; k < rows.length; k++) {
+      const j = rows[k];
+      result[j] += va * values[a + j] + vb * values[b + j] + vc * values[c + j] + vd * values[d + j];
+    }
+  }
+  return result;
+}
+
+export function diagonalOf({ values, rowCount: size }: Table): Float64Array {
+  const diagonal = zeros(size);
+  for (let i = 0; i < size; i++) diagonal[i] = values[i * size + i];
+  return diagonal;
 }

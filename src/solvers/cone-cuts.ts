@@ -1,5 +1,5 @@
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
-import { type Covariance, diagonalOf } from '../core/covariance.js';
+import { type Covariance, matrixOf, variancesOf } from '../core/covariance.js';
 import { perObject } from '../core/problem/memo.js';
 import { exposureOf, perVariable, type Problem } from '../core/problem/problem.js';
 import { ellipsoid, type EllipsoidRisk } from '../core/problem/risks/ellipsoid.js';
@@ -12,8 +12,9 @@ import { dot, multiplied, range } from '../core/vector.js';
 const MAX_COSTS_TO_SPLIT = 300;
 
 /** The largest share of its diagonal that the covariance can give up and stay positive semidefinite. */
-const separableShare = perObject(({ matrix }: Covariance): number => {
-  const deviations = Array.from(diagonalOf(matrix), Math.sqrt);
+const separableShare = perObject((covariance: Covariance): number => {
+  const matrix = matrixOf(covariance);
+  const deviations = Array.from(variancesOf(covariance), Math.sqrt);
   const correlations = new Matrix(toArrays(matrix)).divRowVector(deviations).divColumnVector(deviations);
   const { realEigenvalues } = new EigenvalueDecomposition(correlations, { assumeSymmetric: true });
   return Math.max(0, Math.min(...realEigenvalues) - 1e-9);
@@ -44,10 +45,10 @@ export function binaryCut(
 ): Float64Array {
   const weighted = multiplied(scales, x);
   const share = covariance === null ? 1 : separableShare(covariance);
-  const variances = covariance && diagonalOf(covariance.matrix);
+  const variances = covariance && variancesOf(covariance);
   const separable = scales.map((scale, i) => share * scale * scale * (variances?.[i] ?? 1));
   const coupled = scales.map((scale, i) =>
-    covariance === null ? 0 : scale * dot(rowOf(covariance.matrix, i), weighted) - separable[i] * x[i],
+    covariance === null ? 0 : scale * dot(rowOf(matrixOf(covariance), i), weighted) - separable[i] * x[i],
   );
   const separableRisk = Math.sqrt(dot(separable, x));
   const risk = Math.sqrt(separableRisk ** 2 + Math.max(0, dot(coupled, x)));

@@ -1,3 +1,4 @@
+import { matrixOf } from '../core/covariance.js';
 import { type SetAnswer, setRequest } from '../schemas/calibrations.js';
 import { validate } from '../schemas/validate.js';
 import { checkLimit } from '../core/limits.js';
@@ -21,8 +22,8 @@ function described({
   // With one scale for all costs this is Σ̂ itself, and the radius is ηĝ(z).
   const unit = maxAbs(scales);
   const relative = toArray(scales).map((scale) => scale / unit);
-  const entryAt = (i: number, j: number): number =>
-    covariance?.matrix.values[i * relative.length + j] ?? Number(i === j);
+  const values = covariance && matrixOf(covariance).values;
+  const entryAt = (i: number, j: number): number => values?.[i * relative.length + j] ?? Number(i === j);
   return {
     covariance: relative.map((row, i) => relative.map((column, j) => row * column * entryAt(i, j))),
     radius: eta * unit,

@@ -1,3 +1,4 @@
+import { matrixOf } from '../core/covariance.js';
 import type { CalibrationAnswer } from '../schemas/calibrations.js';
 import { etaOf } from '../core/adaptive/threshold.js';
 import { adaptiveAt, estimateAt } from '../core/conformal/certificate.js';
@@ -86,7 +87,7 @@ export async function showParts(
   const fit = isConformal(content.fit) ? content.fit : null;
   const parts: Partial<CalibrationAnswer> = {};
   if (input.include.includes('covariance'))
-    parts.covariance = fit?.shape.covariance ? toArrays(fit.shape.covariance.matrix) : null;
+    parts.covariance = fit?.shape.covariance ? toArrays(matrixOf(fit.shape.covariance)) : null;
   if (input.include.includes('scores')) {
     const { groups } = version.summary;
     const scores =

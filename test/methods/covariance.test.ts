@@ -5,6 +5,7 @@ import {
   applyFactorTransposed,
   covarianceTimes,
   givenCovariance,
+  matrixOf,
   shrunkSecondMoment,
   whiten,
 } from '../../src/core/covariance.js';
@@ -47,20 +48,60 @@ describe('the fitted covariance', () => {
     const covariance = shrunkSecondMoment(tableOf(times(rowCount, () => NOISES.correlated(random, 103))));
     const costs = Int32Array.from(times(34, (place) => 3 * place + 1));
     const vector = Float64Array.from(times(103, (i) => (costs.includes(i) ? random() : 0)));
-    const expected = toArrays(covariance.matrix).map((row) => inner(row, vector));
+    const expected = toArrays(matrixOf(covariance)).map((row) => inner(row, vector));
     covarianceTimes(covariance, vector).forEach((value, i) => expect(value).toBeCloseTo(expected[i], 10));
     const part = covarianceTimes(covariance, vector, costs);
     for (const i of costs) expect(part[i]).toBeCloseTo(expected[i], 10);
   });
 
+  test.each([
+    ['correlated errors', (random) => NOISES.correlated(random, 101).map((error, i) => error * (1 + i))],
+    [
+      'identical errors, and a cost with none',
+      (random) =>
+        times(101, () => 1)
+          .fill(random() - 0.5)
+          .fill(0, 100),
+    ],
+  ])('from few rows of %s is the same matrix and factor, kept in low rank', (_, draw) => {
+    const random = seededRandom(5);
+    const rows = times(9, () => draw(random));
+    const covariance = shrunkSecondMoment(tableOf(rows));
+    expect(covariance.loadings.columnCount).toBe(9);
+
+    const varying = times(101, (i) => i).filter((i) => rows[0][i] !== 0);
+    const sizes = times(101, (i) => Math.sqrt(average(rows.map((row) => row[i] ** 2))));
+    const pairs = varying.flatMap((i) =>
+      varying.slice(0, i).map((j) => [i, j, rows.map((row) => (row[i] * row[j]) / (sizes[i] * sizes[j]))]),
+    );
+    const noise = total(
+      pairs.map(([, , products]) => (average(products.map((p) => p * p)) - average(products) ** 2) / 8),
+    );
+    const shrinkage = Math.max(1e-4, noise / total(pairs.map(([, , products]) => average(products) ** 2)));
+    const matrix = toArrays(matrixOf(covariance));
+    for (const [i, j, products] of pairs.filter((_, place) => place % 50 === 0))
+      expect(matrix[j][i] / (sizes[i] * sizes[j])).toBeCloseTo((1 - shrinkage) * average(products), 10);
+
+    const factor = new CholeskyDecomposition(matrix).lowerTriangularMatrix;
+    const vector = Float64Array.from(times(101, random));
+    const [forward, backward] = [factor, factor.transpose()].map((side) =>
+      side.to2DArray().map((row) => inner(row, vector)),
+    );
+    const expectNear = (values, expected) =>
+      expected.forEach((value, i) => expect(values[i]).toBeCloseTo(value, 8));
+    expectNear(applyFactor(covariance, vector), forward);
+    expectNear(applyFactorTransposed(covariance, vector), backward);
+    expectNear(whiten(covariance, Float64Array.from(forward)), vector);
+  });
+
   test('scores and solves with one and the same matrix', () => {
     const random = seededRandom(2);
     const covariance = shrunkSecondMoment(tableOf(times(30, () => NOISES.correlated(random, 5))));
-    const [matrix, { factor }] = [toArrays(covariance.matrix), covariance];
+    const matrix = toArrays(covariance.matrix);
     const vector = Float64Array.of(1, -2, 0, 0.5, 3);
-    const [white, loadings] = [whiten(factor, vector), applyFactorTransposed(factor, vector)];
+    const [white, loadings] = [whiten(covariance, vector), applyFactorTransposed(covariance, vector)];
     expect(inner(white, white)).toBeCloseTo(inverseForm(matrix, vector), 9);
-    applyFactor(factor, loadings).forEach((value, i) =>
+    applyFactor(covariance, loadings).forEach((value, i) =>
       expect(value).toBeCloseTo(inner(matrix[i], vector), 9),
     );
   });

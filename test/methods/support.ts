@@ -1,3 +1,4 @@
+import { entryOf } from '../../src/core/covariance.js';
 import { expect } from 'vitest';
 import { problemFieldsOf, problemRequest } from '../../src/schemas/problems.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
@@ -138,7 +139,7 @@ function isInSet({ uncertainty: { centre, risk } }, { costs }) {
   if (risk.kind === 'box') return deviation.every((value, i) => Math.abs(value) <= risk.halfWidths[i]);
   const { scales, covariance } = risk;
   const size = costs.length;
-  const entry = (i, j) => covariance?.matrix.values[i * size + j] ?? Number(i === j);
+  const entry = (i, j) => (covariance ? entryOf(covariance, i, j) : Number(i === j));
   const matrix = times(size, (i) => times(size, (j) => scales[i] * scales[j] * entry(i, j)));
   return inverseForm(matrix, deviation) <= 1;
 }

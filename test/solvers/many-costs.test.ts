@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { shrunkSecondMoment } from '../../src/core/covariance.js';
+import { matrixOf, shrunkSecondMoment } from '../../src/core/covariance.js';
 import { normal, seededRandom } from '../../src/core/random.js';
 import { tableOf } from '../../src/core/table.js';
 import { solveConeProgram } from '../../src/solvers/cone.js';
@@ -89,7 +89,7 @@ it('600 costs under a covariance from 20 rows meet the conditions for an optimum
   const { status, x } = await solveRobust(compiled(problem), { centre, risk }, EXACT);
   expect(status).toBe('optimal');
   // On the simplex, x is optimal if no cost at its worst case is below their mean under x.
-  const pull = times(size, (i) => inner(covariance.matrix.values.subarray(i * size, (i + 1) * size), x));
+  const pull = times(size, (i) => inner(matrixOf(covariance).values.subarray(i * size, (i + 1) * size), x));
   const worst = pull.map((value, i) => centre[i] + (20 * value) / Math.sqrt(inner(pull, x)));
   expect(Math.min(...worst)).toBeCloseTo(inner(worst, x), 5);
   expect(x.reduce((total, share) => total + share)).toBeCloseTo(1, 11);

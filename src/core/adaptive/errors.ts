@@ -5,7 +5,7 @@
  * Bias and size are each followed at several half-lives, "never" among them, and blended by how well each has lately
  * forecast the next error. So steady data loses almost nothing, and a change that the fit never saw is still followed.
  */
-import { type Covariance, diagonalOf, factorised, rootMeanSquares } from '../covariance.js';
+import { type Covariance, factorised, matrixOf, rootMeanSquares, variancesOf } from '../covariance.js';
 import { buildTable, rowOf, type Table } from '../table.js';
 import { added, divided, dot, mean, multiplied, norm, scaled, subtract, sum } from '../vector.js';
 
@@ -87,8 +87,9 @@ function blendOf({ biases, biasLosses, sizes, sizeLosses }: RecentErrors): {
 }
 
 /** The correlations below the diagonal, row by row. */
-function correlationsOf({ matrix }: Covariance): Float64Array {
-  const deviations = diagonalOf(matrix).map(Math.sqrt);
+function correlationsOf(covariance: Covariance): Float64Array {
+  const matrix = matrixOf(covariance);
+  const deviations = variancesOf(covariance).map(Math.sqrt);
   const correlations = new Float64Array((deviations.length * (deviations.length - 1)) / 2);
   for (let i = 0, pair = 0; i < deviations.length; i++)
     for (let j = 0; j < i; j++) correlations[pair++] = rowOf(matrix, i)[j] / deviations[i] / deviations[j];
@@ -155,15 +156,15 @@ function adaptedCovariance({ variances, products }: RecentErrors, fitted: Covari
   if (products === null) return fitted;
   const size = variances.length;
   const weight = Math.min(MAX_RECENT_WEIGHT, EVEN_WEIGHT_COSTS / (EVEN_WEIGHT_COSTS + size));
-  const ratios = diagonalOf(fitted.matrix).map((variance, i) => Math.sqrt(variance / variances[i]));
-  const values = fitted.matrix.values.slice();
+  const ratios = variancesOf(fitted).map((variance, i) => Math.sqrt(variance / variances[i]));
+  const values = matrixOf(fitted).values.slice();
   for (let i = 0, pair = 0; i < size; i++) {
     for (let j = 0; j < i; j++) {
       const entry = (1 - weight) * values[i * size + j] + weight * products[pair++] * ratios[i] * ratios[j];
       values[i * size + j] = values[j * size + i] = entry;
     }
   }
-  return factorised({ ...fitted.matrix, values }) ?? fitted;
+  return factorised({ ...matrixOf(fitted), values }) ?? fitted;
 }
 
 export function adaptationOf(

@@ -1,4 +1,4 @@
-import { type Covariance, diagonalOf, whiten } from '../covariance.js';
+import { type Covariance, pivotsOf, whiten } from '../covariance.js';
 import type { Uncertainty } from '../problem/uncertainty.js';
 import { divided, mean, multiplied, norm, scaled, subtract } from '../vector.js';
 import { errorLengths, extentsOf } from './error-sizes.js';
@@ -7,7 +7,7 @@ import { atWorstCase } from './worst-case.js';
 
 function scoreOf(residual: Float64Array, scales: Float64Array, covariance: Covariance | null): number {
   const relative = divided(residual, scales);
-  return norm(covariance === null ? relative : whiten(covariance.factor, relative));
+  return norm(covariance === null ? relative : whiten(covariance, relative));
 }
 
 /** Algorithm 2: the score is √(r'Σ̂⁻¹r)/ĝ, so the set is the ellipsoid of Σ̂ with radius ηĝ. */
@@ -24,7 +24,7 @@ export const ellipsoid: ConformalMethod = {
 
   measure(_input, { covariance }, { scales, residual }) {
     // The volume is the product of the semi-axes, which the factor's diagonal gives.
-    const axes = covariance === null ? scales : multiplied(scales, diagonalOf(covariance.factor));
+    const axes = covariance === null ? scales : multiplied(scales, pivotsOf(covariance));
     const logSize = mean(axes.map(Math.log));
     return {
       score: scoreOf(residual, scales, covariance),

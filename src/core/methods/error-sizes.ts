@@ -1,4 +1,4 @@
-import { type Covariance, diagonalOf } from '../covariance.js';
+import { type Covariance, variancesOf } from '../covariance.js';
 import { buildTable, rowOf, type Table } from '../table.js';
 import { multiplied, norm } from '../vector.js';
 
@@ -12,5 +12,5 @@ export function errorLengths(residuals: Table): Table {
 
 /** How far the set reaches along each cost at η = 1. */
 export function extentsOf(scales: Float64Array, covariance: Covariance | null): Float64Array {
-  return covariance === null ? scales : multiplied(scales, diagonalOf(covariance.matrix).map(Math.sqrt));
+  return covariance === null ? scales : multiplied(scales, variancesOf(covariance).map(Math.sqrt));
 }

@@ -132,7 +132,7 @@ export async function gridScoreOf(
 ): Promise<Scoring> {
   const { centre, risk } = unit;
   const relative = divided(subtract(costs, centre), risk.scales);
-  const distance = norm(risk.covariance ? whiten(risk.covariance.factor, relative) : relative);
+  const distance = norm(risk.covariance ? whiten(risk.covariance, relative) : relative);
   // From this margin up the costs lie in the ellipsoid that x is guarded against, so those need no solve.
   const highest = Math.min(
     margins.length - 1,

@@ -37,19 +37,12 @@ export function policyOf({ policy }: Pick<Shape, 'policy'>): Policy {
   return policy;
 }
 
-type RevisedPolicy = Policy & { solverRevision?: number };
-
-/** The revision of the solvers that picked the x of each calibration row. Policies from before the second have no mark. */
-export function solverRevisionOf(policy: RevisedPolicy | null): number {
-  return policy?.solverRevision ?? 1;
-}
-
 /** Fits the bias on D₁, and gives those rows' residuals from the corrected centre as a new row would see them. */
 export function fitCentre(
   { samples, settings }: FitInput,
   shapeRows: Int32Array,
   riskAversion = 0,
-): { policy: RevisedPolicy; residuals: Table } {
+): { policy: Policy; residuals: Table } {
   const residuals = selectRows(samples.residuals, shapeRows);
   const contexts = selectContexts(samples, shapeRows);
   const fitted = settings.biasCorrection ? fitBias(contexts, residuals) : null;

@@ -1,5 +1,5 @@
 import { isCoarse, isSinglePrecision, roundingOf, SINGLE_ROUNDING } from '../conformal/ties.js';
-import { type Covariance, whiten } from '../covariance.js';
+import { type Covariance, variancesOf, whiten } from '../covariance.js';
 import { scalesAt } from '../scales/scale.js';
 import { dot, maxAbs, norm } from '../vector.js';
 import { extentsOf } from './error-sizes.js';
@@ -21,8 +21,8 @@ export function hasCoarseScores(fit: ConformalFit): boolean {
 function unitScoresOf(covariance: Covariance): Float64Array {
   let lengths = unitScores.get(covariance);
   if (lengths === undefined) {
-    const none = new Float64Array(covariance.factor.rowCount);
-    lengths = none.map((_, cost) => norm(whiten(covariance.factor, none.with(cost, 1))));
+    const none = variancesOf(covariance).fill(0);
+    lengths = none.map((_, cost) => norm(whiten(covariance, none.with(cost, 1))));
     unitScores.set(covariance, lengths);
   }
   return lengths;

@@ -89,6 +89,8 @@ export interface Scenarios {
 
 /** What `decision` adds to a shape to fix how x is chosen. */
 export interface Policy {
+  /** The revision of the solvers that picked each calibration row's x. Absent means 1. */
+  solverRevision?: number;
   /** κ: what a unit of risk weighs against a unit of predicted cost. */
   riskAversion: number;
   /** An x is riskless when its σ is below this share of what positions of its size usually risk. */

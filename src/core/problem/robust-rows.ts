@@ -1,4 +1,5 @@
 // The robust counterpart of uncertain rows: each must hold for every cost in a set.
+import { factorOf } from '../covariance.js';
 import { added, concatenated, scaled } from '../vector.js';
 import type { Problem } from './problem.js';
 import { ProgramBuilder, RowBuilder, withoutCosts } from './program.js';
@@ -99,7 +100,7 @@ function coneOf(
   const rows = new SparseBuilder();
   for (const [column, value] of entries) rows.add(column, -side * value);
   rows.endRow();
-  const factor = risk.covariance?.factor.values;
+  const factor = risk.covariance ? factorOf(risk.covariance).values : undefined;
   for (let loading = 0; loading < centre.length; loading++) {
     const sums = new Map<number, number>();
     for (let place = loading; place < (factor ? centre.length : loading + 1); place++) {

@@ -2,8 +2,10 @@ import {
   applyFactor,
   applyFactorTransposed,
   type Covariance,
-  diagonalOf,
+  factorOf,
   marginalCovariance,
+  matrixOf,
+  variancesOf,
 } from '../../covariance.js';
 import { rowOf } from '../../table.js';
 import { dot, maxAbs, multiplied, norm } from '../../vector.js';
@@ -34,12 +36,12 @@ export interface Cone {
 /** L'(scales ∘ y), whose length is the risk of y. */
 export function loadingsOf({ scales, covariance }: EllipsoidRisk, exposure: Float64Array): Float64Array {
   const weighted = multiplied(scales, exposure);
-  return covariance === null ? weighted : applyFactorTransposed(covariance.factor, weighted);
+  return covariance === null ? weighted : applyFactorTransposed(covariance, weighted);
 }
 
 /** scales ∘ Lw: the point of the ellipsoid for a w in the unit ball. */
 export function deviationAt({ scales, covariance }: EllipsoidRisk, direction: Float64Array): Float64Array {
-  return multiplied(scales, covariance === null ? direction : applyFactor(covariance.factor, direction));
+  return multiplied(scales, covariance === null ? direction : applyFactor(covariance, direction));
 }
 
 /** It reads the covariance itself, since a factor for each row's costs would take far more time and memory. */
@@ -56,7 +58,7 @@ export function worstDeviationOn(
   const pulls = !covariance
     ? unit
     : unit.map((_, place) => {
-        const row = rowOf(covariance.matrix, costs[place]);
+        const row = rowOf(matrixOf(covariance), costs[place]);
         return unit.reduce((total, value, other) => total + value * row[costs[other]], 0);
       });
   const length = Math.sqrt(dot(unit, pulls));
@@ -83,7 +85,7 @@ export function coneProgram(problem: Problem, { centre, risk }: Cone): ConeProgr
   cone.add(builder.addVariable(1, -Infinity), 1);
   cone.endRow();
   const size = problem.costCount;
-  const factor = risk.covariance?.factor.values;
+  const factor = risk.covariance ? factorOf(risk.covariance).values : undefined;
   for (let row = 0; row < size; row++) {
     if (factor === undefined) cone.add(firstExposure + row, risk.scales[row]);
     else
@@ -105,7 +107,7 @@ export const ellipsoid: RiskKind<EllipsoidRisk, LinearProgram | Cone> = {
   },
   sizes(risk) {
     if (risk.covariance === null) return risk.scales;
-    const sizes = diagonalOf(risk.covariance.matrix);
+    const sizes = variancesOf(risk.covariance);
     for (let i = 0; i < sizes.length; i++) sizes[i] = risk.scales[i] * Math.sqrt(sizes[i]);
     return sizes;
   },
@@ -114,6 +116,6 @@ export const ellipsoid: RiskKind<EllipsoidRisk, LinearProgram | Cone> = {
   asEllipsoid: (risk) => risk,
   counterpart: (problem, centre, risk) =>
     maxAbs(risk.scales) === 0 ? nominalProgram(problem, centre) : { centre, risk },
-  entries: ({ covariance }) => (covariance === null ? 0 : covariance.factor.values.length / 2),
+  entries: ({ scales, covariance }) => (covariance === null ? 0 : scales.length ** 2 / 2),
   nonzeros: () => 0,
 };
