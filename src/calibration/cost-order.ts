@@ -2,9 +2,9 @@ import { differsFromCalibrated } from '../core/problem/calibrated.js';
 import type { CostLabels, ProblemFields } from '../core/problem/fields.js';
 import { reorderCosts } from '../core/problem/reorder-costs.js';
 import { hasRowMaps } from '../core/problem/row-maps.js';
-import { transpose } from '../core/problem/sparse.js';
+import { identity, transpose } from '../core/problem/sparse.js';
 import { invalid, quoted, type Warning } from '../core/refusal.js';
-import { firstOutOfSequence, firstUnmatched, orderByLabels } from '../formats/cost-labels.js';
+import { firstCrossed, firstOutOfSequence, firstUnmatched, orderByLabels } from '../formats/cost-labels.js';
 import { keptOrder, misplacedName, parallelOrder } from '../formats/csv/kept-names.js';
 import { inInstance } from './rows.js';
 
@@ -43,6 +43,12 @@ function matchCostsByName(fields: ProblemFields, costNames: string[] | null): Pr
   return costNames !== null && fields.variableNames ? inOrderOf(fields, costNames) : fields;
 }
 
+/** A file whose `uncertain` picked every variable in order has no costMap, and beside a row map that would mean no cost. */
+function withPickedCosts(fields: ProblemFields): ProblemFields {
+  const { costLabels } = fields;
+  return costLabels && !hasMaps(fields) ? { ...fields, costMap: identity(costLabels.names.length) } : fields;
+}
+
 /** A request's problem, from a stored or nested one and the fields beside it. Maps among those are never reordered. */
 export function overridden(
   base: ProblemFields | null,
@@ -52,7 +58,7 @@ export function overridden(
   if (base !== null && Object.keys(overrides).length === 0) return matchCostsByName(base, costNames);
   if (hasMaps(overrides))
     return {
-      ...(base?.costLabels ? matchCostsByName(base, costNames) : base),
+      ...(base?.costLabels ? withPickedCosts(matchCostsByName(base, costNames)) : base),
       ...overrides,
       costLabels: undefined,
     };
@@ -90,6 +96,12 @@ function unmatchedNames(labels: CostLabels, costNames: string[] | null): Warning
   const stray = costNames?.length === names.length ? firstUnmatched(labels, costNames) : undefined;
   if (costNames && stray !== undefined) {
     const message = `Only some of the problem's names are those of the costs, so all go by position: ${quoted(fullNames[stray])} gets ${quoted(costNames[stray])}. ${cure}.`;
+    return { code: 'cost_order', message };
+  }
+  const crossed = costNames?.length === names.length ? firstCrossed(fullNames, costNames) : undefined;
+  if (costNames && crossed) {
+    const { place, word } = crossed;
+    const message = `The problem's names are not those of the costs, so all go by position: ${quoted(fullNames[place])} gets ${quoted(costNames[place])}, though another cost has ${quoted(word)} in its name. ${cure}.`;
     return { code: 'cost_order', message };
   }
   const late = isListed ? undefined : firstOutOfSequence(fullNames);
@@ -155,5 +167,7 @@ export function problemToCalibrate(
     problem,
   );
   // Where the instances bring their own maps, the variables' names are no guide to the costs.
-  return !named.costLabels && instances.some(hasMaps) ? named : matchCostsByName(named, costNames);
+  if (!named.costLabels && instances.some(hasMaps)) return named;
+  const matched = matchCostsByName(named, costNames);
+  return instances.some(hasRowMaps) ? withPickedCosts(matched) : matched;
 }

@@ -71,6 +71,37 @@ export function firstUnmatched({ names }: CostLabels, costNames: readonly string
   return isKnown.includes(true) && isKnown.includes(false) ? isKnown.indexOf(false) : undefined;
 }
 
+function placesByWord(names: readonly string[]): Map<string, Set<number>> {
+  const places = new Map<string, Set<number>>();
+  names.forEach((name, place) => {
+    for (const word of wordsOf(name)) places.set(word, (places.get(word) ?? new Set<number>()).add(place));
+  });
+  return places;
+}
+
+/**
+ * The first name with a word that its own cost lacks, while a cost that has it goes to a name that lacks it:
+ * `demand_fish` at the place of `sold_lamb`, and `demand_lamb` at that of `sold_fish`.
+ */
+export function firstCrossed(
+  names: readonly string[],
+  costNames: readonly string[],
+): { place: number; word: string } | undefined {
+  const [ofNames, ofCosts] = [placesByWord(names), placesByWord(costNames.map(stemOf))];
+  const isNumber = (word: string): boolean => !/\p{L}/u.test(word);
+  // Numbers count only where both sides have the same ones, since x0,x1,x2 beside c1,c2,c3 is no slip.
+  const isNumberedAlike = [...ofNames.keys(), ...ofCosts.keys()]
+    .filter(isNumber)
+    .every((word) => ofNames.has(word) && ofCosts.has(word));
+  for (const [word, places] of ofNames) {
+    const costs = ofCosts.get(word);
+    if (costs === undefined || (isNumber(word) && !isNumberedAlike)) continue;
+    const place = [...places].find((at) => !costs.has(at));
+    if (place !== undefined && [...costs].some((at) => !places.has(at))) return { place, word };
+  }
+  return undefined;
+}
+
 /** Of names that differ only in their numbers, the first that follows a higher one, as `x2` does in `x1, x10, x2`. */
 export function firstOutOfSequence(names: readonly string[]): number | undefined {
   const place = names.findIndex((name, at) => {

@@ -105,6 +105,62 @@ test('a price and a demand of one dish stay two costs, under their full names', 
   expect([...body.x, body.bound, ...body.warnings]).toEqual(near([5, 31, 5 * 3 + 31 * 8]));
 });
 
+test.for([
+  [['price_lamb', 'price_fish', 'sold_lamb', 'sold_fish'], '"buy_fish" gets "price_lamb"'],
+  [['fish_price', 'fish_sold', 'lamb_price', 'lamb_sold'], '"demand_fish" gets "lamb_price"'],
+  [['price_fish', 'price_lamb', 'sold_fish', 'sold_lamb'], null],
+  [['c1', 'c2', 'c3', 'c4'], null],
+])('prices and demands named %j go by position, with a warning where a word is crossed', async (row) => {
+  const [costNames, cause] = row;
+  await api.ok('POST /calibrations', boxOf('worded', 4, 1, { costNames }));
+  await api.ok('PUT /problems/worded?format=lp&uncertain=buy_*&uncertainRows=demand_*', KITCHEN, TEXT);
+  const { body } = await solve({ calibration: 'worded', problem: 'worded', prediction: [2, 7, 4, 30] });
+  expect(body.x).toEqual(near([5, 31]));
+  expect(body.warnings).toEqual(
+    cause ? [{ code: 'cost_order', message: expect.stringContaining(cause) }] : [],
+  );
+});
+
+test.for([
+  [['price_1', 'load_1', 'price_2', 'load_2'], ['cost_order']],
+  [['price_1', 'price_2', 'load_1', 'load_2'], []],
+  [['price_0', 'price_1', 'load_0', 'load_1'], []],
+])('numbered prices and demands named %j warn %j', async ([costNames, codes]) => {
+  await api.ok('POST /calibrations', boxOf('hours', 4, 1, { costNames }));
+  const file = KITCHEN.replaceAll('fish', '1').replaceAll('lamb', '2');
+  await api.ok('PUT /problems/hours?format=lp&uncertain=buy_*&uncertainRows=demand_*', file, TEXT);
+  const { body } = await solve({ calibration: 'hours', problem: 'hours', prediction: [2, 7, 4, 30] });
+  expect(codesOf(body)).toEqual(codes);
+});
+
+test.for([[['fish', 'lamb']], [['lamb', 'fish']]])(
+  'the costs that a file picked are still paid beside a bMap, for %j',
+  async ([costNames]) => {
+    await api.ok('PUT /problems/priced?format=lp&uncertain=buy_*', KITCHEN, TEXT);
+    const bMap = ['fish', 'lamb'].map((dish) => costNames.map((name) => Number(name === dish)));
+    const prediction = costNames.map((name) => (name === 'fish' ? 2 : 7));
+    const rows = boxOf('priced', 2, 1, { costNames });
+    await api.ok('POST /calibrations', rows);
+    const request = { calibration: 'priced', prediction, bMap };
+    expect((await solve({ ...request, problem: 'priced' })).body.bound).toBeCloseTo(3 * 3 + 8 * 8, 9);
+
+    const residuals = Array.from({ length: 20 }, (_, row) => [Math.sin(row), Math.cos(row)]);
+    await api.ok('POST /calibrations', {
+      name: 'priced',
+      costNames,
+      problem: 'priced',
+      coverage: 0.5,
+      residuals,
+      predictions: residuals.map(() => prediction),
+      instances: residuals.map(() => ({ bMap })),
+    });
+    for (const fields of [request, { ...request, problem: 'priced' }]) {
+      const { x, predictedCost } = (await solve(fields)).body;
+      expect(predictedCost).toBeCloseTo(2 * x[0] + 7 * x[1], 9);
+    }
+  },
+);
+
 test('a costMap that crosses the names is obeyed, with a warning', async () => {
   const costMap = [
     [0, 1, 0],
