@@ -27,9 +27,11 @@ import { distinctAscending, maxAbs } from '../core/vector.js';
 import { separatingCuts, withCuts } from './cone-rows.js';
 import { solveCounterpart } from './counterpart.js';
 import { findConflict } from './highs.js';
-import { type Budget, HURRIED_SHARE, isWithinGap, secondsLeft } from './outcome.js';
+import { allowsRevision, type Budget, HURRIED_SHARE, isWithinGap, secondsLeft } from './outcome.js';
 
 const HURRIED_SECONDS = 0.002;
+/** Losses that differ by this share are equal, as far as the solvers can tell. */
+const TIED_SHARE = 1e-6;
 /** How often a counterpart is solved again because its x missed a worst case by the tolerance of a helper row. */
 const MAX_RETRIES = 5;
 
@@ -143,8 +145,26 @@ async function solveStage(stage: Stage, uncertainty: Uncertainty, budget: Budget
   if (second.x === undefined) return first;
   const [firstLoss, secondLoss] = [first.x, second.x].map((x) => worstLoss(stage.problem, uncertainty, x));
   // If the first x is clearly better, the second solve was wrong to call its own optimal.
-  const allowance = second.status === 'optimal' ? (budget.gap + 1e-6) * Math.abs(firstLoss) : 0;
+  const allowance = second.status === 'optimal' ? (budget.gap + TIED_SHARE) * Math.abs(firstLoss) : 0;
   return secondLoss <= firstLoss + allowance ? second : first;
+}
+
+/**
+ * The first revision solved the whole problem in the user's units, and its policies were scored on the x that this
+ * picks. That x stands wherever it is as good as the proven optimum.
+ */
+async function asFirstRevision(
+  stages: Stage[],
+  proven: Extract<Solution, { x: Float64Array }>,
+  uncertainty: Uncertainty,
+  budget: Budget,
+): Promise<Solution> {
+  const whole = stages[stages.length - 1];
+  if (stages.length === 1 && whole.unitsFor(uncertainty, false) === null) return proven;
+  const plain = await solveInUnits(whole, null, uncertainty, budget);
+  if (plain.status !== 'optimal') return proven;
+  const [loss, least] = [plain.x, proven.x].map((x) => worstLoss(whole.problem, uncertainty, x));
+  return loss - least <= (budget.gap + TIED_SHARE) * Math.abs(loss) ? plain : proven;
 }
 
 async function solveCertainRows(
@@ -165,7 +185,9 @@ async function solveCertainRows(
     solution = await solveStage(stage, uncertainty, budget);
     if (isLast || solution.status === 'infeasible' || (solution.x && isFeasible(original, solution.x))) break;
   }
-  return solution;
+  return solution.status === 'optimal' && !allowsRevision(budget, 2)
+    ? asFirstRevision(stages, solution, uncertainty, budget)
+    : solution;
 }
 
 /** Solves the rows' robust counterpart, and checks its x against the worst case of each row. */

@@ -1,7 +1,7 @@
 import { afterEach, expect, it, vi } from 'vitest';
 import { solveOptionsOf } from '../../src/calibration/problem.js';
 import { DEFAULT_LIMITS } from '../../src/core/limits.js';
-import { ball } from '../../src/core/problem/uncertainty.js';
+import { ball, certain } from '../../src/core/problem/uncertainty.js';
 import { solveRobust } from '../../src/solvers/robust.js';
 import { calibrate, compile } from '../methods/support.js';
 import { compiled, EXACT, randomSet, times, uncertaintyOf } from './problems.js';
@@ -56,4 +56,33 @@ it('a repeatable solve gives the same x or is not optimal, wherever its time run
     if (status === 'optimal') expect(x).toEqual(unhurried.x);
   }
   expect(statuses).toEqual(new Set(['feasible', 'optimal']));
+});
+
+// Each has several optima. The expected x is the one that release 0.1.0 answered.
+it.for([
+  [
+    'variables in units far apart',
+    { A: [[1000, 2000, 1, 2]], b: [6000] },
+    [3000, 3000, 1, 2],
+    [0, 0, 0, 3000],
+  ],
+  [
+    'a limit that stands for none',
+    {
+      A: [
+        [1, 1, 0, 0],
+        [0, 0, 1, 1],
+        [1, 0, 1, 0],
+        [0, 1, 0, 1],
+      ],
+      b: [1e9, 30, 20, 40],
+      relations: ['<=', '<=', '>=', '>='],
+    },
+    [3, 3, 2, 2],
+    [20, 10, 0, 30],
+  ],
+])('a policy of the first revision keeps its x beside %s', async ([, fields, costs, expected]) => {
+  const problem = compile({ relations: '>=', ...fields }, 4);
+  const solution = await solveRobust(problem, certain(Float64Array.from(costs)), { ...EXACT, revision: 1 });
+  expect([solution.status, ...solution.x]).toEqual(['optimal', ...expected]);
 });
