@@ -1,9 +1,11 @@
 import type { ObservationRequest } from '../schemas/outcomes.js';
 import { judgePair, type PairBasis, pairBasisOf, type PairOutcome } from '../core/monitor/pairs.js';
 import { methodOf, thresholdOf } from '../core/methods/index.js';
+import { isShownByCost } from '../core/methods/realised.js';
 import type { ConformalFit } from '../core/methods/types.js';
 import type { CalibratedProblem } from '../core/problem/calibrated.js';
 import type { ProblemFields } from '../core/problem/fields.js';
+import { compileProblem } from '../core/problem/problem.js';
 import { hasRowMaps } from '../core/problem/row-maps.js';
 import { invalid, missingField, type Refusal } from '../core/refusal.js';
 import type { CalibrationContent } from '../storage/records.js';
@@ -58,8 +60,28 @@ function calibratedSense(
 }
 
 export function costAloneIsNotEnough(path: string): Refusal {
-  const message = `${path} is given without costs, but the problem has uncertain rows and no recourse, so its objective cannot show whether they held. Send costs: the real values of all that was predicted.`;
+  const message = `${path} is given without costs, but the problem has uncertain rows with no recourse, so its objective cannot show whether they held. Send costs: the real values of all that was predicted.`;
   return invalid('costs_needed', path, message);
+}
+
+/** The fields that say which rows are uncertain, and which of those have recourse. */
+const ROW_FIELDS: string[] = ['A', 'bMap', 'AMap', 'recourse'];
+
+/** Whether a two-stage plan has an uncertain row with no recourse. Where a case does not say, it is taken to. */
+function hasUnpricedRow(
+  { limits }: TaskContext,
+  { fields, varying }: CalibratedProblem,
+  costCount: number,
+  instances: ProblemFields[] | null,
+): boolean {
+  const names = varying.map(({ name }) => name).filter((name) => ROW_FIELDS.includes(name));
+  return ((names.length > 0 && instances) || [{}]).some((instance: ProblemFields) => {
+    if (names.some((name) => instance[name] === undefined)) return true;
+    const { A, bMap, AMap, recourse } = { ...fields, ...instance };
+    if (!hasRowMaps({ bMap, AMap })) return false;
+    const b = new Array<number>(A?.rowCount ?? 0).fill(0);
+    return !isShownByCost(compileProblem({ A, b, relations: '>=', bMap, AMap, recourse }, costCount, limits));
+  });
 }
 
 /** What each reported bound came to; null where none were reported. It adds to the warnings of `rows`. */
@@ -77,10 +99,13 @@ export async function reportedPairs(
   }
   commonRowCount({ bounds, realised, instances }, context.limits);
   const problem = await namedOrGiven(context, request.problem);
-  const isUnseen = content.problem
-    ? methodOf(fit).keepsMargins
-    : [problem ?? {}, ...(instances ?? [])].some(hasRowMaps);
-  if (isUnseen && !request.costs && !request.residuals) throw costAloneIsNotEnough('realised');
+  const isUnseen = (): boolean | undefined =>
+    content.problem
+      ? methodOf(fit).keepsMargins ||
+        (methodOf(fit).serves?.includes('recourse') &&
+          hasUnpricedRow(context, content.problem, content.costCount, instances))
+      : [problem ?? {}, ...(instances ?? [])].some(hasRowMaps);
+  if (!request.costs && !request.residuals && isUnseen()) throw costAloneIsNotEnough('realised');
   const senses = bounds.map((_, row): Sense => {
     const stated = statedSense(request.sense, instances?.[row].sense, row);
     if (content.problem) return calibratedSense(content.problem, stated, problem?.sense);

@@ -251,6 +251,37 @@ describe('outcomes', () => {
     );
   });
 
+  test('with recourse need the costs where an uncertain row has no recourse of its own', async () => {
+    // The order must also reach nine tenths of the demand, and no purchase mends that.
+    const floored = newsvendor(5, {
+      A: [
+        [1, 1],
+        [1, 0],
+      ],
+      b: [0, 0],
+      bMap: [[1], [0.9]],
+    });
+    await calibrate(planning('floored', floored));
+    await solve('floored', { id: 'day' });
+    const path = 'POST /calibrations/floored/observations';
+    const pair = { bounds: [110], realised: [105] };
+    expect(await api.refusal(path, { ids: ['day'], realised: [105] })).toBe('422 costs_needed realised[0]');
+    expect(await api.refusal(path, pair)).toBe('422 costs_needed realised');
+
+    await calibrate(planning('priced', newsvendor(5)));
+    expect(await report('priced', pair)).toMatchObject({ boundsChecked: 1, boundsHeld: 1 });
+
+    const maps = [[[1], [0]], floored.bMap];
+    const instances = range(18).map((row) => ({ bMap: maps[row % 2] }));
+    await calibrate(planning('either', floored, ERRORS, { instances }));
+    const [priced, unpriced] = maps.map((bMap) => ({ ...pair, instances: [{ bMap }] }));
+    expect(await report('either', priced)).toMatchObject({ boundsChecked: 1 });
+    for (const body of [pair, unpriced])
+      expect(await api.refusal('POST /calibrations/either/observations', body)).toBe(
+        '422 costs_needed realised',
+      );
+  });
+
   test('raise the alarm when demand outgrows its forecast, and a recalibration follows it', async () => {
     const draw = world(4, { noise: 'normal' });
     await calibrate({ name: 'growing', problem: COVER, scale: { kind: 'constant' }, ...bodyOf(draw(300)) });

@@ -1,5 +1,5 @@
 // What a decision comes to once the real costs are known.
-import { objectiveOf, type Problem } from '../problem/problem.js';
+import { hasRecourse, objectiveOf, type Problem } from '../problem/problem.js';
 import { secondStageOf } from '../problem/two-stage.js';
 import { brokenRowAt } from '../problem/uncertain-rows.js';
 import { certain } from '../problem/uncertainty.js';
@@ -51,7 +51,10 @@ export async function realisedOf(chosen: Chosen, costs: Float64Array, solve: Cas
   return { sign: problem.sign, cost: null, bound, boundHeld: false, obstacle: attempt, held: false };
 }
 
-/** Whether the realised objective alone shows if the promise held. With recourse, a finite one shows that the rows did. */
-export function isShownByCost({ uncertainRows, recourse }: Problem): boolean {
-  return uncertainRows === null || recourse !== null;
+/** Whether the realised objective alone shows if the promise held. A finite one shows it of a row with recourse. */
+export function isShownByCost(problem: Problem): boolean {
+  const { uncertainRows, recourse } = problem;
+  return (
+    uncertainRows === null || (recourse !== null && uncertainRows.every((row) => hasRecourse(problem, row)))
+  );
 }

@@ -160,18 +160,22 @@ function flagsOf(given: boolean | boolean[] = false, count: number): Uint8Array 
   return flags.includes(1) ? flags : null;
 }
 
+/** Whether a recourse variable is in the row. */
+export function hasRecourse({ matrix, recourse }: Problem, { row, coefficients }: UncertainRow): boolean {
+  return [...sparseRowOf(matrix, row).columns, ...coefficients.columns].some((column) => recourse?.[column]);
+}
+
 function checkRecourse(problem: Problem, fields: ProblemFields): void {
-  const { matrix, rowLower, rowUpper, integer, recourse, uncertainRows } = problem;
+  const { rowLower, rowUpper, integer, recourse, uncertainRows } = problem;
   const column = recourse?.findIndex((flag, column) => flag === 1 && integer?.[column] === 1) ?? -1;
   if (column >= 0) {
     const name = fields.variableNames ? ` (${quoted(fields.variableNames[column])})` : '';
     const message = `Variable ${column}${name} is both integer and recourse, and a recourse variable must be continuous. Make it continuous, or decide it beforehand.`;
     throw invalid('integer_recourse', `recourse[${column}]`, message);
   }
-  for (const { row, coefficients } of uncertainRows ?? []) {
-    if (rowLower[row] !== rowUpper[row]) continue;
-    if ([...sparseRowOf(matrix, row).columns, ...coefficients.columns].some((column) => recourse?.[column]))
-      continue;
+  for (const uncertain of uncertainRows ?? []) {
+    const { row } = uncertain;
+    if (rowLower[row] !== rowUpper[row] || hasRecourse(problem, uncertain)) continue;
     const message = `The uncertain ${describeConstraint(fields, row)} is an equality, which no x that is chosen beforehand can keep. Make it ">=" or "<=", or give it recourse variables, such as a shortage and a surplus.`;
     throw invalid('uncertain_equality', `relations[${row}]`, message);
   }
