@@ -13,7 +13,8 @@ const source = readdirSync(join(root, 'src'), { recursive: true })
 const found = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, name]) => name))];
 
 /** The ways in which the source gives an error or a warning its code. */
-const CODE = /(?:new Refusal\(\s*'\w+',|\b(?:invalid|badCsv|new LineRefusal|warn)\(|\bcode:)\s*'([a-z_]+)'/g;
+const CODE =
+  /(?:new Refusal\(\s*'\w+',|\b(?:invalid|badCsv|failure|refusal|new LineRefusal|warn)\(|\bcode:)\s*'([a-z_]+)'/g;
 /** zod's own, and the one that only a job's runner sees. */
 const NEVER_SENT = ['custom', 'job_stopped'];
 
