@@ -1,9 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { countVerdict, etaOf, startThreshold } from '../../src/core/adaptive/threshold.js';
+import { gridScoreOf } from '../../src/core/methods/margins.js';
 import { chooseScenarios } from '../../src/core/methods/scenarios.js';
+import { ball } from '../../src/core/problem/uncertainty.js';
 import { normal, seededRandom } from '../../src/core/random.js';
 import { columnOf, tableOf } from '../../src/core/table.js';
-import { average, expectRate, inner, standardError, times, total } from '../methods/support.js';
+import { solveRobust } from '../../src/solvers/robust.js';
+import { average, compile, expectRate, inner, standardError, times, total } from '../methods/support.js';
+import { EXACT } from '../solvers/problems.js';
 import { COVER, identity, keepsPromise, LORRY, newsvendor, planner } from './support.js';
 
 /** Errors with a long upper tail and a common factor. Each call gives rows that share one prediction. */
@@ -145,6 +149,36 @@ test('whole units meet a whole demand that ties with η, and no more', async () 
   const problem = { A: [[1]], b: [0], relations: '>=', bMap: [[1]], knownCosts: [1], integer: true };
   const plan = await planner(rows, { problem, coverage: 0.8, split: { shuffle: false } });
   expect(Array.from((await plan(rows[0])).x)).toEqual([105]);
+});
+
+test.each([
+  [10, 1.5],
+  [11.8, 2],
+])('where only its risk bounds a bet, a demand of %d scores %d', async (demand, expected) => {
+  // The bet earns 1 with a σ of 1, so it is endless below a margin of 1. The stock is 10 plus the margin.
+  const problem = compile(
+    {
+      A: [[0, 1]],
+      b: [0],
+      relations: '>=',
+      bMap: [[0, 1]],
+      costMap: [
+        [1, 0],
+        [0, 0],
+      ],
+      knownCosts: [0, -1],
+      sense: 'max',
+    },
+    2,
+  );
+  const { score } = await gridScoreOf(
+    ball(Float64Array.of(1, 10), 1),
+    Float64Array.of(0, 0.5, 1.5, 2),
+    problem,
+    Float64Array.of(1.1, demand),
+    (posed, uncertainty) => solveRobust(posed, uncertainty, EXACT),
+  );
+  expect(score).toBe(expected);
 });
 
 test('misses that no η could prevent are counted, and do not wind η up', () => {

@@ -134,14 +134,18 @@ export async function gridScoreOf(
   const relative = divided(subtract(costs, centre), risk.scales);
   const distance = norm(risk.covariance ? whiten(risk.covariance, relative) : relative);
   // From this margin up the costs lie in the ellipsoid that x is guarded against, so those need no solve.
-  const highest = Math.min(
+  let highest = Math.min(
     margins.length - 1,
     countWhile(margins, (margin) => margin < distance),
   );
+  let first = await decideWithMargin(unit, margins[highest], problem, solve);
+  // Only the risk may bound the problem, and a case that was predicted well must still get a score.
+  while (first.status === 'unbounded' && highest < margins.length - 1)
+    first = await decideWithMargin(unit, margins[++highest], problem, solve);
   let spread: number | null = null;
   let obstacle: Obstacle | undefined;
   for (let step = highest; step >= 0; step--) {
-    const decision = await decideWithMargin(unit, margins[step], problem, solve);
+    const decision = step === highest ? first : await decideWithMargin(unit, margins[step], problem, solve);
     if (decision.status === 'infeasible' || decision.status === 'failed') {
       obstacle = decision.attempt;
       continue;
