@@ -181,6 +181,21 @@ test.each([
   expect(score).toBe(expected);
 });
 
+test('a row whose AMap entries cancel is certain', async () => {
+  const errors = [1, -2, 3, -4, 5, -6, 7, -8, -9];
+  const rows = errors.map((error) => ({ prediction: [100], costs: [100 + error] }));
+  const AMap = { rows: [1, 1], columns: [0, 0], costs: [0, 0], values: [1, -1] };
+  const problem = { A: [[1], [1]], b: [0, 0], relations: '>=', bMap: [[1], [0]], AMap, knownCosts: [1] };
+  const plan = await planner([...rows, ...rows], {
+    problem,
+    coverage: 0.8,
+    biasCorrection: false,
+    split: { shuffle: false },
+  });
+  // The 8th of the 9 errors is 5.
+  expect((await plan(rows[0])).x[0]).toBeCloseTo(105, 9);
+});
+
 test('misses that no η could prevent are counted, and do not wind η up', () => {
   const after = (count, verdict) =>
     times(count, (day) => day).reduce(

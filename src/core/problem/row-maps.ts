@@ -84,6 +84,8 @@ export function uncertainRowsOf(
       columns: entries.map((entry) => columnPlaces.get(AMap.columns[entry]) ?? 0),
       values: entries.map((entry) => AMap.values[entry]),
     });
+    // Repeated entries may cancel, and a row with no spread would have no score.
+    if (narrow.values.length === 0 && rightSide.every((value) => value === 0)) continue;
     const coefficients = {
       ...narrow,
       columnCount: variableCount,
