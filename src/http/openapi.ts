@@ -13,7 +13,7 @@ Open **POST /solve**, and press **Try it out** and **Execute**. The examples wor
 
 **Authorize** is needed only where the service was started with keys.
 
-Requests reject unknown fields. Answers may gain fields and enum values, so clients should ignore those they do not know. A figure that does not apply is null. Bodies may be gzipped.`;
+Requests reject unknown fields. Answers may gain fields and enum values, so clients should ignore those they do not know. A figure that does not apply is null or left out. Bodies may be gzipped.`;
 
 /** Some thirty query parameters go with a table alone, and would push the JSON example out of sight. */
 const HIDE_CSV_PARAMETERS = `.opblock:has(.body-param-content-type option[value="text/csv"]):has(.body-param-content-type option[value="application/json"]:checked) tr[data-param-in="query"] { display: none; }`;
