@@ -4,7 +4,7 @@ import { laneOf } from './lane-choice.js';
 import type { PoolSettings } from './lane.js';
 import { QuickLane } from './quick-lane.js';
 
-/** The worker processes, in two lanes, so that an integer search or a fit never stands in front of a small solve. */
+/** The worker processes, in lanes, so that an integer search or a fit never stands in front of a small solve. */
 export class Pool implements Runner {
   readonly quick: QuickLane;
   readonly heavy: HeavyLane;

@@ -31,9 +31,14 @@ export interface WorkerEvents {
   onExit(unfinished: Task[], cause: string | null): void;
 }
 
-/** Keys and passwords are not a worker's business: it runs users' models. */
+/**
+ * Keys and passwords are not a worker's business: it runs users' models. Nor are certificates, which take a fifth of
+ * its start to read.
+ */
 function environment(): NodeJS.ProcessEnv {
-  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_)/.test(name)));
+  return Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_|NODE_EXTRA_CA_CERTS$)/.test(name)),
+  );
 }
 
 /** One child process, and the tasks that it has been given. */

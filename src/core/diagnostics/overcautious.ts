@@ -1,3 +1,4 @@
+import { perObject } from '../problem/memo.js';
 import { exposureOf, objectiveOf, type Problem } from '../problem/problem.js';
 import { multiply } from '../problem/sparse.js';
 import { hasUncertainConstraints } from '../problem/uncertain-rows.js';
@@ -13,23 +14,30 @@ function activityOf(problem: Problem, x: Float64Array): number {
   return sum(absolute(exposureOf(problem, x)));
 }
 
+/** Which variables take on uncertain costs, as 1 or 0, and the most activity that their bounds allow. */
+const roomOf = perObject(({ costMap, lower, upper }: Problem): { isPaying: Float64Array; room: number } => {
+  const pays = new Float64Array(lower.length).fill(costMap === null ? 1 : 0);
+  costMap?.columns.forEach((column, entry) => (pays[column] += Math.abs(costMap.values[entry])));
+  let room = 0;
+  for (let i = 0; i < pays.length; i++) if (pays[i] > 0) room += pays[i] * Math.max(-lower[i], upper[i]);
+  return { isPaying: pays.map(Math.sign), room };
+});
+
 /** Whether x barely uses the room that the bounds and rows give it to take on uncertain costs. It needs no solve. */
 export function isIdle(problem: Problem, x: Float64Array): boolean {
   // The x that trusts the prediction is no fair comparison where it may not even be feasible.
   if (hasUncertainConstraints(problem)) return false;
   const activity = activityOf(problem, x);
   if (activity <= ROUNDING * maxAbs(x)) return true;
-  const { costMap, lower, upper, rowLower, rowUpper } = problem;
-  const pays = new Float64Array(x.length).fill(costMap === null ? 1 : 0);
-  costMap?.columns.forEach((column, entry) => (pays[column] += Math.abs(costMap.values[entry])));
-  let room = 0;
-  for (let i = 0; i < x.length; i++) if (pays[i] > 0) room += pays[i] * Math.max(-lower[i], upper[i]);
+  const { isPaying, room } = roomOf(problem);
   let share = activity / room;
   if (share > IDLE_SHARE) return false;
-  multiply(problem.matrix, multiplied(x, pays.map(Math.sign))).forEach((used, row) => {
-    for (const limit of [rowLower[row], rowUpper[row]])
-      if (limit !== 0) share = Math.max(share, used / limit);
-  });
+  const { rowLower, rowUpper } = problem;
+  const used = multiply(problem.matrix, multiplied(x, isPaying));
+  for (let row = 0; row < used.length; row++) {
+    if (rowLower[row] !== 0) share = Math.max(share, used[row] / rowLower[row]);
+    if (rowUpper[row] !== 0) share = Math.max(share, used[row] / rowUpper[row]);
+  }
   // A share of 0 means that nothing limits x, so there is no telling whether it is idle.
   return share > 0 && share <= IDLE_SHARE;
 }

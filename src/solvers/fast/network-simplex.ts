@@ -32,6 +32,8 @@ export class NetworkSimplex implements Simplex {
   private readonly nextSibling: Int32Array;
   private readonly lastSibling: Int32Array;
   private readonly potentials: Float64Array;
+  /** A node's potential less its parent's. */
+  private readonly rises: Float64Array;
   private nextArc = 0;
 
   constructor(private readonly network: Network) {
@@ -58,6 +60,7 @@ export class NetworkSimplex implements Simplex {
     this.nextSibling = new Int32Array(root + 1);
     this.lastSibling = new Int32Array(root + 1);
     this.potentials = new Float64Array(root + 1);
+    this.rises = new Float64Array(root + 1);
   }
 
   restart(): void {
@@ -79,6 +82,7 @@ export class NetworkSimplex implements Simplex {
     // Artificial arcs cost more than any path, so that no flow stays on one if it could go another way.
     const penalty = (root + 1) * (maxAbs(given) || 1);
     for (let arc = arcCount; arc < costs.length; arc++) costs[arc] = tails[arc] === root ? penalty : 0;
+    for (let node = 0; node < root; node++) this.setRise(node);
     for (let node = firstChild[root]; node !== NONE; node = nextSibling[node]) this.reprice(node);
     for (let steps = 1, arc = this.entering(); arc !== NONE; steps++, arc = this.entering()) {
       if (!this.pivot(arc) || steps > 50 * costs.length) return false;
@@ -197,6 +201,12 @@ export class NetworkSimplex implements Simplex {
     this.firstChild[above] = node;
     this.parent[node] = above;
     this.parentArc[node] = arc;
+    this.setRise(node);
+  }
+
+  private setRise(node: number): void {
+    const arc = this.parentArc[node];
+    this.rises[node] = this.tails[arc] === node ? this.costs[arc] : -this.costs[arc];
   }
 
   private detach(node: number): void {
@@ -209,11 +219,11 @@ export class NetworkSimplex implements Simplex {
 
   /** Gives a subtree its depths, and the potentials at which its arcs' reduced costs are zero. */
   private reprice(top: number): void {
-    const { parent, parentArc, firstChild, nextSibling, depth, potentials, tails, costs } = this;
+    const { parent, firstChild, nextSibling, depth, potentials, rises } = this;
     for (let node = top; ;) {
-      const arc = parentArc[node];
-      depth[node] = depth[parent[node]] + 1;
-      potentials[node] = potentials[parent[node]] + (tails[arc] === node ? costs[arc] : -costs[arc]);
+      const above = parent[node];
+      depth[node] = depth[above] + 1;
+      potentials[node] = potentials[above] + rises[node];
       if (firstChild[node] !== NONE) node = firstChild[node];
       else {
         while (node !== top && nextSibling[node] === NONE) node = parent[node];
