@@ -49,6 +49,7 @@ test('a problem is stored, overridden, replaced and deleted', async () => {
     variableCount: 2,
     constraintCount: 1,
     costCount: 2,
+    digest: expect.stringMatching(/^sha256:[\da-f]{64}$/),
     warnings: [],
   });
   expect((await api.ok('GET /problems')).items).toContainEqual(stored.body);

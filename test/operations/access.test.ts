@@ -18,6 +18,7 @@ const WRITES_FOR_SOLVE_KEYS = [
   'POST /solve/batch',
   'POST /models/{name}/predict',
   'POST /calibrations/{id}/set',
+  'POST /calibrations/{id}/cases',
   'POST /calibrations/{id}/evaluate',
   'POST /calibrations/{id}/observations',
 ];

@@ -126,7 +126,7 @@ describe.skipIf(!hasRedis)('Redis', () => {
     expect((await service.send('GET /health/ready')).status).toBe(503);
     await redis.servers[0].restart();
     await untilReady(service);
-    expect(await idsOf(service)).toEqual(['commute@1']);
+    expect(await idsOf(service)).toEqual(['bakery@1', 'commute@1']);
     redis.servers[0].freeze();
     expect(await service.signal('SIGTERM')).toBe(0);
   });

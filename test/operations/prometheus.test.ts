@@ -68,7 +68,9 @@ describe.skipIf(!findProgram('prometheus') || !findProgram('promtool'))('Prometh
     await service.ok('POST /calibrations', ladder('c'), key);
     const drifted = { ...errorsOf(range(40).map((row) => 101 + row)), problem: { lower: 1, upper: 1 } };
     await service.ok('POST /calibrations/c/observations', drifted, key);
-    await service.ok('POST /solve', buyOne('c'), key);
+    await service.ok('POST /calibrations', { ...ladder('daily'), adaptive: true }, key);
+    await service.ok('POST /solve', { ...buyOne('daily'), id: 'monday' }, key);
+    await service.ok('POST /calibrations/daily/observations', { ids: ['monday'], costs: [11] }, key);
     promtool(['check', 'metrics'], (await service.send('GET /metrics', undefined, key)).text);
 
     await waitUntil(

@@ -26,7 +26,7 @@ describe.for(range(FORMAT_VERSION).map((index) => index + 1))('format %i', (vers
     await untilReady(service);
     for (const { request, body, answer } of JSON.parse(readFileSync(fileOf('answers.json'), 'utf8'))) {
       // A version made now has a time of its own.
-      if (request === 'POST /calibrations') delete answer.createdAt;
+      if (/^POST \/calibrations(\/.+\/recalibrate)?$/.test(request)) delete answer.createdAt;
       const label = `${request} ${body?.calibration ?? ''}`;
       expect(await service.ok(request, body), label).toMatchObject(pattern(answer));
     }
