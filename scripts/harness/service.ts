@@ -26,10 +26,15 @@ export interface RunningService {
 const running = new Set<ChildProcess>();
 process.on('exit', () => running.forEach((child) => child.kill()));
 
-/** The environment without any of the service's settings that the caller's shell may have. */
+/**
+ * The environment without any of the service's settings that the caller's shell may have. Extra certificates go too:
+ * Node parses them at every start, and nothing here leaves loopback.
+ */
 export function cleanEnvironment(): NodeJS.ProcessEnv {
   return Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(PTC_|REDIS_URL$|PORT$)/.test(name)),
+    Object.entries(process.env).filter(
+      ([name]) => !/^(PTC_|REDIS_URL$|PORT$|NODE_EXTRA_CA_CERTS$)/.test(name),
+    ),
   );
 }
 

@@ -24,9 +24,14 @@ describe.for(range(FORMAT_VERSION).map((index) => index + 1))('format %i', (vers
   async function expectRecordedAnswers(env) {
     const service = await serve(env);
     await untilReady(service);
+    const reportedNow = new Set();
     for (const { request, body, answer } of JSON.parse(readFileSync(fileOf('answers.json'), 'utf8'))) {
-      // A version made now has a time of its own.
+      // A version made now, or an outcome reported now, has a time of its own.
       if (/^POST \/calibrations(\/.+\/recalibrate)?$/.test(request)) delete answer.createdAt;
+      const name = request.split('/')[2];
+      for (const id of body?.ids ?? []) reportedNow.add(`${name}/${id}`);
+      for (const { id, outcome } of answer.items ?? [])
+        if (reportedNow.has(`${name}/${id}`)) delete outcome.reportedAt;
       const label = `${request} ${body?.calibration ?? ''}`;
       expect(await service.ok(request, body), label).toMatchObject(pattern(answer));
     }
