@@ -68,6 +68,8 @@ describe.skipIf(!findProgram('prometheus') || !findProgram('promtool'))('Prometh
     await service.ok('POST /calibrations', ladder('c'), key);
     const drifted = { ...errorsOf(range(40).map((row) => 101 + row)), problem: { lower: 1, upper: 1 } };
     await service.ok('POST /calibrations/c/observations', drifted, key);
+    const withdrawn = await service.ok('POST /solve', buyOne('c'), key);
+    expect(withdrawn.certificate.kind).toBe('estimate');
     await service.ok('POST /calibrations', { ...ladder('daily'), adaptive: true }, key);
     await service.ok('POST /solve', { ...buyOne('daily'), id: 'monday' }, key);
     await service.ok('POST /calibrations/daily/observations', { ids: ['monday'], costs: [11] }, key);
