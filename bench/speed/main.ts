@@ -42,6 +42,8 @@ for (const name of names) {
       python: () => (python ??= peersPython()),
     });
     results.push({ workload: name, method, ...outcome });
+    // A whole run is long, so each result is shown when it is ready.
+    console.error(`${ratioTable(results.slice(-1))}\n\n${figureTable(results.slice(-1))}\n`);
   }
 }
 
