@@ -7,7 +7,7 @@ const MULTIPLES = [1, 10, 100];
 const FEWEST_ROWS = 2_000;
 
 const { only, small, csv } = new Command('npm run growth --')
-  .description('Measures how time and memory grow with the job. docs/speed.md has the method.')
+  .description('Measures how time and memory grow with the job. bench/results/speed.md has the method.')
   .addOption(new Option('--only <table>', 'One of the two tables').choices(['rows', 'variables']))
   .option('--small', 'Leave out the largest size')
   .option('--csv', 'Send the rows as CSV, not JSON')

@@ -39,7 +39,7 @@ function count(text: string): number {
 export function readOptions(): Options {
   const methods = ['box', 'ellipsoid', 'decision'];
   return new Command('npm run bench --')
-    .description('Measures this service against two FastAPI services. docs/speed.md has the method.')
+    .description('Measures this service against two FastAPI services. bench/results/speed.md has the method.')
     .addOption(
       new Option(
         '--quick',
