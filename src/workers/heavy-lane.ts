@@ -14,6 +14,7 @@ const IDLE_AFTER_LONG_MILLISECONDS = 5_000;
 interface Slot {
   worker: Worker;
   task: Task | null;
+  hasRunLong: boolean;
   /** Ends the worker: at its task's time limit, or when it has been idle. */
   timer?: NodeJS.Timeout;
 }
@@ -120,10 +121,11 @@ export class HeavyLane {
 
   private finish(slot: Slot, task: Task, end: TaskEnd): void {
     slot.task = null;
+    slot.hasRunLong ||= task.lane === 'long';
     clearTimeout(slot.timer);
     slot.timer = setTimeout(
       () => slot.worker.kill(),
-      task.lane === 'long' ? IDLE_AFTER_LONG_MILLISECONDS : IDLE_MILLISECONDS,
+      slot.hasRunLong ? IDLE_AFTER_LONG_MILLISECONDS : IDLE_MILLISECONDS,
     );
     if (end.type === 'done') task.resolve(end.output);
     else if (end.type === 'refused') task.reject(Refusal.from(end.refusal));
@@ -149,7 +151,7 @@ export class HeavyLane {
         this.dispatch();
       },
     });
-    const slot: Slot = { worker, task: null };
+    const slot: Slot = { worker, task: null, hasRunLong: false };
     this.slots.add(slot);
     return slot;
   }

@@ -1,6 +1,7 @@
 import { isFarOutside } from '../diagnostics/novelty.js';
 import { missingField, Refusal, type Warning } from '../refusal.js';
 import type { CoefficientMap, ProblemFields } from './fields.js';
+import { perObject } from './memo.js';
 import { hasRowMaps } from './row-maps.js';
 import { toTriplets } from './sparse.js';
 
@@ -169,22 +170,30 @@ function departuresOf(
   });
 }
 
+/** Each field's last value that was found equal. A stored problem gives the same objects, and comparing is slow. */
+const lastEqualOf = perObject<CalibratedProblem, Map<FieldName, unknown>>(() => new Map());
+
 /**
  * The fields to solve with: the calibrated ones, and from `given` those that vary. Any other that it gives must
  * be equal. With `whole`, a field that `given` leaves out is compared as its default.
  */
 export function matchCalibrated(
-  { fields, varying }: CalibratedProblem,
+  calibrated: CalibratedProblem,
   given: ProblemFields,
   whole: boolean,
   isAdaptive = false,
 ): { fields: ProblemFields; departure: Departure | null } {
+  const { fields, varying } = calibrated;
+  const lastEqual = lastEqualOf(calibrated);
   const taken = varying.map(({ name }) => name);
   const hasMaps = hasRowMaps(fields) || taken.includes('bMap') || taken.includes('AMap');
   for (const name of FIELD_NAMES) {
     if (taken.includes(name) || (given[name] === undefined && !whole)) continue;
     if (isAdaptive && FREE_WHEN_ADAPTIVE.includes(name)) taken.push(name);
-    else checkEqual(name, entriesOf(given, name, hasMaps), entriesOf(fields, name, hasMaps));
+    else if (!lastEqual.has(name) || lastEqual.get(name) !== given[name]) {
+      checkEqual(name, entriesOf(given, name, hasMaps), entriesOf(fields, name, hasMaps));
+      lastEqual.set(name, given[name]);
+    }
   }
   if (taken.length === 0) return { fields, departure: null };
   const departures = varying.flatMap((field) => {

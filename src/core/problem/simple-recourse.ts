@@ -63,8 +63,10 @@ const recourseRowsOf = perObject((problem: Problem): RecourseRow[] | null => {
 });
 
 function shiftOf({ uncertain }: RecourseRow, costs: Float64Array): number {
+  if (uncertain === undefined) return 0;
   let shift = 0;
-  uncertain?.costs.forEach((cost, place) => (shift += uncertain.rightSide[place] * costs[cost]));
+  for (let place = 0; place < uncertain.costs.length; place++)
+    shift += uncertain.rightSide[place] * costs[uncertain.costs[place]];
   return shift;
 }
 
@@ -78,39 +80,56 @@ function absorb(
   let moving = 0;
   while (moving < absorbers.length - 1 && activity > kinks[moving + 1]) moving++;
   let rest = activity;
-  absorbers.forEach(({ column, rate, least, most }, place) => {
-    if (place === moving) return;
+  for (let place = 0; place < absorbers.length; place++) {
+    if (place === moving) continue;
+    const { column, rate, least, most } = absorbers[place];
     rest -= place < moving ? most : least;
     if (column >= 0) x[column] = (place < moving === rate > 0 ? upper : lower)[column];
-  });
+  }
   const { column, rate } = absorbers[moving];
   if (column >= 0) x[column] = Math.max(lower[column], Math.min(upper[column], rest / rate)) + 0;
 }
 
-/** A row's mean recourse loss: it has slopes[k] from ends[k] to ends[k + 1]. Null where no activity suits every scenario. */
-function meanLossOf(row: RecourseRow, scenarios: Scenario[]): { ends: number[]; slopes: number[] } | null {
-  const { absorbers, kinks } = row;
-  const bends: { at: number; rise: number }[] = [];
-  let [least, most, slope] = [-Infinity, Infinity, 0];
-  for (const { costs, weight } of scenarios) {
-    const shift = shiftOf(row, costs);
-    least = Math.max(least, kinks[0] + shift);
-    most = Math.min(most, kinks[absorbers.length] + shift);
-    slope += weight * absorbers[0].slope;
-    for (let k = 1; k < absorbers.length; k++)
-      bends.push({ at: kinks[k] + shift, rise: weight * (absorbers[k].slope - absorbers[k - 1].slope) });
-  }
+/** A scenario, as one row sees it. */
+interface Shifted {
+  shift: number;
+  weight: number;
+}
+
+/**
+ * A row's mean recourse loss: it has slopes[k] from ends[k] to ends[k + 1]. Null where no activity suits every scenario.
+ * Each kink bends the loss once in each scenario, so with the shifts `ascending` its bends are already in order.
+ */
+function meanLossOf(
+  { absorbers, kinks }: RecourseRow,
+  ascending: Shifted[],
+): { ends: number[]; slopes: number[] } | null {
+  const least = kinks[0] + ascending[ascending.length - 1].shift;
+  const most = kinks[absorbers.length] + ascending[0].shift;
   if (least > most) return null;
+  let slope = ascending.reduce((total, { weight }) => total + weight * absorbers[0].slope, 0);
   const [ends, slopes] = [[least], [] as number[]];
-  for (const { at, rise } of bends.sort((one, other) => one.at - other.at || 0)) {
-    if (at >= most) break;
+  const passed = new Int32Array(absorbers.length);
+  for (;;) {
+    let kink = 0;
+    let at = most;
+    for (let k = 1; k < absorbers.length; k++) {
+      const next = passed[k] < ascending.length ? kinks[k] + ascending[passed[k]].shift : Infinity;
+      if (next >= at) continue;
+      kink = k;
+      at = next;
+    }
+    if (kink === 0) break;
+    const rise = ascending[passed[kink]++].weight * (absorbers[kink].slope - absorbers[kink - 1].slope);
     if (at > ends[slopes.length] && rise > 0) {
       ends.push(at);
       slopes.push(slope);
     }
     slope += rise;
   }
-  return { ends: [...ends, most], slopes: [...slopes, slope] };
+  ends.push(most);
+  slopes.push(slope);
+  return { ends, slopes };
 }
 
 /**
@@ -149,7 +168,10 @@ export function simpleRecourseProgram(
       builder.endRow(original.rowLower[row], original.rowUpper[row]);
       continue;
     }
-    const loss = meanLossOf(recourseRow, scenarios);
+    const shifted = scenarios
+      .map(({ costs, weight }) => ({ shift: shiftOf(recourseRow, costs), weight }))
+      .sort((one, other) => one.shift - other.shift);
+    const loss = meanLossOf(recourseRow, shifted);
     if (loss === null) return null;
     // The pieces are measured outward from a middle end, since the outer ones may be infinite.
     const { ends, slopes } = loss;
@@ -162,8 +184,8 @@ export function simpleRecourseProgram(
       knownCosts.push(sign * side * slope);
     });
     builder.endRow(ends[middle], ends[middle]);
-    for (const { costs, weight } of scenarios) {
-      absorb(original, recourseRow, ends[middle] - shiftOf(recourseRow, costs), scratch);
+    for (const { shift, weight } of shifted) {
+      absorb(original, recourseRow, ends[middle] - shift, scratch);
       for (const column of columns) offset += weight * original.knownCosts[column] * scratch[column];
     }
   }

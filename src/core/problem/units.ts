@@ -1,6 +1,7 @@
 import {
   absolute,
   added,
+  concatenated,
   divided,
   maxAbs,
   multiplied,
@@ -98,8 +99,8 @@ export function scaleProblem(
   const guess =
     givenSize ??
     Math.min(
-      typicalSize([...rowLower, ...rowUpper]) ?? Infinity,
-      typicalSize([...lower, ...upper]) ?? Infinity,
+      typicalSize(concatenated(rowLower, rowUpper)) ?? Infinity,
+      typicalSize(concatenated(lower, upper)) ?? Infinity,
     );
   const size = problem.integer === null && guess < Infinity ? powerOfTwoNear(guess) : 1;
   return {
