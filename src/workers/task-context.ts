@@ -7,7 +7,6 @@ import { robustNonzeros } from '../core/problem/robust-rows.js';
 import type { Conflict, Solution, SolveOptions } from '../core/problem/solution.js';
 import { riskNonzeros, type Uncertainty } from '../core/problem/uncertainty.js';
 import type { Predictor } from '../predictors/index.js';
-import { hasLoadedHighs } from '../solvers/highs-runtime.js';
 import { explainInfeasible } from '../solvers/robust.js';
 import type { CalibrationContent } from '../storage/records.js';
 import { isHeavyCalibration, isHeavyProgram, QUICK } from './lane-choice.js';
@@ -93,13 +92,7 @@ export class LaneContext implements TaskContext {
     this.leaveQuickLaneIf(isHeavyProgram(problem, uncertainty) || ++this.solveCount > QUICK.solves);
     this.allowStep(options.timeLimit);
     const timeLimit = this.host.isQuick ? Math.min(options.timeLimit, QUICK.solveSeconds) : options.timeLimit;
-    const attempt = (): Promise<Solution> =>
-      this.host.solver.solve(problem, uncertainty, { ...options, timeLimit });
-    const hadHighs = hasLoadedHighs();
-    let solution = await attempt();
-    // Loading HiGHS can take all of the quick lane's time. A heavy worker would only have to load it too.
-    if (this.host.isQuick && solution.status !== 'optimal' && !hadHighs && hasLoadedHighs())
-      solution = await attempt();
+    const solution = await this.host.solver.solve(problem, uncertainty, { ...options, timeLimit });
     // Anything short of an optimum may be for lack of time, and a conflict takes more.
     this.leaveQuickLaneIf(solution.status !== 'optimal');
     if (isSolveStage) this.stageStarts.push(performance.now());
