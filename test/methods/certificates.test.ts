@@ -180,6 +180,16 @@ describe('a decision calibration', () => {
     expect(body).toEqual((await solve(id, rows[0])).body);
   });
 
+  test('compares a stored problem again once it is replaced, and each time that it differs', async () => {
+    const statuses = [];
+    for (const b of [problem.b, [1, 0.6], problem.b]) {
+      await service.ok('PUT /problems/replaced', { ...problem, b });
+      for (const row of rows.slice(0, 2))
+        statuses.push((await solve(id, row, { problem: 'replaced' })).status);
+    }
+    expect(statuses).toEqual([200, 200, 409, 409, 200, 200]);
+  });
+
   test('keeps the stored problem that it was made for', async () => {
     await service.ok('PUT /problems/plan', { ...MIX, upper: 0.6 });
     const pinned = await calibrated(rows, { method: 'decision', problem: 'plan' });

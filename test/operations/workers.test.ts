@@ -102,6 +102,14 @@ test.for([
   expect(await lost(service, 'quick', reason)).toBe(1);
 });
 
+test('a worker that has fitted is let go early, though it has solved since', async () => {
+  const service = await calibrated();
+  const [pid] = service.workerPids('heavy');
+  expect((await service.ok('POST /solve', { ...buyOne('c'), integer: true })).bound).toBe(28);
+  await waitUntil('it has ended', () => !isRunning(pid));
+  expect(await lost(service, 'heavy', 'died')).toBe(0);
+});
+
 test('a fit is stopped at PTC_MAX_FIT_SECONDS, and stores nothing', async () => {
   const service = await serve({ PTC_MAX_FIT_SECONDS: '1' });
   expect(refusalOf(await service.send('POST /calibrations', endlessFit('long')))).toEqual([
