@@ -2,18 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { temporaryFolder } from '../storage/support/helpers.js';
-import {
-  buyOne,
-  deployRedis,
-  errorsOf,
-  hasRedis,
-  ladder,
-  ptc,
-  range,
-  refusalOf,
-  serve,
-  untilReady,
-} from './support.js';
+import { buyOne, deployRedis, errorsOf, hasRedis, ladder, ptc, range, serve, untilReady } from './support.js';
 
 const drifted = errorsOf(
   range(40).map((row) => 101 + row),
