@@ -5,7 +5,7 @@ import { BaseSequencer } from 'vitest/node';
 
 const dist = fileURLToPath(new URL('dist/', import.meta.url));
 
-const SLOW_FILES = /\/(python|speed|jobs|workers|paper|replicas|browser)\.test\.ts$/;
+const SLOW_FILES = /\/(python|jobs|workers|replicas|pages|prometheus|examples)\.test\.ts$/;
 
 /** Starts the slow files first, so that none of them runs alone at the end with a core idle. */
 class SlowFilesFirst extends BaseSequencer {
