@@ -44,6 +44,19 @@ beforeAll(async () => {
   await calibrate(`name=day&${QUERY}`);
 });
 
+test('a case or an item is the same however its accents are stored', async () => {
+  const rows = ROWS.map(([day, slot, ...rest], at) => {
+    const form = at % 2 === 0 ? 'NFC' : 'NFD';
+    return [`día ${day}`.normalize(form), `café ${slot}`.normalize(form), slot, ...rest];
+  });
+  const query = QUERY.replace('itemColumn=slot', 'itemColumn=shop');
+  expect(await calibrate(query, csvOf('day,shop,slot,load,price', rows))).toMatchObject({
+    eta: 18,
+    rowCount: 19,
+    costNames: ['caf\u00e9 2', 'caf\u00e9 9', 'caf\u00e9 10'],
+  });
+});
+
 test('rows in any order make cases, and numbered items are sorted as numbers', async () => {
   const expected = { eta: 18, rowCount: 19, costNames: ['2', '9', '10'], featureCount: 2, perItem: true };
   expect(await calibrate(QUERY, csvOf(HEADER, mixed(ROWS)))).toMatchObject(expected);

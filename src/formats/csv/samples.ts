@@ -42,8 +42,10 @@ export function readSamples(
     if (roles.group !== undefined) groups.push(labelAt(cells, roles.group, line, names));
     if (roles.id !== undefined) ids.push(labelAt(cells, roles.id, line, names));
     if (roles.item !== undefined) {
-      labels.cases.push(roles.case === undefined ? '' : labelAt(cells, roles.case, line, names));
-      labels.items.push(labelAt(cells, roles.item, line, names));
+      // An accent can be stored in two ways that look the same, and a file that was pasted together may have both.
+      const composed = (column: number): string => labelAt(cells, column, line, names).normalize('NFC');
+      labels.cases.push(roles.case === undefined ? '' : composed(roles.case));
+      labels.items.push(composed(roles.item));
     }
     for (const column of empty) {
       if (column >= cells.length) break;
