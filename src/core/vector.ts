@@ -45,6 +45,14 @@ export function maxAbs(values: ArrayLike<number>): number {
   return largest;
 }
 
+/** The least absolute value that is not zero; infinite where there is none. */
+export function smallestSize(values: ArrayLike<number>): number {
+  let smallest = Infinity;
+  for (let i = 0; i < values.length; i++)
+    if (values[i] !== 0) smallest = Math.min(smallest, Math.abs(values[i]));
+  return smallest;
+}
+
 export function norm(values: ArrayLike<number>): number {
   const plain = Math.sqrt(dot(values, values));
   if (plain > 1e-140 && plain < 1e140) return plain;

@@ -1,4 +1,4 @@
-import { maxAbs } from '../vector.js';
+import { maxAbs, smallestSize } from '../vector.js';
 import type { Constraints } from './problem.js';
 
 // Modellers write 1e9 or 2147483647 for "no limit". Such a number misleads solvers even when it does not bind, so a
@@ -71,8 +71,7 @@ export function relaxationsOf<Given extends Constraints>(
   const sizes = limitSizes(constraints, units);
   // Sizes below 1 count as 1: no nonzero integer is smaller, and a big-M makes the limit of its row look small.
   const counted = constraints.integer ? Float64Array.from([1, ...sizes], (size) => Math.max(1, size)) : sizes;
-  const smallest = counted.reduce((least, size) => Math.min(least, size), Infinity);
-  if (maxAbs(counted) <= FAR_RATIO * smallest) return [constraints];
+  if (maxAbs(counted) <= FAR_RATIO * smallestSize(counted)) return [constraints];
   const ascending = counted.sort();
   const relaxations = [];
   for (let i = 1; i < ascending.length; i++) {

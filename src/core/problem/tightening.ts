@@ -1,4 +1,4 @@
-import { maxAbs, powerOfTwoNear } from '../vector.js';
+import { maxAbs, powerOfTwoNear, smallestSize } from '../vector.js';
 import { hasWideRow, indicatorsOf, raisingBound, replaced, restActivity, withBigM } from './big-m.js';
 import type { Constraints } from './problem.js';
 import { type Bounds, impliedBounds, inequalitiesOf, type Inequality, Prober } from './propagation.js';
@@ -51,8 +51,7 @@ export function tightened<Given extends Constraints>(constraints: Given, cutoff?
     const { columns, values } = old;
     const needed = enoughFor(old, bounds, integer, prober);
     if (!(needed > 0 && needed < Infinity)) return [];
-    const smallest = values.reduce((least, value) => Math.min(least, Math.abs(value)), Infinity);
-    const worthLowering = Math.max(4 * needed, WORTH_LOWERING * Math.min(needed, smallest));
+    const worthLowering = Math.max(4 * needed, WORTH_LOWERING * Math.min(needed, smallestSize(values)));
     const switches = columns.flatMap((column, i) =>
       integer[column] && Math.abs(values[i]) > worthLowering ? i : [],
     );

@@ -7,6 +7,7 @@ import {
   multiplied,
   powerOfTwoNear,
   scaled,
+  smallestSize,
   typicalSize,
 } from '../vector.js';
 import { perVariable, type Problem } from './problem.js';
@@ -36,13 +37,6 @@ export interface ObjectiveScaling {
 
 /** An answer this far below the units is too near the solvers' tolerances to trust. */
 const COARSE = 1e-3;
-
-function smallestSize(values: ArrayLike<number>): number {
-  let smallest = Infinity;
-  for (let i = 0; i < values.length; i++)
-    if (values[i] !== 0) smallest = Math.min(smallest, Math.abs(values[i]));
-  return smallest;
-}
 
 function withColumnUnits(matrix: SparseMatrix, units: Float64Array | null): SparseMatrix {
   const values = matrix.values.map((value, entry) => value * (units?.[matrix.columns[entry]] ?? 1));
